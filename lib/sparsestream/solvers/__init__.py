@@ -1,0 +1,1 @@
+"""Solvers of the weighted lasso. They know nothing of time or of bases."""

@@ -1,0 +1,67 @@
+"""A user's dense or sparse matrix as a `System`."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from .._checks import Array, Indices, finite_array, real_array
+from .problem import Band
+
+
+class MatrixSystem:
+    """The system (A / column_units, y). The units are 1 unless A's squares would overflow."""
+
+    def __init__(self, A: Any, y: Array) -> None:
+        self._sparse = scipy.sparse.issparse(A) and A.ndim == 2
+        if self._sparse:
+            A = scipy.sparse.csc_array(A, copy=True)
+            A.data = finite_array("A", A.data)
+            A.sum_duplicates()
+        else:
+            A = real_array("A", A, ndim=2)
+            if not (A.flags.c_contiguous or A.flags.f_contiguous):
+                A = np.asfortranarray(A)
+        if A.shape[0] != len(y):
+            raise ValueError(f"y has {len(y)} entries, but A has {A.shape[0]} rows")
+        self.A, self.y = A, y
+        self.column_units = np.ones(A.shape[1])
+        self.norms = self._column_norms()
+        if len(y) and not np.all((self.norms > 1e-60) & (self.norms < 1e60)):
+            self._rescale()
+        self._picked: Indices = np.empty(0, np.intp)
+        self._columns = self.A[:, :0]
+
+    def _column_norms(self) -> Array:
+        with np.errstate(over="ignore", invalid="ignore"):
+            if self._sparse:
+                return np.sqrt(self.A.power(2).sum(axis=0))
+            return np.sqrt(np.einsum("ij,ij->j", self.A, self.A))
+
+    def _rescale(self) -> None:
+        """Bring each column's peak near 1 by a power of two, which rounds nothing."""
+        peaks = finite_array("A", abs(self.A).max(axis=0)).ravel()
+        self.column_units = np.ldexp(1.0, np.frexp(peaks)[1] - 1)
+        if self._sparse:
+            self.A.data /= np.repeat(self.column_units, np.diff(self.A.indptr))
+        else:
+            self.A = self.A / self.column_units
+        self.norms = self._column_norms()
+
+    def forward(self, x: Array) -> Array:
+        part = x[self._picked]
+        if np.count_nonzero(part) == np.count_nonzero(x):  # the last working set covers x
+            return self._columns @ part
+        return self.A @ x
+
+    def adjoint(self, r: Array) -> Array:
+        return self.A.T @ r
+
+    def gradient(self, x: Array) -> Array:
+        return self.adjoint(self.forward(x) - self.y)
+
+    def gram(self, columns: Indices) -> Band:
+        self._picked, self._columns = columns, self.A[:, columns]
+        values = self._columns.T @ self._columns
+        values = np.ascontiguousarray(values.toarray() if self._sparse else values)
+        return Band(values, np.zeros_like(columns), np.full_like(columns, len(columns)))
