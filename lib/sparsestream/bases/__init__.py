@@ -1,0 +1,1 @@
+"""Orthonormal bases of compact support. They know nothing of solvers."""

@@ -1,0 +1,55 @@
+"""What a stream needs from a basis."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import Array, finite_array, whole_number
+
+
+class Basis(ABC):
+    """An orthonormal basis of endless signals that repeats every `block_length` (N) samples.
+
+    Each block has N atoms. They start within it and may run on into the next `reach` blocks, so
+    block t of the signal depends on the coefficient blocks t - reach to t.
+    """
+
+    reach: int = 0
+
+    def __init__(self, block_length: int) -> None:
+        self.block_length = whole_number("block_length", block_length)
+
+    def analyze(self, samples: ArrayLike) -> Array:
+        """The coefficients of T whole blocks of samples, taken as zero before and after.
+
+        The result has shape (reach + T, N): its first `reach` rows belong to the blocks before
+        the signal. It has the signal's energy, and `synthesize` gives the signal back.
+        """
+        x = finite_array("samples", samples, ndim=1)
+        if len(x) == 0 or len(x) % self.block_length:
+            raise ValueError(f"samples must be whole blocks of {self.block_length}, not {len(x)}")
+        return self._analyze(x[:, None]).reshape(-1, self.block_length)
+
+    def synthesize(self, coefficients: ArrayLike) -> Array:
+        """The T blocks of samples that coefficients of shape (reach + T, N) determine."""
+        alpha = finite_array("coefficients", coefficients, ndim=2)
+        if alpha.shape[1] != self.block_length or len(alpha) <= self.reach:
+            raise ValueError(
+                f"coefficients must have {self.block_length} columns and at least "
+                f"{self.reach + 1} rows, not shape {alpha.shape}"
+            )
+        return self._synthesize(alpha.reshape(-1, 1)).ravel()
+
+    def atoms(self) -> Array:
+        """One block's atoms as columns, shape ((reach + 1) N, N): the paper's Psi_p."""
+        N = self.block_length
+        return self._synthesize(np.eye((2 * self.reach + 1) * N, N, -self.reach * N))
+
+    @abstractmethod
+    def _analyze(self, x: Array) -> Array:
+        """Psi^T x for columns of T N samples: a new C-ordered array of (reach + T) N rows."""
+
+    @abstractmethod
+    def _synthesize(self, alpha: Array) -> Array:
+        """The adjoint of `_analyze`."""
