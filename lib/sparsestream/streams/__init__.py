@@ -1,0 +1,1 @@
+"""Recovery over a sliding window."""

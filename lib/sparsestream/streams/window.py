@@ -1,0 +1,146 @@
+"""The linear system over the active interval (section III), kept as its blocks of rows."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .._checks import Array, Indices
+from ..solvers.problem import Band
+from . import _kernels as kernels
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Equations ``columns.T @ alpha[first : first + len(columns)] = y``.
+
+    Coefficients are counted from the start of the stream. `energy` holds the squared length of
+    each column. Rows that recur, as those of a fixed dynamic model do, bring their Gram matrix;
+    its last rows and columns are those of `columns`.
+    """
+
+    first: int
+    columns: Array
+    y: Array
+    energy: Array
+    measured: bool = True
+    gram: Array | None = None
+
+    @classmethod
+    def ending_at(cls, end: int, columns: Array, y: Array, measured: bool = True) -> "Rows":
+        energy = np.einsum("ij,ij->i", columns, columns)
+        return cls(end - len(columns), columns, y, energy, measured)
+
+    @property
+    def end(self) -> int:
+        return self.first + len(self.columns)
+
+    @cached_property
+    def correlation(self) -> Array:
+        """A^T y for these rows."""
+        out = np.zeros(len(self.columns))
+        if self.y.any():
+            kernels.add_correlations(self.columns, self.y, out, 0)
+        return out
+
+    def residual(self, x: Array, origin: int) -> Array:
+        """A x - y, where x[0] is coefficient number `origin`."""
+        out = -self.y
+        kernels.add_combination(self.columns, x, self.first - origin, out)
+        return out
+
+    def without(self, x: Array, origin: int, cut: int) -> "Rows":
+        """These rows with the coefficients before `cut` fixed at x and moved into y."""
+        gone = cut - self.first
+        y = -self.y
+        kernels.add_combination(self.columns[:gone], x, self.first - origin, y)
+        return Rows(cut, self.columns[gone:], -y, self.energy[gone:], self.measured, self.gram)
+
+
+class Window:
+    """The block-banded `System` on coefficients `first` to ``first + len(x) - 1``.
+
+    Attributes
+    ----------
+    rows : list of Rows
+        Measurements and dynamic equations alike.
+    x : ndarray
+        The current estimate of the coefficients.
+    """
+
+    def __init__(self, first: int, x: Array, rows: list[Rows]) -> None:
+        self.first, self.x, self.rows = first, x, rows
+        self.y = np.concatenate([part.y for part in rows]) if rows else np.empty(0)
+        energy = np.zeros(len(x))
+        for part in rows:
+            energy[self.span(part)] += part.energy
+        # An atom that the rows barely touch has a column of rounding error: treat it as unseen.
+        self.norms = np.sqrt(energy * (energy > 1e-24 * energy.max(initial=0.0)))
+
+    def span(self, part: Rows) -> slice:
+        """The entries of `x` on which some rows act."""
+        return slice(part.first - self.first, part.end - self.first)
+
+    def slide(self, cut: int, new: Array, rows: list[Rows]) -> "Window":
+        """The next window: with new coefficients and rows, and all before `cut` committed."""
+        x, cut = np.concatenate([self.x, new]), max(cut, self.first)
+        kept = [
+            part if part.first >= cut else part.without(x, self.first, cut)
+            for part in self.rows + rows
+            if part.end > cut
+        ]
+        return Window(cut, x[cut - self.first :], kept)
+
+    def forward(self, x: Array) -> Array:
+        out, row = np.zeros(len(self.y)), 0
+        for part in self.rows:
+            top, row = row, row + len(part.y)
+            kernels.add_combination(part.columns, x, part.first - self.first, out[top:row])
+        return out
+
+    def adjoint(self, r: Array) -> Array:
+        out, row = np.zeros(len(self.x)), 0
+        for part in self.rows:
+            top, row = row, row + len(part.y)
+            kernels.add_correlations(part.columns, r[top:row], out, part.first - self.first)
+        return out
+
+    def gradient(self, x: Array) -> Array:
+        out = np.zeros(len(x))
+        for part in self.rows:
+            if part.gram is None:
+                residual = part.residual(x, self.first)
+                kernels.add_correlations(part.columns, residual, out, part.first - self.first)
+            else:
+                kernels.add_gram_product(part.gram, x, part.end - len(part.gram) - self.first, out)
+                out[self.span(part)] -= part.correlation
+        return out
+
+    def correlation(self) -> Array:
+        """A^T y."""
+        out = np.zeros(len(self.x))
+        for part in self.rows:
+            out[self.span(part)] += part.correlation
+        return out
+
+    def gram(self, columns: Indices) -> Band:
+        absolute = columns + self.first
+        edges = absolute.searchsorted([end for part in self.rows for end in (part.first, part.end)])
+        start, stop, width = kernels.band_limits(edges, len(columns))
+        band = np.zeros((len(columns), width))
+        for part, (low, high) in zip(self.rows, edges.reshape(-1, 2).tolist(), strict=True):
+            if part.gram is None:
+                picked = part.columns.take(absolute[low:high] - part.first, axis=0)
+                block, pick = picked @ picked.T, np.arange(high - low)
+            else:
+                block, pick = part.gram, absolute[low:high] - (part.end - len(part.gram))
+            kernels.add_to_band(band, start, low, block, pick)
+        return Band(band, start, stop)
+
+    def dense(self) -> Array:
+        """A itself, for figures and checks. No solver forms it."""
+        A, row = np.zeros((len(self.y), len(self.x)), order="F"), 0
+        for part in self.rows:
+            top, row = row, row + len(part.y)
+            A[top:row, self.span(part)] = part.columns.T
+        return A
