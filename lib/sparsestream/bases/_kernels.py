@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._checks import Array, Indices
+from .._checks import Array
 from .._jit import kernel
 
 
@@ -18,30 +18,62 @@ def fold(z: Array, boundary: int, rise: Array, sign: float) -> None:
 
 
 @kernel
-def add_product(
-    pointers: Indices, indices: Indices, values: Array, x: Array, shift: int, out: Array
+def copy_transposed(source: Array, out: Array) -> None:
+    """out = source.T, four rows at a time so that the writes stay close together."""
+    last = len(source) - 1
+    for i in range(0, last + 1, 4):
+        a, b = np.uintp(i), np.uintp(min(i + 1, last))
+        c, d = np.uintp(min(i + 2, last)), np.uintp(min(i + 3, last))
+        for j in range(source.shape[1]):
+            out[j, a], out[j, b] = source[a, j], source[b, j]
+            out[j, c], out[j, d] = source[c, j], source[d, j]
+
+
+@kernel
+def filter_bank(
+    fine: Array, coarse: Array, detail: Array, filters: Array, shift: int, split: bool
 ) -> None:
-    """out += S x for the CSR matrix S, whose column j meets row j + shift of x, if x has one."""
-    rows, width = x.shape
-    for i in range(len(out)):
-        k, end = pointers[i], pointers[i + 1]
-        while k < end and indices[k] + shift < 0:
-            k += 1
-        while k < end and indices[end - 1] + shift >= rows:
-            end -= 1
-        if width == 1:
-            total = 0.0
-            for j in range(np.uintp(k), np.uintp(end)):
-                total += values[j] * x[np.uintp(indices[j] + shift), 0]
-            out[i, 0] += total
-            continue
-        while k < end:  # four rows at a time, to write to `out` less often
-            last = end - 1
-            a, b = np.uintp(indices[k] + shift), np.uintp(indices[min(k + 1, last)] + shift)
-            c = np.uintp(indices[min(k + 2, last)] + shift)
-            d = np.uintp(indices[min(k + 3, last)] + shift)
-            va, vb = values[k], values[k + 1] if k + 1 < end else 0.0
-            vc, vd = values[k + 2] if k + 2 < end else 0.0, values[k + 3] if k + 3 < end else 0.0
-            for j in range(width):
-                out[i, j] += va * x[a, j] + vb * x[b, j] + vc * x[c, j] + vd * x[d, j]
-            k += 4
+    """One level of a periodic wavelet transform: add `fine` to its two halves, or the reverse.
+
+    Output i of a filter meets the rows from 2 i - shift on. The filters are taken two taps at a time.
+    """
+    size, width = fine.shape
+    for i in range(size // 2):
+        row = (2 * i - shift) % size
+        for tap in range(0, filters.shape[1], 2):
+            a, b = np.uintp(row), np.uintp(row + 1 if row + 1 < size else 0)
+            row = row + 2 if row + 2 < size else row + 2 - size
+            low_a, low_b = filters[0, tap], filters[0, tap + 1]
+            high_a, high_b = filters[1, tap], filters[1, tap + 1]
+            if split:
+                for j in range(width):
+                    first, second = fine[a, j], fine[b, j]
+                    coarse[i, j] += low_a * first + low_b * second
+                    detail[i, j] += high_a * first + high_b * second
+            else:
+                for j in range(width):
+                    fine[a, j] += low_a * coarse[i, j] + high_a * detail[i, j]
+                    fine[b, j] += low_b * coarse[i, j] + high_b * detail[i, j]
+
+
+@kernel
+def wavelet_analysis(x: Array, filters: Array, shift: int, levels: int) -> Array:
+    """The periodic transform, its bands from coarse to fine."""
+    out = np.zeros(x.shape)
+    for level in range(levels):
+        half = len(x) // 2
+        coarse = out[:half] if level == levels - 1 else np.zeros((half, x.shape[1]))
+        filter_bank(x, coarse, out[half : 2 * half], filters, shift, np.bool_(True))
+        x = coarse
+    return out
+
+
+@kernel
+def wavelet_synthesis(alpha: Array, filters: Array, shift: int, levels: int) -> Array:
+    """The inverse of `wavelet_analysis`."""
+    x = alpha[: len(alpha) >> levels]
+    for _ in range(levels):
+        fine = np.zeros((2 * len(x), x.shape[1]))
+        filter_bank(fine, x, alpha[len(x) : len(fine)], filters, shift, np.bool_(False))
+        x = fine
+    return x

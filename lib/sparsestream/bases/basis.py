@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Array, finite_array, whole_number
+from ._kernels import copy_transposed
 
 
 class Basis(ABC):
@@ -53,3 +54,13 @@ class Basis(ABC):
     @abstractmethod
     def _synthesize(self, alpha: Array) -> Array:
         """The adjoint of `_analyze`."""
+
+
+def padded(x: Array, lead: int, length: int) -> Array:
+    """A new C-ordered array of `length` rows, with x after `lead` rows of zeros."""
+    out = np.zeros((length, x.shape[1])) if length > len(x) else np.empty(x.shape)
+    if x.shape[1] > 1 and x.flags.f_contiguous and x.flags.writeable:  # the transpose of a phi
+        copy_transposed(x.T, out[lead : lead + len(x)])
+    else:
+        out[lead : lead + len(x)] = x
+    return out

@@ -9,7 +9,7 @@ from scipy.fft import dct, idct
 
 from .._checks import Array, choice, finite_array, whole_number
 from ._kernels import fold
-from .basis import Basis
+from .basis import Basis, padded
 
 # How a window rises as s goes from 0 to 1. Each has g(s)^2 + g(1 - s)^2 = 1.
 _TAPERS = {
@@ -28,7 +28,7 @@ class BlockDCT(Basis):
     """The orthonormal DCT-II of each block of `block_length` samples."""
 
     def _analyze(self, x: Array) -> Array:
-        blocks = np.array(x, order="C").reshape(-1, self.block_length, x.shape[1])
+        blocks = padded(x, 0, len(x)).reshape(-1, self.block_length, x.shape[1])
         return dct(blocks, axis=1, norm="ortho", overwrite_x=True).reshape(x.shape)
 
     def _synthesize(self, alpha: Array) -> Array:
@@ -75,9 +75,7 @@ class LOT(Basis):
 
     def _analyze(self, x: Array) -> Array:
         N = self.block_length
-        lead = self.reach * N - self.overlap
-        z = np.zeros((len(x) + self.reach * N, x.shape[1]))
-        z[lead : lead + len(x)] = x
+        z = padded(x, self.reach * N - self.overlap, len(x) + self.reach * N)
         self._fold(z, 1.0)
         blocks = z.reshape(-1, N, x.shape[1])
         return dct(blocks, type=4, axis=1, norm="ortho", overwrite_x=True).reshape(z.shape)

@@ -1,16 +1,14 @@
 """Orthogonal wavelets: wrapped around within each block, or running on into the next."""
 
-from functools import cached_property
+from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 import pywt
-import scipy.sparse
 
 from .._checks import Array, Indices, whole_number
-from ._kernels import add_product
-from .basis import Basis
-
-_Csr = tuple[Indices, Indices, Array]
+from ._kernels import wavelet_analysis, wavelet_synthesis
+from .basis import Basis, padded
 
 
 class _Wavelet(Basis):
@@ -31,48 +29,7 @@ class _Wavelet(Basis):
         even_lags = np.correlate(low, low, "full")[len(low) - 1 :: 2]
         if not np.allclose(even_lags, np.eye(1, len(even_lags)), rtol=0, atol=1e-9):
             raise ValueError(f"wavelet {wavelet!r} is not orthogonal; use haar, db, sym or coif")
-        self._taps = len(low)
-
-    def _prototypes(self) -> list[tuple[int, Array]]:
-        """For each band, the step between its atoms and the first of them."""
-        raise NotImplementedError
-
-    @cached_property
-    def _matrices(self) -> tuple[_Csr, _Csr]:
-        """Psi_p^T, and the matrix that makes a block of samples from reach + 1 of coefficients."""
-        N, span = self.block_length, (self.reach + 1) * self.block_length
-        bands = []
-        for step, atom in self._prototypes():
-            support, count = np.flatnonzero(atom), N // step
-            where = (support + step * np.arange(count)[:, None]) % span
-            entries = (
-                np.tile(atom[support], count),
-                where.ravel(),
-                len(support) * np.r_[: count + 1],
-            )
-            bands.append(scipy.sparse.csr_array(entries, shape=(count, span)))
-        analysis = scipy.sparse.vstack(bands, format="csr")
-        pieces = [analysis[:, lag * N : (lag + 1) * N].T for lag in range(self.reach, -1, -1)]
-        return _csr(analysis), _csr(scipy.sparse.hstack(pieces, format="csr"))
-
-    def _analyze(self, x: Array) -> Array:
-        return self._apply(self._matrices[0], x, self.reach * self.block_length)
-
-    def _synthesize(self, alpha: Array) -> Array:
-        return self._apply(self._matrices[1], alpha, -self.reach * self.block_length)
-
-    def _apply(self, matrix: _Csr, x: Array, growth: int) -> Array:
-        N = self.block_length
-        x = np.require(x, requirements="CW")
-        out = np.zeros((len(x) + growth, x.shape[1]))
-        for row in range(0, len(out), N):
-            add_product(*matrix, x, row - max(growth, 0), out[row : row + N])
-        return out
-
-
-def _csr(matrix: scipy.sparse.csr_array) -> _Csr:
-    matrix.sort_indices()
-    return matrix.indptr.astype(np.intp), matrix.indices.astype(np.intp), matrix.data
+        self._filters = np.array([low, pywt.Wavelet(wavelet).rec_hi])
 
 
 class BlockWavelet(_Wavelet):
@@ -87,14 +44,18 @@ class BlockWavelet(_Wavelet):
     levels : int
     """
 
-    def _prototypes(self) -> list[tuple[int, Array]]:
-        steps = [2**level for level in (self.levels, *range(self.levels, 0, -1))]
-        prototypes = []
-        for band, step in enumerate(steps):
-            unit = [np.zeros(self.block_length // other) for other in steps]
-            unit[band][0] = 1.0
-            prototypes.append((step, pywt.waverec(unit, self.wavelet, mode="periodization")))
-        return prototypes
+    def _analyze(self, x: Array) -> Array:
+        return self._each_block(wavelet_analysis, padded(x, 0, len(x)))
+
+    def _synthesize(self, alpha: Array) -> Array:
+        return self._each_block(wavelet_synthesis, np.array(alpha, order="C"))
+
+    def _each_block(self, transform: Callable[..., Array], x: Array) -> Array:
+        N, shift = self.block_length, self._filters.shape[1] // 2 - 1  # PyWavelets' alignment
+        blocks = [
+            transform(x[i : i + N], self._filters, shift, self.levels) for i in range(0, len(x), N)
+        ]
+        return blocks[0] if len(blocks) == 1 else np.concatenate(blocks)
 
 
 class LappedWavelet(_Wavelet):
@@ -106,11 +67,26 @@ class LappedWavelet(_Wavelet):
 
     def __init__(self, block_length: int, wavelet: str = "db4", levels: int = 5) -> None:
         super().__init__(block_length, wavelet, levels)
-        overhang = (2**self.levels - 1) * (self._taps - 2)
+        overhang = (2**self.levels - 1) * (self._filters.shape[1] - 2)
         self.reach = -(-overhang // self.block_length)
 
-    def _prototypes(self) -> list[tuple[int, Array]]:
-        bands = [("a", self.levels), *(("d", level) for level in range(self.levels, 0, -1))]
-        return [
-            (2**level, pywt.upcoef(part, [1.0], self.wavelet, level=level)) for part, level in bands
+    # After `reach` blocks of zeros, a periodic transform wraps around onto those zeros alone.
+
+    def _analyze(self, x: Array) -> Array:
+        lead = self.reach * self.block_length
+        bands = wavelet_analysis(padded(x, lead, lead + len(x)), self._filters, 0, self.levels)
+        return bands[_block_order(len(bands), self.block_length, self.levels)]
+
+    def _synthesize(self, alpha: Array) -> Array:
+        bands = np.empty(alpha.shape)
+        bands[_block_order(len(bands), self.block_length, self.levels)] = alpha
+        return wavelet_synthesis(bands, self._filters, 0, self.levels)[
+            self.reach * self.block_length :
         ]
+
+
+@lru_cache(maxsize=16)
+def _block_order(size: int, block_length: int, levels: int) -> Indices:
+    """The order that takes a long transform's coefficients block by block."""
+    bands = np.split(np.arange(size), [size >> level for level in range(levels, 0, -1)])
+    return np.hstack([band.reshape(size // block_length, -1) for band in bands]).ravel()

@@ -22,26 +22,80 @@ def dot(a: Array, b: Array, begin: int, end: int) -> float:
 
 
 @kernel
-def back_substitute(L: Array, first: Indices, size: int, b: Array) -> None:
-    """Overwrite b with the solution of L^T v = b."""
-    for r in range(size - 1, -1, -1):
-        value = b[r] / L[r, r]
-        b[r] = value
-        for j in range(np.uintp(first[r]), np.uintp(r)):
-            b[j] -= value * L[r, j]
+def back_substitute(
+    L: Array, first: Indices, size: int, half: Array, active: Indices, dx: Array
+) -> None:
+    """Set dx on the active set to the solution v of L^T v = half."""
+    b = np.empty(size)
+    for r in range(size):
+        b[r] = half[r]
+    for r in range(size - 1, 0, -2):  # two rows at a time, to halve the passes over b
+        upper = dx[active[r]] = b[r] / L[r, r]
+        link = L[r, r - 1] if first[r] < r else 0.0
+        lower = dx[active[r - 1]] = (b[r - 1] - upper * link) / L[r - 1, r - 1]
+        both = min(max(first[r], first[r - 1]), r - 1)
+        longer, value = (r, upper) if first[r] < both else (r - 1, lower)
+        for j in range(np.uintp(first[longer]), np.uintp(both)):
+            b[j] -= value * L[longer, j]
+        for j in range(np.uintp(both), np.uintp(r - 1)):
+            b[j] -= upper * L[r, j] + lower * L[r - 1, j]
+    if size % 2:
+        dx[active[0]] = b[0] / L[0, 0]
 
 
 @kernel
-def append_row(L: Array, first: Indices, size: int, diagonal: float, ridge: float) -> None:
-    """Turn L[size], which holds a new column's Gram entries, into the factor's next row."""
+def reduce_four(L: Array, first: Indices, size: int) -> None:
+    """Forward-substitute the four rows after the factor together: they share its reads."""
+    a, b, c, d = np.uintp(size), np.uintp(size + 1), np.uintp(size + 2), np.uintp(size + 3)
     begin = first[size]
-    for r in range(begin, size):
-        total = L[size, r]
+    for r in range(np.uintp(begin), a):
+        sa = sb = sc = sd = 0.0
+        for j in range(np.uintp(max(begin, first[r])), r):
+            sa += L[r, j] * L[a, j]
+            sb += L[r, j] * L[b, j]
+            sc += L[r, j] * L[c, j]
+            sd += L[r, j] * L[d, j]
+        scale = 1.0 / L[r, r]
+        L[a, r], L[b, r] = (L[a, r] - sa) * scale, (L[b, r] - sb) * scale
+        L[c, r], L[d, r] = (L[c, r] - sc) * scale, (L[d, r] - sd) * scale
+
+
+@kernel
+def finish_row(L: Array, first: Indices, row: int, done: int, ridge: float) -> None:
+    """Turn Gram entries into a row of the factor, from column `done` to the diagonal."""
+    begin = first[row]
+    for r in range(max(begin, done), row):
+        total = 0.0
         for j in range(np.uintp(max(begin, first[r])), np.uintp(r)):
-            total -= L[r, j] * L[size, j]
-        L[size, r] = total / L[r, r]
-    pivot = diagonal - dot(L[size], L[size], begin, size)
-    L[size, size] = np.sqrt(max(pivot + ridge * diagonal, 0.5 * ridge * diagonal))
+            total += L[r, j] * L[row, j]
+        L[row, r] = (L[row, r] - total) * (1.0 / L[r, r])
+    raised = ridge * L[row, row]
+    L[row, row] = np.sqrt(max(L[row, row] - dot(L[row], L[row], begin, row) + raised, 0.5 * raised))
+
+
+@kernel
+def append_rows(
+    gram: Array, start: Indices, stop: Indices, active: Indices, L: Array, first: Indices,
+    size: int, wanted: int, ridge: float,
+) -> None:  # fmt: skip
+    """Extend the factor from the columns active[:size] to active[:wanted]."""
+    while size < wanted:
+        count, begin = 4 if size + 4 <= wanted else 1, size
+        for i in active[size : size + count]:
+            r = 0
+            while r < begin and not start[i] <= active[r] < stop[i]:
+                r += 1
+            begin = r
+        for row in range(size, size + count):
+            i, first[row] = active[row], begin
+            low, high = start[i], stop[i]
+            for r in range(np.uintp(begin), np.uintp(row + 1)):
+                L[row, r] = gram[i, np.uintp(active[r] - low)] if low <= active[r] < high else 0.0
+        if count == 4:
+            reduce_four(L, first, size)
+        for row in range(size, size + count):
+            finish_row(L, first, row, size if count == 4 else 0, ridge)
+        size += count
 
 
 @kernel
@@ -73,31 +127,17 @@ def delete_row(L: Array, first: Indices, size: int, gone: int, half: Array, turn
 
 
 @kernel
-def gather_row(
-    row: Array, start: int, stop: int, active: Indices, size: int, out: Array
-) -> int:  # fmt: skip
-    """Copy a Gram row's active entries to `out`, from the first in its band, whose place it gives."""
-    begin = 0
-    while begin < size and not start <= active[begin] < stop:
-        begin += 1
-    for r in range(begin, size):
-        out[r] = row[active[r] - start] if start <= active[r] < stop else 0.0
-    return begin
-
-
-@kernel
 def constraint_slopes(
-    gram: Array, start: Indices, stop: Indices, active: Indices, size: int, dx: Array, u: Array,
-    d: Array,
-) -> None:  # fmt: skip
-    """Set d = A^T A dx - u, the rate at which each optimality constraint moves."""
+    gram: Array, start: Indices, stop: Indices, z: Array, dx: Array, u: Array, d: Array
+) -> None:
+    """Set d = A^T A dx - u, the rate at which each constraint moves. It is 0 on the support."""
     for i in range(len(d)):
-        d[i] = -u[i]
-    for r in range(size):
-        i, value = np.uintp(active[r]), dx[r]
-        offset = np.uintp(start[i])
-        for j in range(np.uintp(stop[i] - start[i])):
-            d[offset + j] += value * gram[i, j]
+        total = 0.0
+        if z[i] == 0.0:
+            total, offset = -u[i], np.uintp(start[i])
+            for j in range(np.uintp(stop[i] - start[i])):
+                total += gram[i, j] * dx[offset + j]
+        d[i] = total
 
 
 @kernel
@@ -130,8 +170,8 @@ def first_to_leave(
     place = -1
     for r in range(size):
         i = active[r]
-        if z[i] * (x[i] + delta * dx[r]) < 0.0 and z[i] * dx[r] < 0.0 and (positive or w[i] > 0.0):
-            delta, place = max(-x[i] / dx[r], 0.0), r
+        if z[i] * (x[i] + delta * dx[i]) < 0.0 and z[i] * dx[i] < 0.0 and (positive or w[i] > 0.0):
+            delta, place = max(-x[i] / dx[i], 0.0), r
     return delta, place
 
 
@@ -168,35 +208,32 @@ def follow_path(
     n = len(x)
     z, p, u = starting_point(gradient, w, x, slack, positive, seed)
     L, first, active = np.empty((n, n)), np.empty(n, np.intp), np.empty(n, np.intp)
-    half, dx, d, turns = np.empty(n), np.empty(n), np.empty(n), np.empty((n, 2))
-    wanted = 0  # active[:size] is in the factor, active[size:wanted] is waiting to enter it
+    half, dx, d, turns = np.empty(n), np.zeros(n), np.empty(n), np.empty((n, 2))
+    wanted = np.intp(
+        0
+    )  # active[:size] is in the factor, active[size:wanted] is waiting to enter it
     for i in range(n):
         if z[i] != 0.0:
             active[wanted] = i
             wanted += 1
     size, steps, left = np.intp(0), 0, 1.0  # left = 1 - epsilon
     while left > 0.0 and steps < max_steps:
-        while size < wanted:
-            i = active[size]
-            first[size] = gather_row(gram[i], start[i], stop[i], active, size, L[size])
-            append_row(L, first, size, gram[i, i - start[i]], ridge)
-            half[size] = (u[i] - dot(L[size], half, first[size], size)) / L[size, size]
-            size += 1
+        append_rows(gram, start, stop, active, L, first, size, wanted, ridge)
+        for r in range(size, wanted):
+            half[r] = (u[active[r]] - dot(L[r], half, first[r], r)) / L[r, r]
+        size = wanted
 
-        for r in range(size):
-            dx[r] = half[r]
-        back_substitute(L, first, size, dx)  # the update direction
-        constraint_slopes(gram, start, stop, active, size, dx, u, d)
+        back_substitute(L, first, size, half, active, dx)  # the update direction
+        constraint_slopes(gram, start, stop, z, dx, u, d)
         delta, entering = first_to_enter(p, d, w, z, slack, positive, left)
         delta, place = first_to_leave(x, dx, w, z, active, size, positive, delta)
 
-        for r in range(size):
-            x[active[r]] += delta * dx[r]
         for i in range(n):
+            x[i] += delta * dx[i]
             p[i] += delta * d[i]
         if place >= 0:
             i = active[place]
-            x[i], p[i], z[i] = 0.0, -w[i] * z[i], 0.0
+            x[i], dx[i], p[i], z[i] = 0.0, 0.0, -w[i] * z[i], 0.0
             delete_row(L, first, size, place, half, turns)
             size = wanted = size - 1
             for r in range(place, size):
@@ -216,25 +253,55 @@ def follow_path(
 
 @kernel
 def violations(
-    gradient: Array, w: Array, x: Array, norms: Array, positive: bool
-) -> tuple[float, Array, int]:
+    gradient: Array, w: Array, x: Array, norms: Array, scale: float, positive: bool
+) -> tuple[float, Array, int, int]:
     """Check the optimality conditions, with each column scaled to unit length.
 
-    Gives the worst violation; a rank for each column (its violation, negative where there is
-    room, +inf on the support and -inf where it can never enter); and the support's size.
+    Gives the worst violation, a rank for each column, the support's size, and the number of
+    columns that want to enter. The rank follows the order in which columns would enter: it is
+    +inf on the support, and -inf for a column that never can. `scale` is the length of y.
     """
-    worst, rank, size = 0.0, np.empty(len(x)), 0
+    worst, rank, size, eager = 0.0, np.empty(len(x)), 0, 0
     for i in range(len(x)):
         if norms[i] == 0.0:
             rank[i] = -np.inf
             continue
         if x[i] == 0.0:
-            excess = ((-gradient[i] if positive else abs(gradient[i])) - w[i]) / norms[i]
-            rank[i] = excess
+            pull = -gradient[i] if positive else abs(gradient[i])
+            excess = (pull - w[i]) / norms[i]
+            rank[i] = (pull - w[i]) / (
+                abs(pull) + min(w[i], scale * norms[i]) + 1e-4 * scale * norms[i]
+            )
+            eager += excess > 0.0
         else:
             excess = abs(gradient[i] + (w[i] if x[i] > 0.0 else -w[i])) / norms[i]
             rank[i] = np.inf
             size += 1
         if not excess <= worst:
             worst = excess if excess > worst else np.inf  # NaN is as bad as can be
-    return worst, rank, size
+    return worst, rank, size, eager
+
+
+@kernel
+def typical_weight(w: Array, norms: Array, scale: float) -> float:
+    """The mean weight on a column of unit length. Those that rule a column out count as `scale`."""
+    weights = lengths = 0.0
+    for i in range(len(w)):
+        weights += min(w[i], scale * norms[i])
+        lengths += norms[i]
+    return weights / lengths
+
+
+@kernel
+def usable_start(
+    x0: Array, w: Array, norms: Array, scale: float, positive: bool
+) -> tuple[Array, int]:
+    """A copy of x0 without the entries that no solution has, and the number that remain."""
+    x, count = np.zeros(len(x0)), 0
+    for i in range(len(x0)):
+        if w[i] < scale * norms[i] and (x0[i] > 0.0 if positive else x0[i] != 0.0):
+            if abs(x0[i]) * norms[i] > 1e4 * scale:  # rounding in A x would swamp y: start cold
+                return np.zeros(len(x0)), 0
+            x[i] = x0[i]  # as no residual is longer than y, a larger weight means zero
+            count += 1
+    return x, count

@@ -1,5 +1,6 @@
 """`solve`: check a user's problem, and hand it to one of the methods."""
 
+import math
 import warnings
 from dataclasses import replace
 from typing import Any
@@ -8,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Array, choice, finite_array, flag, real_array
+from ._kernels import usable_start
 from .homotopy import homotopy
 from .matrix import MatrixSystem
 from .problem import ConvergenceWarning, Solution, System
@@ -73,10 +75,13 @@ def solve(
 
 def run(method: str, system: System, weights: Array, x0: Array, positive: bool = False) -> Solution:
     """Solve a checked problem, and warn if the method falls short."""
-    y, norms = system.y, system.norms
-    if not (y.any() and norms.any()):
+    rows, norms, scale = len(system.y), system.norms, math.sqrt(system.y @ system.y)
+    if scale == 0 or norms @ norms == 0:
         return Solution(np.zeros(len(x0)), 0, True, 0.0)
-    solution = METHODS[method](system, weights, _usable(system, weights, x0, positive), positive)
+    x, size = usable_start(x0, weights, norms, scale, positive)
+    if size > rows:  # some solution has no more entries than A has rows
+        x[np.argsort(np.abs(x) * norms)[:-rows]] = 0.0
+    solution = METHODS[method](system, weights, x, positive)
     if not solution.converged:
         warnings.warn(
             f"{method} stopped after {solution.steps} steps with a relative optimality "
@@ -85,17 +90,3 @@ def run(method: str, system: System, weights: Array, x0: Array, positive: bool =
             stacklevel=3,
         )
     return solution
-
-
-def _usable(system: System, weights: Array, x0: Array, positive: bool) -> Array:
-    """A copy of the warm start without the entries that cannot be part of a solution."""
-    scale = np.linalg.norm(system.y)
-    x = np.where(weights < scale * system.norms, x0, 0.0)  # no residual is longer than y
-    if positive:
-        x = np.maximum(x, 0.0)
-    size = np.abs(x) * system.norms
-    if size.max() > 1e4 * scale:  # rounding in A x would swamp y, and may never shrink away
-        x[:] = 0.0
-    elif np.count_nonzero(x) > len(system.y):  # some solution has no more entries than rows
-        x[np.argsort(size)[: -len(system.y)]] = 0.0
-    return x

@@ -5,12 +5,11 @@ import math
 import numpy as np
 
 from .._checks import Array, Indices
-from ._kernels import follow_path, violations
+from ._kernels import follow_path, typical_weight, violations
 from .problem import EXACT, Solution, System
 
 RIDGE = 2e-14  # see follow_path; it moves the gradient by this fraction of the distance travelled
 _MAX_ROUNDS = 200
-_LEAST_CANDIDATES = 64
 
 
 def homotopy(system: System, weights: Array, x: Array, positive: bool) -> Solution:
@@ -22,17 +21,18 @@ def homotopy(system: System, weights: Array, x: Array, positive: bool) -> Soluti
     and removes the bias of the ridge.
     """
     norms, scale = system.norms, math.sqrt(system.y @ system.y)
-    target = _target(weights, norms, scale)
+    # Aim far below the weights, as long as rounding allows.
+    target = min(max(1e-10 * typical_weight(weights, norms, scale), 2e-15 * scale), 1e-12 * scale)
     best, least, steps = x, np.inf, 0
     for attempt in range(_MAX_ROUNDS):
         gradient = system.gradient(x)
-        worst, rank, size = violations(gradient, weights, x, norms, positive)
+        worst, rank, size, eager = violations(gradient, weights, x, norms, scale, positive)
         stalled = least <= EXACT * scale and worst > 0.7 * least
         if worst < least:
             best, least = x.copy(), worst
         if worst <= target or stalled or worst == np.inf:
             break
-        columns = _working_set(rank, size)
+        columns = _working_set(rank, size, eager)
         part = x[columns]
         taken, _ = follow_path(
             *system.gram(columns), gradient[columns], weights[columns], part,
@@ -43,14 +43,8 @@ def homotopy(system: System, weights: Array, x: Array, positive: bool) -> Soluti
     return Solution(best, steps, bool(least <= EXACT * scale), least / scale)
 
 
-def _target(weights: Array, norms: Array, scale: float) -> float:
-    """The violation to aim for: far below the weights, as long as rounding allows."""
-    typical = np.minimum(weights, scale * norms).sum() / max(norms.sum(), np.finfo(float).tiny)
-    return min(max(1e-10 * typical, 2e-15 * scale), 1e-12 * scale)
-
-
-def _working_set(rank: Array, size: int) -> Indices:
-    """The support, and as many of the most violated columns again."""
-    skipped = len(rank) - size - max(size, _LEAST_CANDIDATES)
+def _working_set(rank: Array, size: int, eager: int) -> Indices:
+    """The support, and the columns nearest to entering it: more if many want to."""
+    skipped = len(rank) - size - min(16 + 2 * eager, max(48, 2 * size // 5))
     cut = np.partition(rank, skipped)[skipped] if skipped > 0 else -np.inf
-    return (rank >= max(cut, -np.finfo(float).max)).nonzero()[0]
+    return (rank >= max(cut, -1e300)).nonzero()[0]

@@ -78,5 +78,5 @@ class System(Protocol):
 
 def optimality(system: System, weights: Array, x: Array, positive: bool) -> float:
     """The relative violation of the optimality conditions at x; see `Solution.kkt`."""
-    worst, _, _ = violations(system.gradient(x), weights, x, system.norms, positive)
-    return worst / float(np.linalg.norm(system.y))
+    scale = float(np.linalg.norm(system.y))
+    return violations(system.gradient(x), weights, x, system.norms, scale, positive)[0] / scale

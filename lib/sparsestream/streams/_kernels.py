@@ -94,3 +94,29 @@ def spread(values: Array, across: float, along: float) -> Array:
             out[p, i] += run
             run += mixed[i]
     return out
+
+
+@kernel
+def sum_of_squares(values: Array) -> float:
+    total = 0.0
+    for i in range(len(values)):
+        total += values[i] * values[i]
+    return total
+
+
+@kernel
+def column_energies(columns: Array) -> Array:
+    out = np.empty(len(columns))
+    for i in range(len(columns)):
+        out[i] = sum_of_squares(columns[i])
+    return out
+
+
+@kernel
+def lengths(energy: Array) -> None:
+    """Take roots in place. A column of mere rounding error gets length 0: its atom is unseen."""
+    top = 0.0
+    for i in range(len(energy)):
+        top = max(top, energy[i])
+    for i in range(len(energy)):
+        energy[i] = np.sqrt(energy[i]) if energy[i] > 1e-24 * top else 0.0

@@ -2,6 +2,7 @@
 
 import statistics
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import scipy.linalg
@@ -12,6 +13,7 @@ from .window import Rows, Window
 
 _POOLING = 3.0  # a block's variance is the window's median if it is within this factor of it
 _LEAST = 1e-12  # of the loudest measurements' power in the window; rounding is not far below
+_LEAK = 0.05  # a block's variance is at least this fraction of a neighbour's
 _SATURATED = 0.85  # a fit that spends more of its rows has no residual to judge by
 _TRUSTED = 0.64  # the estimate is at least this fraction of a known noise variance
 
@@ -20,6 +22,7 @@ _TRUSTED = 0.64  # the estimate is at least this fraction of a known noise varia
 class _Block:
     variance: float
     floor: float | None = None  # what the noise alone accounts for, if that is known
+    linked: bool = False  # whether its rows reach into the block before
     power: float = 0.0  # the mean square of the block's measurements
     count: int = 0  # and their number
 
@@ -69,11 +72,12 @@ class NoiseTracker:
         return statistics.median([block.variance for block in self._blocks.values()] or [0]) ** 0.5
 
     def admit(self, rows: list[Rows], first: int) -> None:
-        """Guess the level of a new block's rows. Forget the blocks that end by `first`."""
-        self._blocks = {end: block for end, block in self._blocks.items() if end > first}
+        """Guess the level of a new block's rows. Forget the blocks that end before `first`."""
+        self._blocks = {end: block for end, block in self._blocks.items() if end >= first}
         if not rows:
             return
-        block, before = _Block(self._newest.variance, self._floor), self._newest
+        before, linked = self._newest, any(len(part.columns) > self._N for part in rows)
+        block = _Block(before.variance, self._floor, linked)
         if rows[-1].measured:
             y = rows[-1].y
             block.power, block.count = float(y @ y) / len(y), len(y)
@@ -86,13 +90,15 @@ class NoiseTracker:
             block.variance = max(min(guess, block.power), block.floor or 0.0)
             self._newest = block
         self._blocks[rows[-1].end] = block
+        self._leak()
 
     def update(self, window: Window) -> float:
         """Estimate anew from the window's solution. Gives the largest factor of change."""
         estimates = self._from_residuals(window)
         median = statistics.median(estimates.values() or [0.0])
-        loudest = max((block.power for block in self._blocks.values()), default=0.0)
-        change = 1.0
+        blocks = list(self._blocks.values())
+        before = [block.variance for block in blocks]
+        least = _LEAST * max((block.power for block in blocks), default=0.0)
         for end, value in estimates.items():
             block = self._blocks[end]
             value = min(max(median, value / _POOLING), value * _POOLING)
@@ -101,10 +107,16 @@ class NoiseTracker:
             if block.floor is not None:  # as m nears N, no coefficient is too small to recover
                 hidden = min(max(2 - 2 * block.count / self._N, 0.0), 1.0)
                 value = block.floor + hidden * max(value - block.floor, 0.0)
-            low, high = sorted((max(value, _LEAST * loudest), block.variance))
-            change = max(change, high / max(low, 1e-300))
-            block.variance = max(value, _LEAST * loudest)
-        return change
+            block.variance = max(value, least)
+        self._leak()
+        pairs = (sorted((old, block.variance)) for old, block in zip(before, blocks, strict=True))
+        return max((high / max(low, 1e-300) for low, high in pairs), default=1.0)
+
+    def _leak(self) -> None:
+        """The misfit of a loud block spills into quiet neighbours, through atoms that they share."""
+        links = [(old, new) for old, new in pairwise(self._blocks.values()) if new.linked]
+        for source, block in links + [(new, old) for old, new in reversed(links)]:
+            block.variance = max(block.variance, _LEAK * source.variance)
 
     def _from_residuals(self, window: Window) -> dict[int, float]:
         totals: dict[int, tuple[float, float, int]] = {}

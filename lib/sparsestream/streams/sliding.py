@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._checks import Array, finite_array, real_array, real_number, whole_number
 from ..bases.basis import Basis
+from ._kernels import sum_of_squares
 from .dynamics import DynamicRows, Dynamics
 from .window import Rows
 
@@ -142,11 +143,11 @@ class SlidingEstimator(ABC):
 
 def _is_silent(name: str, values: Array) -> bool:
     """Whether values are so small as to count as zeros. Refuses what is too large, or NaN."""
-    peak = max(values.max(), -values.min())
-    if not peak <= _LARGEST:
+    energy = sum_of_squares(values.ravel("K"))
+    if not energy <= _LARGEST**2:
         finite_array(name, values)
-        raise ValueError(f"{name} has values beyond {_LARGEST:g}; change its units")
-    return bool(peak < _SMALLEST)
+        raise ValueError(f"{name} has a norm beyond {_LARGEST:g}; change its units")
+    return bool(energy < _SMALLEST**2)
 
 
 def check_memory(block_length: int, window: int, floats: float) -> None:

@@ -10,7 +10,7 @@ from ..solvers.problem import Band
 from . import _kernels as kernels
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Rows:
     """Equations ``columns.T @ alpha[first : first + len(columns)] = y``.
 
@@ -28,8 +28,7 @@ class Rows:
 
     @classmethod
     def ending_at(cls, end: int, columns: Array, y: Array, measured: bool = True) -> "Rows":
-        energy = np.einsum("ij,ij->i", columns, columns)
-        return cls(end - len(columns), columns, y, energy, measured)
+        return cls(end - len(columns), columns, y, kernels.column_energies(columns), measured)
 
     @property
     def end(self) -> int:
@@ -39,7 +38,7 @@ class Rows:
     def correlation(self) -> Array:
         """A^T y for these rows."""
         out = np.zeros(len(self.columns))
-        if self.y.any():
+        if self.y @ self.y:
             kernels.add_correlations(self.columns, self.y, out, 0)
         return out
 
@@ -71,11 +70,10 @@ class Window:
     def __init__(self, first: int, x: Array, rows: list[Rows]) -> None:
         self.first, self.x, self.rows = first, x, rows
         self.y = np.concatenate([part.y for part in rows]) if rows else np.empty(0)
-        energy = np.zeros(len(x))
+        self.norms = np.zeros(len(x))
         for part in rows:
-            energy[self.span(part)] += part.energy
-        # An atom that the rows barely touch has a column of rounding error: treat it as unseen.
-        self.norms = np.sqrt(energy * (energy > 1e-24 * energy.max(initial=0.0)))
+            self.norms[self.span(part)] += part.energy
+        kernels.lengths(self.norms)
 
     def span(self, part: Rows) -> slice:
         """The entries of `x` on which some rows act."""
