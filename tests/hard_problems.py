@@ -9,7 +9,17 @@ import numpy as np
 
 import sparsestream as ss
 
-MATRICES = "gaussian signs integers repeated dependent correlated low_rank blur scaled".split()
+MATRICES = [
+    "gaussian",
+    "signs",
+    "integers",
+    "repeated",
+    "dependent",
+    "correlated",
+    "low_rank",
+    "blur",
+    "scaled",
+]
 
 
 def matrix(rng, kind, m, n):

@@ -35,7 +35,7 @@ def filter_bank(
 ) -> None:
     """One level of a periodic wavelet transform: add `fine` to its two halves, or the reverse.
 
-    Output i of a filter meets the rows from 2 i - shift on. The filters are taken two taps at a time.
+    Output i of a filter meets the rows from 2 i - shift on. Taps are taken two at a time.
     """
     size, width = fine.shape
     for i in range(size // 2):
@@ -63,7 +63,7 @@ def wavelet_analysis(x: Array, filters: Array, shift: int, levels: int) -> Array
     for level in range(levels):
         half = len(x) // 2
         coarse = out[:half] if level == levels - 1 else np.zeros((half, x.shape[1]))
-        filter_bank(x, coarse, out[half : 2 * half], filters, shift, np.bool_(True))
+        filter_bank(x, coarse, out[half : 2 * half], filters, shift, True)
         x = coarse
     return out
 
@@ -74,6 +74,6 @@ def wavelet_synthesis(alpha: Array, filters: Array, shift: int, levels: int) -> 
     x = alpha[: len(alpha) >> levels]
     for _ in range(levels):
         fine = np.zeros((2 * len(x), x.shape[1]))
-        filter_bank(fine, x, alpha[len(x) : len(fine)], filters, shift, np.bool_(False))
+        filter_bank(fine, x, alpha[len(x) : len(fine)], filters, shift, False)
         x = fine
     return x

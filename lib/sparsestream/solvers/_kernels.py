@@ -209,14 +209,13 @@ def follow_path(
     z, p, u = starting_point(gradient, w, x, slack, positive, seed)
     L, first, active = np.empty((n, n)), np.empty(n, np.intp), np.empty(n, np.intp)
     half, dx, d, turns = np.empty(n), np.zeros(n), np.empty(n), np.empty((n, 2))
-    wanted = np.intp(
-        0
-    )  # active[:size] is in the factor, active[size:wanted] is waiting to enter it
+    # active[:size] is in the factor, active[size:wanted] is waiting to enter it
+    wanted = 0
     for i in range(n):
         if z[i] != 0.0:
             active[wanted] = i
             wanted += 1
-    size, steps, left = np.intp(0), 0, 1.0  # left = 1 - epsilon
+    size, steps, left = 0, 0, 1.0  # left = 1 - epsilon
     while left > 0.0 and steps < max_steps:
         append_rows(gram, start, stop, active, L, first, size, wanted, ridge)
         for r in range(size, wanted):

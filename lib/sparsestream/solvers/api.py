@@ -65,8 +65,8 @@ def solve(
         raise ValueError(f"x0 has {len(start)} entries, but A has {n} columns")
 
     with np.errstate(over="ignore"):  # an infinite weight or start is dealt with in run
-        weights = weights / unit / system.column_units
-        solution = run(method, system, weights, start / unit * system.column_units, positive)
+        scaled = weights / unit / system.column_units
+        solution = run(method, system, scaled, start / unit * system.column_units, positive)
         x = solution.x / system.column_units * unit
     if not np.isfinite(x).all() or np.count_nonzero(x) < np.count_nonzero(solution.x):
         raise ValueError("the scales of A and y are so far apart that x does not fit a float64")

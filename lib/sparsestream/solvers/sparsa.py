@@ -40,7 +40,7 @@ def sparsa(system: System, weights: Array, x: Array, positive: bool) -> Solution
             converged = optimality(system, weights, x, positive) <= TOLERANCE**2
         elif boost == 1.0:
             dual = residual / max(excess, 1.0)
-            converged = recent[-1] + dual @ (0.5 * dual + y) <= TOLERANCE * recent[-1]
+            converged = recent[-1] + float(dual @ (0.5 * dual + y)) <= TOLERANCE * recent[-1]
         if converged:
             break
         while True:

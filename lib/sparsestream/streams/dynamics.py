@@ -42,14 +42,15 @@ class Dynamics:
     ) -> None:
         self.weight = real_number("weight", weight)
         self._fixed = not (callable(F) or _is_sequence_of_matrices(F))
-        self._F: Any = F if callable(F) else _square("F", F) if self._fixed else list(F)
+        self._F: Any = F
         if self._fixed:
+            self._F = _square("F", F)
             self._size = self._F.shape[0]
         elif callable(F):
             self._size = _square("F(0)", F(0)).shape[0]
         else:
-            self._size = _square("F[0]", self._F[0]).shape[0]
-            self._F = [_square(f"F[{t}]", one, self._size) for t, one in enumerate(self._F)]
+            self._size = _square("F[0]", F[0]).shape[0]
+            self._F = [_square(f"F[{t}]", one, self._size) for t, one in enumerate(F)]
         self.initial = None if initial is None else finite_array("initial", initial, 1).copy()
         if self.initial is not None and len(self.initial) != self._size:
             raise ValueError(f"initial has {len(self.initial)} samples, but F takes {self._size}")

@@ -16,7 +16,8 @@ class _Samples(Basis):
     def _analyze(self, x: Array) -> Array:
         return np.array(x, order="C")
 
-    _synthesize = _analyze
+    def _synthesize(self, alpha: Array) -> Array:
+        return alpha.copy()
 
 
 class KalmanSmoother(SlidingEstimator):

@@ -113,7 +113,7 @@ class NoiseTracker:
         return max((high / max(low, 1e-300) for low, high in pairs), default=1.0)
 
     def _leak(self) -> None:
-        """The misfit of a loud block spills into quiet neighbours, through atoms that they share."""
+        """The misfit of a loud block spills into quiet neighbours through shared atoms."""
         links = [(old, new) for old, new in pairwise(self._blocks.values()) if new.linked]
         for source, block in links + [(new, old) for old, new in reversed(links)]:
             block.variance = max(block.variance, _LEAK * source.variance)

@@ -24,12 +24,13 @@ class PublishedRecipe:
     def __init__(self, name: str, N: int, window: int, noise: NoiseTracker, modelled: bool) -> None:
         self._name, self._N, self._noise, self._modelled = name, N, noise, modelled
         self._root_log = math.sqrt(math.log(max(window * N, 2)))
-        self._tau = 0.0
+        self._tau = self._sigma = 0.0
 
     def start(self, window: Window, solve: Solve) -> None:
         """Solve a window from nothing, by iterative reweighting."""
         if self._noise.known_std is None:  # a pilot solution, for its estimate of the noise
             AutoRecipe(self._N, self._noise, self._modelled).start(window, solve)
+        self._sigma = self._noise.std()
         self._set_tau(window)
         window.x = np.zeros_like(window.x)
         for _ in range(1 + _START_UP_REWEIGHTINGS):
@@ -45,12 +46,10 @@ class PublishedRecipe:
         else:
             self._fit_newest(window, guess)
         solve(self._weights(window, power=2 if self._name == "paper" else 1))
-        if self._name == "paper" and self._noise.known_std is None:
-            self._noise.update(window)
 
     def _set_tau(self, window: Window) -> None:
         peak = np.abs(window.correlation()).max()
-        self._tau = max(1e-2 * peak, self._noise.std() * self._root_log)
+        self._tau = max(1e-2 * peak, self._sigma * self._root_log)
 
     def _fit_newest(self, window: Window, guess: Array) -> None:
         """Keep the guess's largest entries, and fit their values to the newest measurements."""

@@ -17,6 +17,7 @@ _NOISE_SHARE = 0.8  # of the tracker's estimate; the floor explains the rest
 _PASSES = 2
 # The covariance of a prediction error, in units of its block's noise variance.
 _WHITE, _LEARNT, _MEMORY = 0.2, 3.0, 0.9
+_PATTERNED = 0.15  # errors that line up this well with those before are not white; at 0, they are
 
 
 class Refiner:
@@ -38,6 +39,7 @@ class Refiner:
         self._departed = np.zeros(N)
         self._last_model: tuple[Rows, float] | None = None  # dynamic rows, and their variance
         self._errors: Array = np.zeros((N, N) if dynamics else 0)
+        self._pattern = 0.0
 
     def advance(self, rows: list[Rows], cut: int) -> None:
         """Add a block, as `Window.slide` does."""
@@ -62,8 +64,9 @@ class Refiner:
         for _ in range(_PASSES):
             energy = np.concatenate([self._departed, x]).reshape(-1, self._N) ** 2
             expected = spread(energy, _LENT, _LENT)[1:]
-            gated = expected * (expected / (expected + _GATE * unit))
-            self._precision = 1 / (tied * (gated + _FLOOR * unit)).ravel()
+            if not self._dynamics:  # with a model, the next frame tells noise from signal
+                expected *= expected / (expected + _GATE * unit)
+            self._precision = 1 / (tied * (expected + _FLOOR * unit)).ravel()
             self.window.solve(self._precision)
             x = self.window.x
 
@@ -84,11 +87,14 @@ class Refiner:
         assert self._dynamics is not None
         error = last.residual(self.window.x, self.window.first)
         size = max(
-            last_variance, error @ error / self._N
+            last_variance, float(error @ error) / self._N
         )  # one outlier must not be remembered long
+        foreseen = error @ self._errors @ error / max(error @ error * self._errors.trace(), 1e-300)
+        self._pattern += (1 - _MEMORY) * (foreseen - self._pattern)
+        level = _WHITE + (1 - _WHITE) * max(1 - self._pattern / _PATTERNED, 0.0)
         errors = _MEMORY * self._errors + (1 - _MEMORY) / size * np.outer(error, error)
         moved = self._dynamics.latest @ (self._dynamics.latest @ errors).T
         self._errors = moved * min(1.0, errors.trace() / max(moved.trace(), 1e-300))
-        covariance = _WHITE * np.eye(self._N) + _LEARNT * self._errors
+        covariance = level * np.eye(self._N) + _LEARNT * self._errors
         white = whiten(covariance, np.column_stack([rows.y, rows.columns.T])).T
         return Rows.ending_at(rows.end, np.ascontiguousarray(white[1:]), white[0].copy(), False)

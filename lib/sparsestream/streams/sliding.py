@@ -18,7 +18,7 @@ _LARGEST, _SMALLEST = 1e50, 1e-50  # of phi and y, so that products of their squ
 
 
 class SlidingEstimator(ABC):
-    """Takes one block's measurements at a time, and gives back each block ``delay`` pushes later."""
+    """Takes one block's measurements at a time, and gives each block back `delay` pushes later."""
 
     _least_variance = 1e-8  # of the noise variance; added to a covariance, which may be singular
 
@@ -64,9 +64,9 @@ class SlidingEstimator(ABC):
         block, N = self._pushed, self._basis.block_length
         if self._flushed:
             raise RuntimeError(f"block {block}: cannot push after flush(); make a new stream")
+        ahead, rows = None, list[Rows]()
         try:
             phi, y = self._checked(phi, y)
-            ahead, rows = None, []
             if self._dynamics:
                 previous = self._samples(block - 1, block) if block else None
                 ahead, rows = self._dynamics.advance(block, previous)

@@ -109,7 +109,7 @@ class Stream(SlidingEstimator):
             raise ValueError(f"on_window must be a function, not {on_window!r}")
         N, P, modelled = basis.block_length, self._length, dynamics is not None
         # Rows for m = N, a factor for a support of half the coefficients, and the dense blocks.
-        dense = (basis.reach + 2) * (P + 4) * (2 * modelled + 3 * refine)
+        dense = (basis.reach + 2) * (P + 4) * (modelled + 2 * refine)
         check_memory(N, P, ((basis.reach + 1) * P + P * P / 4 + dense) * N * N)
         stated = self._dynamics is not None and self._dynamics.has_covariance
         self._noise = NoiseTracker(N, self._noise_std, stated)

@@ -1,0 +1,157 @@
+import numpy as np
+import pytest
+import scipy.optimize
+import scipy.sparse
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+
+import sparsestream as ss
+from hard_problems import MATRICES, problem, violation
+from sparsestream.solvers import homotopy
+
+
+@pytest.fixture
+def lasso():
+    rng = np.random.default_rng(0)
+    A, x = rng.standard_normal((40, 100)), np.zeros(100)
+    x[:8] = rng.standard_normal(8)
+    y = A @ x + 0.05 * rng.standard_normal(40)
+    return A, y, rng.uniform(0.5, 1.5, 100)
+
+
+@pytest.mark.parametrize("kind", MATRICES)
+def test_hard_problems_reach_the_optimum(kind):
+    nonzero = 0
+    for seed in range(400):
+        arguments = problem(seed, kind)
+        solution = ss.solve(**arguments)
+        found = violation(x=solution.x, **arguments)
+        assert solution.converged and found <= 1e-9, seed
+        nonzero += solution.x.any()
+    assert nonzero > 200
+
+
+@settings(max_examples=300, derandomize=True, deadline=None, database=None)
+@given(st.data(), st.integers(1, 6), st.integers(1, 10), st.booleans())
+def test_small_integer_problems_full_of_ties(data, m, n, positive):
+    A, y, x0 = (data.draw(arrays(int, s, elements=st.integers(-2, 2))) for s in ((m, n), m, n))
+    weights = data.draw(arrays(float, n, elements=st.sampled_from([0, 0.5, 1, 2, np.inf])))
+    assert violation(A, y, weights, ss.solve(A, y, weights, x0, positive).x, positive) <= 1e-9
+
+
+def test_orthogonal_columns_give_soft_thresholding():
+    rng = np.random.default_rng(1)
+    Q, y = np.linalg.qr(rng.standard_normal((30, 30)))[0], rng.standard_normal(30)
+    expected = np.sign(Q.T @ y) * np.maximum(np.abs(Q.T @ y) - 0.7, 0)
+    solution = ss.solve(Q, y, 0.7)
+    np.testing.assert_allclose(solution.x, expected, atol=1e-12)
+    assert solution.support.tolist() == np.flatnonzero(expected).tolist() != []
+
+
+def test_zero_weights_give_least_squares_and_nnls(lasso):
+    A, y = lasso[0][:, :25], lasso[1]
+    np.testing.assert_allclose(ss.solve(A, y, 0).x, np.linalg.lstsq(A, y)[0], atol=1e-10)
+    expected = scipy.optimize.nnls(A, y)[0]
+    np.testing.assert_allclose(ss.solve(A, y, 0, positive=True).x, expected, atol=1e-10)
+
+
+def test_weights_equal_column_scaling(lasso):
+    A, y, w = lasso
+    np.testing.assert_allclose(ss.solve(A, y, w).x, ss.solve(A / w, y, 1).x / w, atol=1e-10)
+
+
+def test_warm_starts_save_steps(lasso):
+    A, y, w = lasso
+    cold = ss.solve(A, y, w)
+    assert ss.solve(A, y, w, cold.x).steps == 0
+    assert 0 < ss.solve(A, 1.01 * y, w, cold.x).steps < cold.steps / 3
+
+
+@pytest.mark.parametrize("a, b", [(1e200, 1e100), (1e-200, 1e-100), (1e-120, 1e150)])
+@pytest.mark.parametrize("form", [np.asarray, scipy.sparse.csr_array])
+def test_scales_whose_squares_overflow(lasso, a, b, form):
+    A, y, w = lasso
+    x = ss.solve(form(a * A), b * y, a * b * w, x0=np.full(100, 1e300)).x
+    np.testing.assert_allclose(x * a / b, ss.solve(A, y, w).x, atol=1e-10)
+
+
+def read_only(array):
+    array = array.copy()
+    array.flags.writeable = False
+    return array
+
+
+@pytest.mark.parametrize(
+    "form",
+    [np.int8, np.float32, read_only, np.asfortranarray, np.ndarray.tolist]
+    + [lambda a: np.repeat(a, 2, axis=-1)[..., ::2]],
+)
+def test_array_forms_agree_and_stay_untouched(lasso, form):
+    plain = [np.round(value) for value in (*lasso, np.ones(100))]
+    arguments = [form(value.copy()) for value in plain]
+    np.testing.assert_allclose(ss.solve(*arguments).x, ss.solve(*plain).x, atol=1e-10)
+    for after, before in zip(arguments, plain, strict=True):
+        np.testing.assert_array_equal(after, before)
+
+
+@pytest.mark.parametrize("form", [scipy.sparse.csr_matrix, scipy.sparse.coo_array])
+def test_sparse_matrices(form):
+    for seed in range(60):
+        arguments = problem(seed, "integers")
+        x = ss.solve(**{**arguments, "A": form(arguments["A"])}).x
+        assert violation(x=x, **arguments) <= 1e-9
+
+
+def test_trivial_problems(lasso):
+    A, y, _ = lasso
+    empty = [(A[:0], y[:0], 1), (A[:, :0], y, 1)]
+    for arguments in [(A, 0 * y, 1), (A, y, 1e9), (A, y, np.inf), (0 * A, y, 0), *empty]:
+        solution = ss.solve(*arguments, x0=np.ones(arguments[0].shape[1]))
+        assert solution.converged and solution.kkt == 0 and not solution.x.any()
+
+
+@pytest.mark.parametrize("name", ["A", "y", "weights", "x0"])
+@pytest.mark.parametrize("bad", [np.nan, -np.inf, 1j, "shape", "text"])
+def test_bad_input_names_the_argument(lasso, name, bad):
+    arguments = dict(zip(["A", "y", "weights", "x0"], [*lasso, np.ones(100)], strict=True))
+    if isinstance(bad, str):
+        arguments[name] = arguments[name][1:] if bad == "shape" else arguments[name].astype(str)
+    else:
+        arguments[name] = arguments[name].astype(type(bad))
+        arguments[name].flat[3] = bad
+    with pytest.raises(ValueError, match=rf"\b{name}\b"):
+        ss.solve(**arguments)
+
+
+def test_bad_options(lasso):
+    with pytest.raises(ValueError, match="method must be one of 'homotopy'"):
+        ss.solve(*lasso, method="lars")
+    with pytest.raises(ValueError, match="positive must be True or False"):
+        ss.solve(*lasso, positive="false")
+
+
+def test_a_path_that_drifts_is_mended(lasso, monkeypatch):
+    monkeypatch.setattr(homotopy, "RIDGE", 1e-3)  # an error far beyond any rounding
+    assert violation(*lasso, ss.solve(*lasso).x) <= 1e-9
+
+
+def test_falling_short_warns_and_reports_the_violation(lasso, monkeypatch):
+    monkeypatch.setattr(homotopy, "_MAX_ROUNDS", 2)
+    monkeypatch.setattr(homotopy, "RIDGE", 1e-3)
+    with pytest.warns(ss.ConvergenceWarning):
+        solution = ss.solve(*lasso)
+    assert not solution.converged
+    assert solution.kkt == pytest.approx(violation(*lasso, solution.x))
+
+
+@pytest.mark.parametrize("method", ["sparsa", "yall1"])
+@pytest.mark.parametrize("positive", [False, True])
+@pytest.mark.parametrize("special", [1, 0, np.inf])
+def test_baselines_near_the_same_optimum(lasso, method, positive, special):
+    A, y, w = lasso
+    w[::20] = special
+    exact, cold = ss.solve(A, y, w, positive=positive), ss.solve(A, y, w, None, positive, method)
+    assert cold.converged and cold.kkt == pytest.approx(violation(A, y, w, cold.x, positive))
+    assert np.linalg.norm(cold.x - exact.x) < 0.02 * np.linalg.norm(exact.x)
+    assert ss.solve(A, y, w, exact.x, positive, method).steps < cold.steps / 3
