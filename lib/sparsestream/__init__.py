@@ -5,6 +5,7 @@ The names below are the whole public interface. The modules behind them are priv
 
 from .bases.cosine import LOT, BlockDCT, LOTPartition
 from .bases.wavelet import BlockWavelet, LappedWavelet
+from .files import Signal, load_signal
 from .solvers.api import solve
 from .solvers.problem import ConvergenceWarning, Solution
 from .streams.dynamics import Dynamics
@@ -22,9 +23,11 @@ __all__ = [
     "KalmanSmoother",
     "LOTPartition",
     "LappedWavelet",
+    "Signal",
     "Solution",
     "Stream",
     "WindowReport",
+    "load_signal",
     "recover",
     "solve",
 ]
