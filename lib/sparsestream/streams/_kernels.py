@@ -120,3 +120,11 @@ def lengths(energy: Array) -> None:
         top = max(top, energy[i])
     for i in range(len(energy)):
         energy[i] = np.sqrt(energy[i]) if energy[i] > 1e-24 * top else 0.0
+
+
+@kernel
+def mirror(matrix: Array) -> None:
+    """Copy the lower triangle to the upper."""
+    for i in range(len(matrix)):
+        for j in range(np.uintp(i + 1), np.uintp(len(matrix))):
+            matrix[i, j] = matrix[j, i]

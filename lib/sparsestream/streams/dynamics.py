@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from .._checks import Array, finite_array, real_number
 from ..bases.basis import Basis
-from .window import Rows
+from .window import Rows, gram_of
 
 
 class Dynamics:
@@ -93,7 +93,7 @@ def _covariance(value: Any, size: int) -> Array:
     if np.abs(Q - Q.T).max() > rounding:
         raise ValueError("covariance must be symmetric")
     try:
-        np.linalg.cholesky(Q + (rounding or 1.0) * np.eye(size))
+        scipy.linalg.cholesky(Q + (rounding or 1.0) * np.eye(size))
     except np.linalg.LinAlgError:
         raise ValueError("covariance must be positive semi-definite") from None
     return Q
@@ -145,7 +145,7 @@ class DynamicRows:
             rows = self._rows(end, np.hstack([-(scale @ F), scale]), np.zeros(N))
             if not model._fixed or self.needs_estimate:
                 return ahead, [rows]
-            gram = rows.columns @ rows.columns.T
+            gram = gram_of(rows.columns)
             rows = self._recurring = Rows(0, rows.columns, rows.y, rows.energy, False, gram)
         first = end - len(rows.columns)
         return ahead, [Rows(first, rows.columns, rows.y, rows.energy, False, rows.gram)]

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from .._checks import Array
-from .window import Rows
+from .window import Rows, gram_of
 
 _RIDGE = 1e-13  # of a block's largest diagonal entry; it decides what no equation determines
 
@@ -35,7 +35,7 @@ class GaussianWindow:
         """Add equations whose errors have variance 1 / weight."""
         N = self._N
         corner, count = (rows.first - self.first) // N, len(rows.columns) // N
-        gram = rows.columns @ rows.columns.T if rows.gram is None else rows.gram
+        gram = gram_of(rows.columns) if rows.gram is None else rows.gram
         for i in range(count):
             own, column = slice(i * N, (i + 1) * N), self._H[corner + i]
             self._b[corner + i] += weight * rows.correlation[own]

@@ -4,10 +4,18 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg.blas import dsyrk
 
 from .._checks import Array, Indices
 from ..solvers.problem import Band
 from . import _kernels as kernels
+
+
+def gram_of(columns: Array) -> Array:
+    """A^T A. It uses SciPy's BLAS as the factorisations do: NumPy's threads would fight with it."""
+    gram = dsyrk(1.0, columns.T, trans=1).T
+    kernels.mirror(gram)
+    return gram
 
 
 @dataclass(eq=False)
@@ -127,9 +135,11 @@ class Window:
         start, stop, width = kernels.band_limits(edges, len(columns))
         band = np.zeros((len(columns), width))
         for part, (low, high) in zip(self.rows, edges.reshape(-1, 2).tolist(), strict=True):
+            if low == high:
+                continue
             if part.gram is None:
                 picked = part.columns.take(absolute[low:high] - part.first, axis=0)
-                block, pick = picked @ picked.T, np.arange(high - low)
+                block, pick = gram_of(picked), np.arange(high - low)
             else:
                 block, pick = part.gram, absolute[low:high] - (part.end - len(part.gram))
             kernels.add_to_band(band, start, low, block, pick)
