@@ -12,7 +12,8 @@ from .window import Window
 Solve = Callable[[Array], None]  # solves the window under these weights, from its estimate
 
 # docs/recipes.md says on which signals these were chosen, and on which confirmed.
-_THRESHOLD, _THRESHOLD_MODELLED = 2.2, 1.85  # tau, in standard deviations of a^T noise
+# tau in standard deviations of a^T noise. In a very sparse signal, small entries are noise.
+_THRESHOLD, _RISE_IF_SPARSE, _THRESHOLD_MODELLED = 2.0, 1.5, 1.85
 _KNEE = 0.5  # the expected size, in units of tau, at which a weight is halved
 _ACROSS_BLOCKS, _ALONG_BLOCK = 0.25, 0.2  # how much of its energy a coefficient lends a neighbour
 _START_UP_SOLVES, _MOST_SOLVES = 10, 6
@@ -51,7 +52,10 @@ class AutoRecipe:
 
     def _weights(self, window: Window, unseen: bool = False) -> Array:
         noise, gain = self._noise.levels(window)
-        tau = (_THRESHOLD_MODELLED if self._modelled else _THRESHOLD) * np.sqrt(noise)
+        if self._modelled:
+            tau = _THRESHOLD_MODELLED * np.sqrt(noise)
+        else:
+            tau = (_THRESHOLD + _RISE_IF_SPARSE * self._noise.sparseness(window)) * np.sqrt(noise)
         energy = np.concatenate([self._departed, window.x]).reshape(-1, self._N) ** 2
         if unseen:  # expect the newest block to resemble the two before it
             energy[-1] = energy[-3:-1].sum(axis=0)

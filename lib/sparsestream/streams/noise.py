@@ -1,5 +1,6 @@
 """The level of what a window's solution does not explain, block by block."""
 
+import math
 import statistics
 from dataclasses import dataclass
 from itertools import pairwise
@@ -15,6 +16,7 @@ _POOLING = 3.0  # a block's variance is the window's median if it is within this
 _LEAST = 1e-12  # of the loudest measurements' power in the window; rounding is not far below
 _LEAK = 0.05  # a block's variance is at least this fraction of a neighbour's
 _SATURATED = 0.85  # a fit that spends more of its rows has no residual to judge by
+_WELL_EXPLAINED, _FEW = 0.03, 0.2  # fractions of the measurements' power, and of their number
 _TRUSTED = 0.64  # the estimate is at least this fraction of a known noise variance
 
 
@@ -70,6 +72,15 @@ class NoiseTracker:
         if self.known_std is not None:
             return self.known_std
         return statistics.median([block.variance for block in self._blocks.values()] or [0]) ** 0.5
+
+    def sparseness(self, window: Window) -> float:
+        """Near 1 if few coefficients explain the measurements well, and 0 if many do, or none."""
+        power = sum(block.power for block in self._blocks.values())
+        if not (power and len(window.y)):
+            return 0.0
+        unexplained = sum(block.variance for block in self._blocks.values()) / power
+        spent = np.count_nonzero(window.x) / len(window.y)
+        return max(1 - unexplained / _WELL_EXPLAINED, 0.0) * math.exp(-((spent / _FEW) ** 2))
 
     def admit(self, rows: list[Rows], first: int) -> None:
         """Guess the level of a new block's rows. Forget the blocks that end before `first`."""

@@ -12,7 +12,7 @@ from .window import Rows, Window
 # Variances are in units of that which the noise alone gives a coefficient.
 _LENT = 0.1  # the share of a coefficient's energy that goes to each neighbour's variance
 _FLOOR = 0.05
-_GATE = 2.0  # energy below this is mostly noise, and counts for less
+_GATE, _GATE_IF_SPARSE = 1.0, 30.0  # energy below this is mostly noise, and counts for less
 _NOISE_SHARE = 0.8  # of the tracker's estimate; the floor explains the rest
 _PASSES = 2
 # The covariance of a prediction error, in units of its block's noise variance.
@@ -60,12 +60,12 @@ class Refiner:
         # A tight covariance ties many frames together, and each would count the same prior again.
         total = (sparse.norms**2).reshape(-1, self._N).mean(axis=1, keepdims=True)
         tied = np.sqrt(max(1.0, total.max() / gain.max())) if gain.any() else 1.0
-        x = sparse.x
+        x, gate = sparse.x, (_GATE + _GATE_IF_SPARSE * self._noise.sparseness(sparse)) * unit
         for _ in range(_PASSES):
             energy = np.concatenate([self._departed, x]).reshape(-1, self._N) ** 2
             expected = spread(energy, _LENT, _LENT)[1:]
             if not self._dynamics:  # with a model, the next frame tells noise from signal
-                expected *= expected / (expected + _GATE * unit)
+                expected *= expected / (expected + gate)
             self._precision = 1 / (tied * (expected + _FLOOR * unit)).ravel()
             self.window.solve(self._precision)
             x = self.window.x
