@@ -1,0 +1,22 @@
+# conda env create -f environment.yml
+# tests/test_project.py keeps this in step with pyproject.toml.
+name: sparsestream
+channels: [conda-forge]
+dependencies:
+  - python>=3.11
+  - numpy>=2.0
+  - scipy>=1.13
+  - pywavelets>=1.6
+  - numba>=0.60
+  - pysoundfile>=0.12
+  - matplotlib>=3.9
+  - pandas>=2.2
+  - jupyterlab>=4.2
+  - ipywidgets>=8.1
+  - papermill>=2.6
+  - tqdm>=4.66
+  - pyyaml>=6
+  - threadpoolctl>=3.5
+  - pip
+  - pip:
+      - -e .

@@ -1,0 +1,140 @@
+"""Methods against each other, from a sweep's table. Bars span the trials, from least to most."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
+
+from .style import BLUE, GREEN, ORANGE, PINK, RED, SKY, Plate, panels
+
+# The label, colour and line of each variant.
+_LOOKS = {
+    "homotopy": (r"$\ell_1$-homotopy", BLUE, "*-"),
+    "sparsa": ("SpaRSA", RED, "D--"),
+    "yall1": ("YALL1", GREEN, "o:"),
+    "dct": ("block DCT", PINK, "x-."),
+    "dwt": ("DWT alone", PINK, "x-."),
+    "kalman": ("LS-Kalman", "black", "o:"),
+    "paper": ('"paper" recipe', SKY, "v--"),
+    "dct+paper": ('block DCT, "paper" recipe', "0.5", "+:"),
+    "auto": ("default recipe", ORANGE, "s-"),
+    "blind": ("default, noise estimated", SKY, "+:"),
+    "refine": ("refine=True", GREEN, "^--"),
+    "kalman+covariance": ("Kalman with covariance", RED, "D-."),
+    "refine+covariance": ("refine with covariance", PINK, "v--"),
+}
+_AXES = {
+    "R": "compression factor $R = N/M$",
+    "snr_db": "SNR of the measurements (dB)",
+    "block_length": "block length N (samples)",
+    "window": "window P (blocks)",
+    "weight": r"weight $\lambda$",
+    "length": "length (samples)",
+    "basis": "basis",
+    "recipe": "recipe",
+    "seed": "seed",
+}
+_QUANTITIES = {"ser_db": "SER (dB)", "products": "applications of $A^T A$", "seconds": "time (s)"}
+
+
+def _curves(
+    ax: Axes,
+    table: pd.DataFrame,
+    variants: Sequence[str],
+    quantity: str = "ser_db",
+    along: str = "R",
+    labels: dict[str, str] | None = None,
+) -> pd.DataFrame:
+    """Draw means and ranges, and give their numbers."""
+    chosen = table[table.variant.isin(variants)]
+    grouped = chosen.groupby(["signal", "variant", along], sort=False)[quantity]
+    numbers = (
+        grouped.agg(["mean", "std", "min", "max", "count"])
+        .reset_index()
+        .sort_values(along, kind="stable")
+    )
+    for variant in variants:
+        rows, (label, colour, line) = numbers[numbers.variant == variant], _LOOKS[variant]
+        if len(rows):
+            bars = (rows["mean"] - rows["min"]).clip(0), (rows["max"] - rows["mean"]).clip(0)
+            ax.errorbar(
+                rows[along], rows["mean"], bars, fmt=line, color=colour, capsize=2, elinewidth=0.7,
+                label=(labels or {}).get(variant, label), markerfacecolor="none", markersize=5,
+            )  # fmt: skip
+    ax.set(xlabel=_AXES[along], ylabel=_QUANTITIES[quantity], xticks=numbers[along].unique())
+    ax.grid(alpha=0.25, lw=0.5)
+    return numbers.assign(quantity=quantity)
+
+
+def _legend(figure: Figure) -> None:
+    entries: dict[str, Any] = {}
+    for ax in figure.axes:
+        entries |= {
+            label: handle for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)
+        }
+    columns = len(entries) if len(entries) <= 4 else 3
+    figure.legend(list(entries.values()), list(entries), loc="outside upper center", ncols=columns)
+
+
+def solver_comparison(table: pd.DataFrame, signal: str) -> Plate:
+    """Part (b) of Figs. 4 to 7: SER, products and time against R."""
+    table = table[table.signal == signal]
+    figure, axes = panels(1, 3, 2.9)
+    everything = ["homotopy", "sparsa", "yall1", "kalman", "dct", "dwt"]
+    numbers = []
+    for ax, quantity in zip(axes, _QUANTITIES, strict=True):
+        variants = [v for v in everything if (v, quantity) != ("kalman", "products")]
+        numbers.append(_curves(ax, table, variants, quantity))
+        if quantity != "ser_db":
+            ax.set_yscale("log")
+            ax.yaxis.set(major_locator=LogLocator(subs=(1, 3)), minor_formatter=NullFormatter())
+            ax.yaxis.set_major_formatter("{x:,g}")
+    axes[0].set_title(signal)
+    axes[1].set_title("Whole stream")
+    axes[2].set_title("Whole stream, one thread")
+    _legend(figure)
+    figure.supxlabel(
+        f"Bars span {table.trial.nunique()} trials. The homotopy, which DCT and DWT also use, is "
+        "compiled. SpaRSA and YALL1 loop in NumPy\naround the same compiled products, and the "
+        "Kalman smoother calls LAPACK.",
+        size=7,
+    )
+    return Plate(figure, pd.concat(numbers))
+
+
+def ser_comparison(
+    table: pd.DataFrame,
+    signals: Sequence[str],
+    variants: Sequence[str],
+    along: str = "R",
+    labels: dict[str, str] | None = None,
+) -> Plate:
+    """The SER of some variants, with a panel for each signal."""
+    rows = -(-len(signals) // 2)
+    figure, axes = panels(rows, min(len(signals), 2), 0.5 + 2.3 * rows, squeeze=False)
+    numbers = []
+    for ax, signal in zip(axes.flat, signals, strict=False):
+        numbers.append(
+            _curves(ax, table[table.signal == signal], variants, "ser_db", along, labels)
+        )
+        ax.set_title(signal)
+    for ax in axes.flat[len(signals) :]:
+        ax.remove()
+    _legend(figure)
+    figure.supxlabel(f"Bars span {table.trial.nunique()} trials.", size=7)
+    return Plate(figure, pd.concat(numbers))
+
+
+def sweep_overview(table: pd.DataFrame) -> Plate:
+    """Any sweep: the SER along its longest axis, with a panel for each value of the others."""
+    counts = table.groupby("signal")[list(_AXES)].nunique().max()
+    along = str(counts.idxmax())
+    titles = table.signal
+    for name in counts.index[counts > 1].drop(along, errors="ignore"):
+        titles = titles + f", {name} = " + table[name].astype(str)
+    return ser_comparison(
+        table.assign(signal=titles), list(titles.unique()), list(table.variant.unique()), along
+    )

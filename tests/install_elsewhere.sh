@@ -1,0 +1,16 @@
+#!/usr/bin/env bash
+# Install from a wheel and from a git URL into a bare environment, and run the README's example.
+set -euo pipefail
+project=$(cd "$(dirname "$0")/.." && pwd)
+scratch=$(mktemp -d)
+trap 'rm -rf "$scratch"' EXIT
+cd "$scratch"
+awk '/^```python/ {on = 1; next} on && /^```/ {exit} on' "$project/README.md" > example.py
+"${PYTHON:-python3}" -m venv env
+git clone --quiet "$project" source
+env/bin/pip wheel --quiet --no-deps --wheel-dir wheels ./source
+for origin in wheels/*.whl "git+file://$project"; do
+    env/bin/pip install --quiet --no-compile "$origin"
+    NUMBA_CACHE_DIR=cache env/bin/python example.py | grep -E '^SER [3-9][0-9]\.[0-9] dB'
+    env/bin/pip uninstall --quiet --yes sparsestream
+done

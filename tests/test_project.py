@@ -1,0 +1,98 @@
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import nbformat
+import pandas as pd
+import pytest
+import yaml
+
+import sparsestream as ss
+from sparsestream.experiments.claims import against_reference, claims, means
+from sparsestream.experiments.trials import Experiment
+
+ROOT = Path(__file__).parents[1]
+
+
+def test_environment_yml_matches_pyproject():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    extras = project["optional-dependencies"]
+    wanted = project["dependencies"] + extras["files"] + extras["notebooks"]
+    wanted = {
+        re.sub("^soundfile", "pysoundfile", name.lower()) for name in wanted if "[" not in name
+    }
+    *listed, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    assert set(listed) == wanted | {"pip", "python" + project["requires-python"]}
+    assert pip == {"pip": ["-e ."]}
+
+
+def test_a_read_only_install_runs_and_imports_no_notebook_tools(tmp_path):
+    """A file stands where each cache folder would go, which stops even root from writing."""
+    package = shutil.copytree(
+        Path(ss.__file__).parent, tmp_path / "sparsestream", ignore=lambda *_: ["__pycache__"]
+    )
+    for folder in [path.parent for path in package.rglob("__init__.py")]:
+        (folder / "__pycache__").touch()
+    blocked = str(package / "__pycache__" / "home")
+    program = (
+        "import sys, sparsestream as ss; print(ss.__file__, ss.solve([[2]], [3], 2).x.round(9));"
+        "print({'matplotlib', 'IPython', 'pandas'} & set(sys.modules))"
+    )
+    environment = {
+        **os.environ,
+        "HOME": blocked,
+        "XDG_CACHE_HOME": blocked,
+        "NUMBA_CACHE_DIR": blocked,
+    }
+    done = subprocess.check_output(
+        [sys.executable, "-c", program], cwd=tmp_path, env=environment, text=True
+    )
+    assert done.split() == [str(package / "__init__.py"), "[1.]", "set()"]
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
+def test_nbval_has_numbers_to_compare(path):
+    cells = [cell for cell in nbformat.read(path, 4).cells if cell.cell_type == "code"]
+    assert cells[0].metadata.tags == ["parameters"] and all(cell.execution_count for cell in cells)
+    checked = [
+        cell for cell in cells[2:] if "nbval-ignore-output" not in cell.metadata.get("tags", [])
+    ]
+    assert any(re.search(r"\d", out.get("text", "")) for cell in checked for out in cell.outputs)
+
+
+def test_the_api_page_names_everything_public():
+    page = (ROOT / "docs" / "api.md").read_text()
+    assert [name for name in ss.__all__ if f"`{name}" not in page] == []
+
+
+def test_the_committed_sweep_meets_the_authors_numbers():
+    table = pd.read_csv(ROOT / "figures" / "sweep.csv")
+    assert against_reference(table).met.tolist() == [True] * 16
+    assert claims(table).holds.iloc[0] == "yes" and not table.unconverged.any()
+    table.ser_db -= 4 * (table.variant == "homotopy")
+    assert not against_reference(table).met.any() and claims(table).holds.iloc[0] == "no"
+
+
+def test_the_committed_quality_sweep_meets_its_targets():
+    table = pd.read_csv(ROOT / "figures" / "quality_sweep.csv")
+    ser = means(table[table.snr_db == 35])
+    assert len(ser) == 16 and (ser.auto > ser.homotopy - 0.5).all()
+    assert (ser.refine > ser.homotopy + 2).all() and ser["kalman+covariance"].min() > 45
+    for _, part in table.groupby("snr_db"):
+        assert (means(part).blind > means(part).auto - 1).all()
+
+
+@pytest.mark.parametrize("name, variant", [("sweep", "homotopy"), ("quality_sweep", "auto")])
+@pytest.mark.parametrize("signal", ["LinChirp", "Piece-Regular"])
+def test_the_committed_sweeps_are_current(name, variant, signal):
+    table = pd.read_csv(ROOT / "figures" / f"{name}.csv")
+    row = table.query("signal == @signal and variant == @variant and R == 4 and snr_db == 35").iloc[
+        0
+    ]
+    assert Experiment(signal, 4).run(variant, row.trial).ser_db == pytest.approx(
+        row.ser_db, abs=0.05
+    )

@@ -1,0 +1,95 @@
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import nbformat
+import pandas as pd
+import papermill
+import pytest
+
+from sparsestream.experiments import sweep
+from sparsestream.experiments.trials import Experiment
+
+NOTEBOOK = Path(__file__).parents[1] / "notebooks" / "04_experiment.ipynb"
+SMALL = {"N": 64, "length": 1024, "trials": 1, "variants": ["homotopy"]}
+
+
+def test_grids_expand_with_symbols_and_overrides():
+    jobs = sweep.expand([{**SMALL, "R": [2, 4], "P": 3}], {"window": [4, 5], "lambda": ["1e-1"]})
+    assert [(job["R"], job["window"]) for job in jobs] == [(2, 4), (2, 5), (4, 4), (4, 5)]
+    assert {(job["block_length"], job["weight"]) for job in jobs} == {(64, 0.1)}
+
+
+@pytest.mark.parametrize(
+    "override, cause",
+    [
+        ("trails=3", "unknown parameter 'trails'. Did you mean 'trials'"),
+        ("R=2,0", "R must be"),
+        ("R=", "R has no values"),
+        ("P=1", "window must be"),
+        ("N=100", "block_length"),
+        ("signal=Chirpy", "signal must be"),
+        ("basis=fft", "basis must be"),
+        ("SNR=loud", "snr_db must be"),
+        ("variants=kalman", "'kalman' needs HeaviSine"),
+    ],
+)
+def test_a_bad_parameter_fails_before_any_run(tmp_path, override, cause):
+    grid = NOTEBOOK.parents[1] / "sweeps" / "example.yaml"
+    with pytest.raises(SystemExit, match=cause):
+        sweep.main([str(NOTEBOOK), str(grid), str(tmp_path), override])
+    assert not list(tmp_path.iterdir())
+
+
+def test_papermill_refuses_a_misspelt_parameter(tmp_path):
+    with pytest.raises(papermill.PapermillExecutionError, match="Did you mean 'snr_db'"):
+        papermill.execute_notebook(NOTEBOOK, tmp_path / "out.ipynb", {"snr_bd": 20})
+
+
+def test_resuming_failing_and_redoing(tmp_path):
+    """With a stand-in notebook that logs its runs, and fails while a marker file exists."""
+    log, marker, path = tmp_path / "log", tmp_path / "fail", tmp_path / "job.ipynb"
+    source = (
+        f"import os; print(R, file=open({str(log)!r}, 'a'), flush=True)\n"
+        "open(result_path, 'w').write(f'R\\n{R}\\n')\n"
+        f"assert R == 2 or not os.path.exists({str(marker)!r}), 'broken'"
+    )
+
+    def run(values, code=source):
+        notebook = nbformat.read(NOTEBOOK, 4)
+        notebook.cells[2:] = [nbformat.v4.new_code_cell(code)]
+        nbformat.write(notebook, path)
+        log.write_text("")
+        with ThreadPoolExecutor(1) as executor:
+            table = sweep.run_sweep(sweep.expand([SMALL], {"R": values}), path, tmp_path, executor)
+        return table.R.tolist(), log.read_text().split()
+
+    marker.touch()
+    (tmp_path / "table.csv").write_text("from an earlier sweep")
+    with pytest.raises(RuntimeError, match="(?s)1 of 2 runs failed.*broken"):
+        run([4, 2])
+    assert not (tmp_path / "table.csv").exists()
+    marker.unlink()
+    assert run([4, 2]) == ([4, 2], ["4"])
+    assert run([2]) == ([2], [])
+    assert run([2], source + "\npass") == ([2], ["2"])
+
+
+def test_a_worker_with_other_code_is_refused():
+    table, _, error = sweep.run_job(NOTEBOOK.read_text("utf-8"), {}, "another digest")
+    assert table is None and "differ" in error
+
+
+def test_processes_dask_and_a_direct_call_agree(tmp_path):
+    distributed = pytest.importorskip("distributed")
+    jobs = sweep.expand([SMALL], {"R": [2, 4]})
+    with sweep.open_executor(2, None) as executor:
+        local = sweep.run_sweep(jobs, NOTEBOOK, tmp_path / "local", executor)
+    options = dict(n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
+    with (
+        distributed.LocalCluster(**options) as cluster,
+        sweep.open_executor(None, cluster.scheduler_address) as executor,
+    ):
+        remote = sweep.run_sweep(jobs[::-1], NOTEBOOK, tmp_path / "dask", executor)
+    remote = remote[::-1].reset_index(drop=True)
+    pd.testing.assert_frame_equal(local.drop(columns="seconds"), remote.drop(columns="seconds"))
+    assert local.ser_db[1] == pytest.approx(Experiment(**jobs[1]).run().ser_db)
