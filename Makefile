@@ -35,7 +35,7 @@ help: ## List the targets
 install: $(VENV)/notebooks.installed ## Set up .venv; the other targets do so themselves
 
 lab: $(VENV)/notebooks.installed ## Open the notebooks in JupyterLab
-	$(BIN)/jupyter lab
+	$(BIN)/jupyter lab $(if $(filter 0,$(shell id -u)),--allow-root)
 
 test: $(VENV)/notebooks+dask+test.installed ## Run ruff, mypy, the tests and the notebooks
 	$(BIN)/ruff check .
@@ -47,7 +47,7 @@ test: $(VENV)/notebooks+dask+test.installed ## Run ruff, mypy, the tests and the
 figures: $(SWEEP_NEEDS) ## Run the paper's experiments and redraw its figures in figures/
 	$(call sweep_to,sweeps/paper.yaml,results/paper)
 	cp results/paper/table.csv figures/sweep.csv
-	$(call draw_paper,figures,,-p length 32768 -p trials 5)
+	$(call draw_paper,figures,,-p trials 5)
 
 quick: $(SWEEP_NEEDS) ## The same on shorter signals, into results/quick/figures/
 	$(call sweep_to,sweeps/quick.yaml,results/quick)

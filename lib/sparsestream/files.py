@@ -18,6 +18,7 @@ from ._formats import ARRAYS, SOUND, read_sound, read_variables
 from ._text import read_table
 
 _TEXT = (".csv", ".tsv", ".tab", ".txt", ".text", ".dat", ".asc", "")
+_FORMATS = SOUND + ARRAYS + _TEXT
 _RATE = re.compile(r"(.*\.)?(fs|sr|rate|srate|sampl(e|ing)_?(rate|freq\w*))", re.IGNORECASE)
 _TIME = re.compile(r"(t|time|times|timestamp|elapsed|s|sec|seconds|ms)([\W_].*)?", re.IGNORECASE)
 _INDEX = re.compile(r"n|i|id|index|idx|row|sample( #)?|unnamed: 0", re.IGNORECASE)
@@ -171,7 +172,7 @@ def _read(
 ) -> tuple[Array, list[str] | None, float | None]:
     """A file's numbers as a 2-D table, its columns' names, and its rate."""
     suffix = file.suffix.lower()
-    if suffix not in SOUND + ARRAYS + _TEXT:
+    if suffix not in _FORMATS:
         known = "WAV, FLAC, .npy, .npz, .mat, CSV, TSV or .txt"
         raise ValueError(f"the format {suffix} is unsupported; save it as {known}")
     if variable is not None and suffix not in ARRAYS:

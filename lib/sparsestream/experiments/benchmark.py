@@ -172,7 +172,8 @@ def recording(samples: Array, rate: float) -> pd.DataFrame:
     pairs, rows = Measurements(in_blocks(samples, 256), 2, 35, (0,)), {}
     for refine in (False, True):
         estimate = Stream(LOT(256), refine=refine)._run(pairs)[: len(samples)]
-        times = _push_times(Stream(LOT(256), refine=refine), pairs)
+        turns = [_push_times(Stream(LOT(256), refine=refine), pairs) for _ in range(5)]
+        times = sorted(turns, key=np.sum)[2]  # the median turn
         rows[f"refine={refine}"] = {
             "SER (dB)": ser_db(samples, estimate),
             "times real time": len(samples) / rate / times.sum(),

@@ -15,7 +15,7 @@ from tqdm import tqdm
 from .. import Dynamics, Signal, Stream, load_signal
 from .._checks import Array, choice, flag, real_number, whole_number
 from .._formats import SOUND, read_variables, write
-from ..files import _load_frames, _load_measurements, _reading
+from ..files import _FORMATS, _load_frames, _load_measurements, _reading
 from .sensing import Measurements, in_blocks, selection, ser_db
 from .trials import make_basis
 
@@ -99,6 +99,7 @@ class Job:
 
     def run(self) -> Recovery:
         """Read the input, do the job, and write the result."""
+        self.destination.parent.mkdir(parents=True, exist_ok=True)
         if self.job == "measurements" or (self.job == "auto" and self._holds_measurements()):
             recovery = self._from_measurements()
         else:
@@ -110,7 +111,6 @@ class Job:
             recovery = (
                 self._fill(signal) if missing or self.job == "fill" else self.simulate(signal)
             )
-        self.destination.parent.mkdir(parents=True, exist_ok=True)
         write(self.destination, recovery.estimate, recovery.rate)
         return recovery
 
@@ -130,7 +130,8 @@ class Job:
         return load_signal(self._source, self.channel, self.variable, self.decimal)
 
     def _check_format(self, rate: float | None, axes: int) -> None:
-        if self.destination.suffix.lower() in SOUND and (not rate or rate < 1 or axes > 1):
+        suffix = choice("output_path's extension", self.destination.suffix.lower(), _FORMATS)
+        if suffix in SOUND and (not rate or rate < 1 or axes > 1):
             raise ValueError("output_path names a sound file, but the input has no sample rate")
 
     def _block_length(self, samples: Array) -> int:

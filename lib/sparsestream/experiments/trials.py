@@ -184,7 +184,7 @@ class Experiment:
             estimator = self.estimator(variant, data)
             estimator._run(pair for pair, _ in zip(data, range(estimator.delay + 2), strict=False))
         settings = {**asdict(self), "basis": self.basis_name, "window": self.window_length}
-        del settings["variants"], settings["trials"]
+        del settings["variants"]
         return pd.DataFrame(
             {**settings, "variant": variant, "trial": trial, **self.run(variant, trial).summary()}
             for trial in range(self.trials)

@@ -76,7 +76,7 @@ def solve(
 def run(method: str, system: System, weights: Array, x0: Array, positive: bool = False) -> Solution:
     """Solve a checked problem, and warn if the method falls short."""
     rows, norms, scale = len(system.y), system.norms, math.sqrt(system.y @ system.y)
-    if scale == 0 or norms @ norms == 0:
+    if scale < 1e-140 or norms @ norms == 0:  # a fading stream's y may near the underflow
         return Solution(np.zeros(len(x0)), 0, True, 0.0)
     x, size = usable_start(x0, weights, norms, scale, positive)
     if size > rows:  # some solution has no more entries than A has rows

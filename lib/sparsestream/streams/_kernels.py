@@ -46,6 +46,35 @@ def add_gram_product(gram: Array, x: Array, offset: int, out: Array) -> None:
 
 
 @kernel
+def extend_gram(columns: Array, order: Indices, known: int, size: int, gram: Array) -> None:
+    """Grow the Gram matrix of columns[order[:known]] to that of columns[order[:size]]."""
+    for i in range(0, size, 4):  # each four columns meet all new ones while they are in the cache
+        j, k, m = min(i + 1, size - 1), min(i + 2, size - 1), min(i + 3, size - 1)
+        ci, cj = np.uintp(order[i]), np.uintp(order[j])
+        ck, cm = np.uintp(order[k]), np.uintp(order[m])
+        for new in range(max(i, known), size):
+            column = np.uintp(order[new])
+            a = b = c = d = 0.0
+            for n in range(columns.shape[1]):
+                a += columns[ci, n] * columns[column, n]
+                b += columns[cj, n] * columns[column, n]
+                c += columns[ck, n] * columns[column, n]
+                d += columns[cm, n] * columns[column, n]
+            gram[new, i], gram[new, j], gram[new, k], gram[new, m] = a, b, c, d
+            gram[i, new], gram[j, new], gram[k, new], gram[m, new] = a, b, c, d
+
+
+@kernel
+def assign_places(wanted: Indices, place: Indices, order: Indices, size: int) -> int:
+    """Give each wanted column that has no place the next one. Gives the number of places."""
+    for column in wanted:
+        if place[column] < 0:
+            place[column], order[size] = size, column
+            size += 1
+    return size
+
+
+@kernel
 def add_to_band(band: Array, start: Indices, corner: int, block: Array, pick: Indices) -> None:
     """Add block[pick][:, pick] to a banded matrix, with its first entry at (corner, corner)."""
     for i in range(len(pick)):

@@ -118,6 +118,7 @@ class Stream(SlidingEstimator):
             if choice("recipe", recipe, RECIPES) == "auto"
             else PublishedRecipe(recipe, N, P, self._noise, modelled)
         )
+        self._tracks_noise = recipe == "auto" or refine or noise_std is None
         self._on_window = on_window
         self._refiner: Refiner | None = None
         self._solutions: list[Solution] = []
@@ -143,7 +144,8 @@ class Stream(SlidingEstimator):
             self._committed = self._coefficients(cut - len(self._committed), cut)
             if isinstance(self._recipe, AutoRecipe) and self._model_fails(rows):
                 rows, self._guess = rows[1:], np.zeros(N)
-        self._noise.admit(rows, cut)
+        if self._tracks_noise:
+            self._noise.admit(rows, cut)
         self._window = self._window.slide(cut, np.zeros(N), rows)
         if self._refiner:
             self._refiner.advance(rows, cut)

@@ -18,6 +18,24 @@ def gram_of(columns: Array) -> Array:
     return gram
 
 
+class _GramCache:
+    """The Gram matrix of the columns asked for so far. It lasts as long as their rows do."""
+
+    def __init__(self, columns: Array) -> None:
+        self.columns, self._size = columns, 0
+        self._place, self._order = np.full(len(columns), -1), np.empty(len(columns), np.intp)
+        self._gram = np.empty((0, 0))
+
+    def lookup(self, wanted: Indices) -> tuple[Array, Indices]:
+        known, old = self._size, self._gram
+        self._size = kernels.assign_places(wanted, self._place, self._order, known)
+        if self._size > len(old):
+            self._gram = np.empty((min(2 * self._size, len(self.columns)) | 1,) * 2)
+            self._gram[:known, :known] = old[:known, :known]
+        kernels.extend_gram(self.columns, self._order, known, self._size, self._gram)
+        return self._gram, self._place[wanted]
+
+
 @dataclass(eq=False)
 class Rows:
     """Equations ``columns.T @ alpha[first : first + len(columns)] = y``.
@@ -33,6 +51,7 @@ class Rows:
     energy: Array
     measured: bool = True
     gram: Array | None = None
+    cache: _GramCache | None = None
 
     @classmethod
     def ending_at(cls, end: int, columns: Array, y: Array, measured: bool = True) -> "Rows":
@@ -50,6 +69,13 @@ class Rows:
             kernels.add_correlations(self.columns, self.y, out, 0)
         return out
 
+    def gram_entries(self, wanted: Indices) -> tuple[Array, Indices]:
+        """A matrix with the Gram entries of the wanted coefficients, and their places in it."""
+        if self.gram is not None:
+            return self.gram, wanted - (self.end - len(self.gram))
+        self.cache = self.cache or _GramCache(self.columns)
+        return self.cache.lookup(wanted - (self.end - len(self.cache.columns)))
+
     def residual(self, x: Array, origin: int) -> Array:
         """A x - y, where x[0] is coefficient number `origin`."""
         out = -self.y
@@ -61,7 +87,13 @@ class Rows:
         gone = cut - self.first
         y = -self.y
         kernels.add_combination(self.columns[:gone], x, self.first - origin, y)
-        return Rows(cut, self.columns[gone:], -y, self.energy[gone:], self.measured, self.gram)
+        columns, energy = self.columns[gone:], self.energy[gone:]
+        rest = Rows(cut, columns, -y, energy, self.measured, self.gram, self.cache)
+        if self.gram is not None:  # A^T y follows from a few of its rows
+            lost, skip = np.zeros(len(self.gram)), len(self.gram) - len(self.columns)
+            kernels.add_combination(self.gram[skip : skip + gone], x, self.first - origin, lost)
+            rest.correlation = self.correlation[gone:] - lost[skip + gone :]
+        return rest
 
 
 class Window:
@@ -135,14 +167,8 @@ class Window:
         start, stop, width = kernels.band_limits(edges, len(columns))
         band = np.zeros((len(columns), width))
         for part, (low, high) in zip(self.rows, edges.reshape(-1, 2).tolist(), strict=True):
-            if low == high:
-                continue
-            if part.gram is None:
-                picked = part.columns.take(absolute[low:high] - part.first, axis=0)
-                block, pick = gram_of(picked), np.arange(high - low)
-            else:
-                block, pick = part.gram, absolute[low:high] - (part.end - len(part.gram))
-            kernels.add_to_band(band, start, low, block, pick)
+            entries, places = part.gram_entries(absolute[low:high])
+            kernels.add_to_band(band, start, low, entries, places)
         return Band(band, start, stop)
 
     def dense(self) -> Array:

@@ -36,6 +36,7 @@ _AXES = {
     "basis": "basis",
     "recipe": "recipe",
     "seed": "seed",
+    "trials": "trials",
 }
 _QUANTITIES = {"ser_db": "SER (dB)", "products": "applications of $A^T A$", "seconds": "time (s)"}
 

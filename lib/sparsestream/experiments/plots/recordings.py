@@ -77,13 +77,12 @@ def pictures(recovery: Recovery) -> Figure:
     figure, axes = panels(1, len(shown), 2.5, squeeze=False, sharey=True)
     if recovery.estimate.ndim == 2:
         for ax, (title, frames) in zip(axes[0], shown.items(), strict=True):
-            top = np.abs(frames).max()
-            look = (
-                {"cmap": "RdBu_r", "vmin": -top, "vmax": top}
-                if title == "Error"
-                else {"cmap": "gray"}
-            )
-            image(ax, frames, "", **look)
+            if title == "Error":
+                top = np.abs(frames).max()
+                image(ax, frames, "", cmap="RdBu_r", vmin=-top, vmax=top)
+            else:
+                whole = recovery.complete
+                image(ax, frames, "", cmap="gray", vmin=whole.min(), vmax=whole.max())
             ax.set(title=title, xlabel="sample", ylim=(len(frames), 0))
         axes[0, 0].set_ylabel("frame")
         return figure
@@ -100,7 +99,7 @@ def pictures(recovery: Recovery) -> Figure:
         drawn = ax.imshow(levels, origin="lower", aspect="auto", extent=extent, vmin=-70, vmax=0)
         ax.set(title=title, xlabel="time (s)" if rate else "sample")
     axes[0, 0].set_ylabel("frequency (Hz)" if rate else "frequency (cycles per sample)")
-    figure.colorbar(drawn, ax=axes[0], label="dB below the peak", pad=0.02)
+    figure.colorbar(drawn, ax=axes[0], label="dB from the peak", pad=0.02)
     return figure
 
 

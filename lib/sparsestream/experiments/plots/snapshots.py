@@ -36,7 +36,7 @@ def stream_snapshot(outcome: Outcome, basis: Basis, name: str) -> Plate:
         (axes[1, 1], alpha_error, "Their error"),
     ):
         levels = decibels(values.T, np.abs(alpha).max())
-        image(ax, levels, "dB below the peak", vmin=-70, vmax=0, interpolation="nearest")
+        image(ax, levels, "dB from the peak", vmin=-70, vmax=0, interpolation="nearest")
         ax.set(title=title, xlabel="block", ylabel="coefficient")
     return Plate(
         figure, _numbers(signal=x, error=error, coefficient=alpha, coefficient_error=alpha_error)
