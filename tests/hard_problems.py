@@ -91,4 +91,4 @@ if __name__ == "__main__":
     missed = sum(value > 1e-9 for value in found)
     print(f"{len(found)} problems, {missed} missed; violation: median {np.median(found):.0e},")
     print(f"99.9th percentile {np.quantile(found, 0.999):.0e}, worst {max(found):.0e}")
-    sys.exit(missed > 0)
+    sys.exit(int(missed > 0))
