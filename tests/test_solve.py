@@ -131,6 +131,17 @@ def test_bad_options(lasso):
         ss.solve(*lasso, positive="false")
 
 
+@pytest.mark.filterwarnings("ignore::sparsestream.ConvergenceWarning")
+def test_numerically_singular_problems_are_right_or_say_so():
+    for seed in range(200):
+        rng = np.random.default_rng(seed)
+        A = np.vander(np.linspace(0, 1, rng.integers(2, 50)), rng.integers(2, 90))
+        y, weight = A @ rng.normal(size=A.shape[1]) + 1e-3 * rng.normal(size=len(A)), seed % 2 / 1e4
+        solution = ss.solve(A, y, weight)
+        assert solution.converged or weight == 0
+        assert violation(A, y, weight, solution.x) <= (1e-9 if solution.converged else 1e-7)
+
+
 def test_a_path_that_drifts_is_mended(lasso, monkeypatch):
     monkeypatch.setattr(homotopy, "RIDGE", 1e-3)  # an error far beyond any rounding
     assert violation(*lasso, ss.solve(*lasso).x) <= 1e-9

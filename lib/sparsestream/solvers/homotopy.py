@@ -27,7 +27,7 @@ def homotopy(system: System, weights: Array, x: Array, positive: bool) -> Soluti
     for attempt in range(_MAX_ROUNDS):
         gradient = system.gradient(x)
         worst, rank, size, eager = violations(gradient, weights, x, norms, scale, positive)
-        stalled = least <= EXACT * scale and worst > 0.7 * least
+        stalled = least <= 0.1 * EXACT * scale and worst > 0.7 * least
         if worst < least:
             best, least = x.copy(), worst
         if worst <= target or stalled or worst == np.inf:
@@ -40,7 +40,10 @@ def homotopy(system: System, weights: Array, x: Array, positive: bool) -> Soluti
         )  # fmt: skip
         x[columns] = part
         steps += taken
-    return Solution(best, steps, bool(least <= EXACT * scale), least / scale)
+    # With huge coefficients the check itself is uncertain, and one round may pass it by luck.
+    sizes = best * norms
+    rounding = 1e-16 * math.sqrt(sizes @ sizes)
+    return Solution(best, steps, bool(least + rounding <= EXACT * scale), least / scale)
 
 
 def _working_set(rank: Array, size: int, eager: int) -> Indices:

@@ -27,7 +27,7 @@ class Solution:
         Homotopy steps, or for SpaRSA and YALL1 applications of A^T A. The paper counts one
         homotopy step as one such application.
     converged : bool
-        Whether the solver reached its tolerance: for the homotopy, ``kkt <= 1e-9``.
+        Whether the solver reached its tolerance: for the homotopy, a `kkt` safely within 1e-9.
     kkt : float
         The largest violation of the optimality conditions, from a freshly computed residual.
         That of column a is divided by ``||a|| ||y||``, so the figure has no units.
