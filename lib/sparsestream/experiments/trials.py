@@ -3,6 +3,7 @@
 import time
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -182,7 +183,7 @@ class Experiment:
         data = self.measurements()
         for variant in self.variant_names:  # load the compiled code before the clock runs
             estimator = self.estimator(variant, data)
-            estimator._run(pair for pair, _ in zip(data, range(estimator.delay + 2), strict=False))
+            estimator._run(islice(data, estimator.delay + 2))
         settings = {**asdict(self), "basis": self.basis_name, "window": self.window_length}
         del settings["variants"]
         return pd.DataFrame(

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -145,10 +146,8 @@ class DynamicRows:
             rows = self._rows(end, np.hstack([-(scale @ F), scale]), np.zeros(N))
             if not model._fixed or self.needs_estimate:
                 return ahead, [rows]
-            gram = gram_of(rows.columns)
-            rows = self._recurring = Rows(0, rows.columns, rows.y, rows.energy, False, gram)
-        first = end - len(rows.columns)
-        return ahead, [Rows(first, rows.columns, rows.y, rows.energy, False, rows.gram)]
+            rows = self._recurring = replace(rows, gram=gram_of(rows.columns))
+        return ahead, [replace(rows, first=end - len(rows.columns))]
 
     def _rows(self, end: int, matrix: Array, y: Array) -> Rows:
         return Rows.ending_at(end, self._basis._analyze(matrix.T), y, measured=False)

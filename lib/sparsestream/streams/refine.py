@@ -86,9 +86,8 @@ class Refiner:
         """New dynamic rows under the covariance learnt from the errors of those before."""
         assert self._dynamics is not None
         error = last.residual(self.window.x, self.window.first)
-        size = max(
-            last_variance, float(error @ error) / self._N
-        )  # one outlier must not be remembered long
+        # One outlier must not be remembered long.
+        size = max(last_variance, float(error @ error) / self._N)
         foreseen = error @ self._errors @ error / max(error @ error * self._errors.trace(), 1e-300)
         self._pattern += (1 - _MEMORY) * (foreseen - self._pattern)
         level = _WHITE + (1 - _WHITE) * max(1 - self._pattern / _PATTERNED, 0.0)

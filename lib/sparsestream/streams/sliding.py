@@ -107,7 +107,7 @@ class SlidingEstimator(ABC):
         if len(phi) != len(y):
             raise ValueError(f"phi has {len(phi)} rows, but y has {len(y)} entries")
         if not len(y):
-            return phi[:, :N] if self._pushed else phi, y
+            return phi, y
         needed = blocks + max(self._basis.reach - 1, 0)
         if needed > self._length:
             raise ValueError(f"phi spans {blocks} blocks, which needs a window of {needed} or more")

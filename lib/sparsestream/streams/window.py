@@ -121,7 +121,7 @@ class Window:
 
     def slide(self, cut: int, new: Array, rows: list[Rows]) -> "Window":
         """The next window: with new coefficients and rows, and all before `cut` committed."""
-        x, cut = np.concatenate([self.x, new]), max(cut, self.first)
+        x = np.concatenate([self.x, new])
         kept = [
             part if part.first >= cut else part.without(x, self.first, cut)
             for part in self.rows + rows
