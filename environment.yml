@@ -8,7 +8,9 @@ dependencies:
   - scipy>=1.13
   - pywavelets>=1.6
   - numba>=0.60
+  - threadpoolctl>=3.5
   - pysoundfile>=0.12
+  - h5py>=3.11
   - matplotlib>=3.9
   - pandas>=2.2
   - jupyterlab>=4.2
@@ -16,7 +18,6 @@ dependencies:
   - papermill>=2.6
   - tqdm>=4.66
   - pyyaml>=6
-  - threadpoolctl>=3.5
   - pip
   - pip:
       - -e .

@@ -37,7 +37,6 @@ def saved(folder, content, name="take.csv"):
         ";".join(COLUMN.replace(".", ",").split()),
         "My title\nvalue," + ",".join(COLUMN.split()),
         ",0\n" + "".join(f"{i},{value}\n" for i, value in enumerate(VALUES)),
-        "when,level\n" + "".join(f"2024-01-0{i + 1} 10:00,{v}\n" for i, v in enumerate(VALUES)),
     ],
 )
 def test_text_as_people_save_it(tmp_path, content):
@@ -49,6 +48,7 @@ def test_text_as_people_save_it(tmp_path, content):
     "content, rate",
     [
         (TIMED, 8),
+        ("when,level\n" + "".join(f"2024-01-01 10:0{i},{v}\n" for i, v in enumerate(VALUES)), 1 / 60),
         ("time,value\nms,V\n" + TIMED, 8000),
         ("n,value,time\n" + "".join(f"{i},{v},{i / 8}\n" for i, v in enumerate(VALUES)), 8),
         ("Probe 3\nRate,8\ntime,value\n" + TIMED + ",\n,\n", 8),

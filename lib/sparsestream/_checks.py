@@ -10,35 +10,83 @@ import scipy.sparse
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
+Samples = NDArray[Any]  # real or complex
 Indices = NDArray[np.intp]
+
+MEMORY_LIMIT = 8 * 2**30  # bytes
+
+
+def numeric_array(name: str, value: Any) -> Samples:
+    """`value` as a dense float64 or complex128 array, which may share the caller's memory."""
+    if type(value) is not np.ndarray:
+        value = _dense(name, value)
+    if value.dtype.kind not in "fiubc":
+        raise ValueError(f"{name} must hold numbers, not values of type {value.dtype}")
+    return value.astype(np.complex128 if value.dtype.kind == "c" else np.float64, copy=False)
+
+
+def _dense(name: str, value: Any) -> NDArray[Any]:
+    """A sparse matrix, a linear operator, a pandas table or a list, as an array."""
+    if scipy.sparse.issparse(value):
+        return value.toarray()
+    if hasattr(value, "matvec"):
+        return _operator_matrix(name, value)
+    if np.ma.is_masked(value):
+        raise ValueError(f"{name} has masked entries; fill or remove them")
+    try:
+        array = np.asarray(value)
+    except ValueError as error:
+        raise ValueError(f"{name} is not a rectangular array of numbers") from error
+    if array.dtype == object and hasattr(value, "isna"):  # nullable pandas columns
+        missing = np.asarray(value.isna())
+        if all(isinstance(entry, numbers.Real) for entry in array[~missing]):
+            return np.where(missing, np.nan, array).astype(float)
+    return array
+
+
+def _operator_matrix(name: str, operator: Any) -> NDArray[Any]:
+    """The matrix of a SciPy or PyLops operator, from its product with each unit vector."""
+    m, n = map(int, operator.shape)
+    dtype = np.result_type(operator.dtype or float, float)
+    check_memory(f"{name}, a {m} x {n} operator made dense,", dtype.itemsize * m * n)
+    columns = np.empty((n, m), dtype)
+    for j in range(n):
+        column = np.ravel(operator.matvec(np.eye(1, n, j, dtype=dtype)[0]))
+        if np.iscomplexobj(column) and dtype.kind != "c":  # despite its stated type
+            columns = columns.astype(complex, copy=False)
+        columns[j] = column
+    return columns.T
 
 
 def real_array(name: str, value: Any, ndim: int | None = None) -> Array:
-    """`value` as a dense float64 array, which may share the caller's memory."""
-    if type(value) is not np.ndarray:
-        if scipy.sparse.issparse(value):
-            value = value.toarray()
-        if np.ma.is_masked(value):
-            raise ValueError(f"{name} has masked entries; fill or remove them")
-        try:
-            value = np.asarray(value)
-        except ValueError as error:
-            raise ValueError(f"{name} is not a rectangular array of numbers") from error
-    if value.dtype.kind == "c":
+    """As `numeric_array`, and real."""
+    array = numeric_array(name, value)
+    if array.dtype.kind == "c":
         raise ValueError(f"{name} is complex; only real values are supported")
-    if value.dtype.kind not in "fiub":
-        raise ValueError(f"{name} must hold numbers, not values of type {value.dtype}")
-    if ndim is not None and value.ndim != ndim:
-        raise ValueError(f"{name} must be {ndim}-D, but has shape {value.shape}")
-    return value.astype(np.float64, copy=False)
+    if ndim is not None and array.ndim != ndim:
+        raise ValueError(f"{name} must be {ndim}-D, but has shape {array.shape}")
+    return array
 
 
 def finite_array(name: str, value: Any, ndim: int | None = None) -> Array:
     """As `real_array`, and free of NaN and infinity."""
-    array = real_array(name, value, ndim)
+    return finite(name, real_array(name, value, ndim))
+
+
+def finite(name: str, array: Samples) -> Samples:
+    """`array`, which must be free of NaN and infinity."""
     if not np.isfinite(array).all():
         raise ValueError(f"{name} contains {'NaN' if np.isnan(array).any() else 'infinity'}")
     return array
+
+
+def check_memory(what: str, size: float, advice: str = "") -> None:
+    """Refuse what would need more than `MEMORY_LIMIT` bytes."""
+    if size > MEMORY_LIMIT:
+        raise ValueError(
+            f"{what} may need {math.ceil(10 * size / 2**30) / 10:,} GiB of memory, "
+            f"and the limit is {MEMORY_LIMIT / 2**30:g} GiB{advice}"
+        )
 
 
 def whole_number(name: str, value: Any, least: int = 1) -> int:
@@ -54,6 +102,13 @@ def real_number(name: str, value: Any, least: float = 0.0) -> float:
     if not (number and math.isfinite(value) and value >= least):
         bound = f" of at least {least:g}" if math.isfinite(least) else ""
         raise ValueError(f"{name} must be a finite number{bound}, not {value!r}")
+    return float(value)
+
+
+def positive_number(name: str, value: Any) -> float:
+    """`value` as a finite float above zero."""
+    if real_number(name, value, -math.inf) <= 0:
+        raise ValueError(f"{name} must be positive, not {value!r}")
     return float(value)
 
 

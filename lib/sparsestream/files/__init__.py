@@ -1,0 +1,1 @@
+"""Sound, arrays and text, read and written. Nothing is ever unpickled."""

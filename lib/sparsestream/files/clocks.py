@@ -1,0 +1,129 @@
+"""Columns of times: finding them, the rate that they give, and the rows that they show as lost."""
+
+import math
+import re
+
+import numpy as np
+
+from .._checks import Array, Indices, Samples
+from .reading import Rate, warn
+from .units import agreed, names_time, time_unit, words
+
+_COUNT = re.compile(r"n|i|id|index|idx|row|sample( #| index| number)?|unnamed: 0", re.IGNORECASE)
+_EPOCH = (6e8, 4.2e9)  # seconds since 1970, from 1989 to 2103
+_MOST_RESTORED = 100  # rows for each one that is there; beyond that the clock was reset
+
+
+def rises(values: Samples) -> bool:
+    """Whether the known values never fall, and end above their start."""
+    if values.dtype.kind not in "fiu":
+        return False
+    values = values[np.isfinite(values)]
+    return len(values) > 1 and values[-1] > values[0] and bool(np.all(values[1:] >= values[:-1]))
+
+
+def is_clock(column: Samples, name: str, leftmost: bool) -> bool:
+    """Whether a column holds times or counts rows: by its name, or on the left by even steps."""
+    if names_time(name) or _COUNT.fullmatch(name):
+        if rises(column) or column.dtype.kind != "f" or len(column) < 20:
+            return rises(column)
+        return bool(np.mean(column[1:] > column[:-1]) > 0.9)  # it was reset, or it wraps around
+    if not leftmost or len(column) < 3 or not rises(column):
+        return False
+    ticks = _ticks(column)
+    return ticks is not None and ticks[-1] + 1 - len(column) <= len(column) // 8
+
+
+def timing(
+    clocks: dict[str, Array], stated: Rate | None, restore: bool
+) -> tuple[Rate | None, Indices | None]:
+    """The rate that a file's clocks and header give, and each row's place if some are put back."""
+    if not clocks:
+        return stated, None
+    # The best clock has a known unit, and the finest steps.
+    units = {name: _unit(name, times) for name, times in clocks.items()}
+    name = max(clocks, key=lambda c: ((units[c] or 0) > 0, names_time(c), _distinct(clocks[c])))
+    times, unit, ticks = clocks[name], units[name], _ticks(clocks[name])
+    where = f"the times in {name!r}" if name else "the times in the first column"
+    lost = 0 if ticks is None else int(ticks[-1]) + 1 - len(times)
+    if ticks is None or (lost and not restore):
+        advice = f"pass restore_rows=True to put back {lost:,} lost rows as missing samples"
+        warn(
+            f"{where} are uneven{'' if stated else ', so there is no rate'}; "
+            + (advice if lost else "resample, or pass rate= to take the samples as even")
+        )
+        return stated, None
+    places, per_unit = ticks if lost else None, _frequency(times, ticks, 1.0)
+    whole = math.isclose(1 / per_unit, round(1 / per_unit))
+    if not names_time(name) and not (unit or 0) > 0 and (whole or _COUNT.fullmatch(name)):
+        return stated, places  # a count of rows
+    if unit is None:  # seconds, unless the header knows better
+        if stated and (
+            per_unit == 1 or abs(math.remainder(math.log10(stated[0] / per_unit), 3)) < 0.01
+        ):
+            return stated, places
+        unit, where = 1.0, f"{where}, taken to be seconds"
+    if math.isnan(unit):
+        if not stated:
+            warn(f"{where} are in an unknown unit, so there is no rate; pass rate=")
+        return stated, places
+    own = Rate(_frequency(times, ticks, unit), where)
+    return agreed([stated, own] if stated else [own]), places
+
+
+def _distinct(times: Array) -> int:
+    return int(np.count_nonzero(times[1:] > times[:-1]))
+
+
+def _unit(name: str, times: Array) -> float | None:
+    """Seconds for each unit of a clock: None if nothing says, and NaN if it is unknown."""
+    unit, known = time_unit(name), times[np.isfinite(times)]
+    bracketed = re.search(r"[(\[]", name)
+    if len(known) < 2 or (unit is not None and (unit > 0 or bracketed)):
+        return unit
+    step = float(np.median(np.diff(known[:1000])))
+    for size in (1.0, 1e-3, 1e-6, 1e-9):
+        # Nanoseconds since start-up can pass for milliseconds since 1970, but not their steps.
+        if _EPOCH[0] < known[0] * size < _EPOCH[1] and (step * size < 900 or step * size % 60 == 0):
+            return size
+    if abs(known[0]) > 1e8 or (step >= 2 and {"timestamp", "stamp", "ts"} & set(words(name))):
+        return math.nan
+    return unit if names_time(name) else None
+
+
+def _ticks(times: Array) -> Indices | None:
+    """The tick of an even clock on which each row falls, or None if there is no such clock."""
+    rows = np.flatnonzero(np.isfinite(times))
+    if not rises(times) or not 1e-100 < times[rows[-1]] / 2 - times[rows[0]] / 2 < 1e100:
+        return None
+    known, steps = times[rows], np.diff(times[rows]) / np.diff(rows)
+    ticks = np.arange(len(times))
+    # Rounded times have unequal steps too, but a few rows cannot show that they keep to a grid.
+    if _jitter(known, rows) < 0.4 and (len(rows) > 20 or steps.max() < 1.75 * steps.min()):
+        return ticks
+    usual = np.quantile(steps, 0.25, method="lower")
+    if not usual > 0 or steps.mean() > _MOST_RESTORED * usual:
+        return None
+    lost = np.zeros(len(times), np.intp)
+    lost[rows[1:]] = np.round(np.diff(known) / steps[steps < 1.6 * usual].mean()) - np.diff(rows)
+    ticks += lost.cumsum()
+    return ticks if lost.min() == 0 and _jitter(known, ticks[rows]) < 0.3 else None
+
+
+def _jitter(times: Array, ticks: Indices) -> float:
+    """How many steps the times stray from the line through the first and the last."""
+    step = (times[-1] - times[0]) / (ticks[-1] - ticks[0])
+    return float(np.abs((times - times[0]) / step - (ticks - ticks[0])).max())
+
+
+def _frequency(times: Array, ticks: Indices, unit: float) -> float:
+    """Ticks per second, with no more digits than the times' rounding supports."""
+    times, ticks = times[np.isfinite(times)], ticks[np.isfinite(times)]
+    span, count = times[-1] - times[0], ticks[-1] - ticks[0]
+    rate = float(count / span / unit)
+    doubt = max(2.5 * _jitter(times, ticks) / count, 2 * np.spacing(abs(times[-1])) / span, 1e-12)
+    for digits in range(1, 13):
+        rounded = float(f"{rate:.{digits}g}")
+        if abs(rounded - rate) <= min(doubt * rate, max(5e-4 * rate, min(0.5, 0.01 * rate))):
+            return rounded
+    return rate

@@ -1,0 +1,188 @@
+"""How a text table is laid out, judged from its first lines."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from .cells import find_decimal_mark, find_delimiter, kind_of, number, split
+from .reading import Rate, warn
+from .units import is_unit, stated_rate
+
+COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A)|%|//)\s*")  # but not a spreadsheet's error value
+_GARBLED = re.compile(r"#[A-Z/0]+[!?]|\(?[-+]?\d*[.,]\d+\S?\d*")  # #DIV/0!, (0.5), 0.5x
+_ANNOTATED = re.compile(r"([a-z]+ |[<>~] ?)[-+]?\d*[.,]\d+|[-+]?\d*[.,]\d+ \w+")  # about 0.5, 0.5 V
+
+Row = tuple[int, list[str]]  # a line's number from 1, and its cells
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What the body of a table looks like, and what the lines above it say."""
+
+    delimiter: str
+    mark: str  # the decimal mark
+    start: int  # the number of the first line of data
+    kinds: list[str]  # of each column: "number", "stamp", "text" or "empty"
+    names: list[str]  # none, or at least one for each column
+    rate: Rate | None
+
+
+def find_layout(
+    lines: list[str], later: list[str], decimal: str | None, header: bool | None
+) -> Layout:
+    """The layout of a table that starts with `lines`. Some `later` ones show its punctuation."""
+    delimiter = find_delimiter([line for _, line in content(lines + later)], decimal)
+    rows = [(n, split(line, delimiter)) for n, line in content(lines)]
+    beside = _take_settings(rows)
+    numeric = [cells for _, cells in rows if "number" in map(kind_of, cells)]
+    if not numeric:
+        raise ValueError("it holds no numbers")
+    # Settings above the data may hold numbers too, so judge by the rows that start like the last.
+    leading = [kind_of(cells[0]) == "text" for cells in numeric]
+    numeric = [c for c, text in zip(numeric, leading, strict=True) if all(leading[-2:]) or not text]
+    width = max(Counter(map(len, numeric)).items(), key=lambda item: item[::-1])[0]
+    kinds = [usual_kind(c) for c in zip(*(r for r in numeric if len(r) == width), strict=True)]
+    first = _first_data_row(rows, kinds)
+    body = [cells for _, cells in rows[first:]] + [split(line, delimiter) for line in later]
+    values = [
+        v for row in body for v, k in zip(row, kinds, strict=False) if k in ("number", "empty")
+    ]
+    mark = decimal or find_decimal_mark(values, delimiter)
+    if not first and (_is_numbered_header(body) if header is None else header):
+        first = 1
+    if first == len(rows):
+        raise ValueError("it has a header, but no samples")
+
+    titles = [line for line in lines[: rows[first][0] - 1] if line.strip(' \t,;"')]
+    above = [
+        split(COMMENT.sub("", line, 1) if COMMENT.match(line) else line, delimiter)
+        for line in titles
+    ]
+    names = _names(above[-2:], kinds)
+    # A setting is a line of prose, a name and its value in two cells, or a name above its value.
+    notes = [
+        "\t".join(cells) if cells and not re.search(r"\d", cells[0]) else line
+        for line, cells in zip(titles, above, strict=True)
+    ]
+    notes += beside + [name.replace(" (", "\t").rstrip(")") for name in names[width - 1 :]]
+    rate = stated_rate(notes, lambda text: _setting(text, mark))
+    return Layout(delimiter, mark, rows[first][0], kinds, names, rate)
+
+
+def content(lines: list[str], first: int = 1) -> list[tuple[int, str]]:
+    """The lines that are neither blank nor comments, with their numbers."""
+    numbered = enumerate(lines, first)
+    return [(n, line) for n, line in numbered if line.strip() and not COMMENT.match(line)]
+
+
+def usual_kind(cells: tuple[str, ...] | list[str]) -> str:
+    """What most of a column's cells are, leaving out the missing ones."""
+    count = Counter(kind_of(cell) for cell in cells if cell)
+    filled = ("number", "stamp", "text")
+    return max(filled, key=count.__getitem__) if count.keys() - {"empty"} else "empty"
+
+
+def _setting(text: str, mark: str) -> float:
+    """A number in a header. Its decimal mark need not be the table's, unless that is in doubt."""
+    if re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", text):
+        if mark not in text and not text.endswith("0"):
+            raise ValueError("ambiguous")
+        return number(text, mark)
+    return number(text, find_decimal_mark([text], ""))
+
+
+def _take_settings(rows: list[Row]) -> list[str]:
+    """Cut out the labels and values that an oscilloscope writes to the left of its first rows."""
+    last = next((cells for _, cells in reversed(rows) if any(cells)), [])
+    count = next((c for c, cell in enumerate(last) if cell), 0)
+    if count < 2 or {kind_of(cell) for cell in rows[0][1][: count + 1 : count]} != {
+        "text",
+        "number",
+    }:
+        return []
+    settings = ["\t".join(cells[:count]) for _, cells in rows]
+    for _, cells in rows:
+        cells[:count] = ["setting"] * count
+    return settings
+
+
+def _first_data_row(rows: list[Row], kinds: list[str]) -> int:
+    """Where titles and headers end. A damaged first row of data must not pass for one of them."""
+    for start, (line, cells) in enumerate(rows):
+        found = [kind_of(cell) for cell in cells]
+        columns = list(zip(cells, found, kinds, strict=False))
+        if len(cells) != len(kinds) and "number" in found and set(found) <= {"number", "empty"}:
+            break  # a ragged row, to be refused
+        for cell, got, kind in columns if len(cells) == len(kinds) else ():
+            damaged = _GARBLED.fullmatch(cell) or (start and _ANNOTATED.fullmatch(cell))
+            if damaged and (got, kind) == ("text", "number"):
+                raise ValueError(f"line {line}: {cell!r} is not a number")
+        fits = all(got in (kind, "empty") or kind == "text" for _, got, kind in columns)
+        if (
+            fits
+            and len(cells) >= len(kinds)
+            and any(g == k != "text" != g != "empty" for _, g, k in columns)
+        ):
+            break
+    else:
+        raise ValueError("no line holds a full row of numbers")
+    # Rows just above belong to the data if they have its time, are missing, or repeat a mark.
+    while start and len(cells := rows[start - 1][1]) == len(kinds):
+        timed = (
+            start > 1 and len(kinds) > 1 and kind_of(cells[0]) == kinds[0] in ("number", "stamp")
+        )
+        missing = all(kind_of(cell) == "empty" for cell in cells) and (
+            len(kinds) == 1 or any(cells)
+        )
+        if not (timed or missing or (start > 2 and cells == rows[start - 2][1])):
+            break
+        start -= 1
+    return start
+
+
+def _is_numbered_header(rows: list[list[str]]) -> bool:
+    """Whether the first row is the 0, 1, 2, ... that pandas writes for columns without names."""
+    top, body = rows[0], [row for row in rows[1:] if len(row) == len(rows[0])]
+    indexed = len(top) > 1 and not top[0]
+    if top[indexed:] != [str(c) for c in range(len(top) - indexed)] or not body:
+        return False
+    cells = [cell for row in body for cell in row if kind_of(cell) == "number"]
+    if indexed or not all(re.fullmatch(r"[-+\d.e]+", cell) for cell in cells):
+        return indexed
+    left = np.array([number(row[0], ".") for row in body[:50] if kind_of(row[0]) == "number"])
+    if not len(left) or not np.isfinite(left).all():
+        return False
+    if len(left) > 1 and left[0] and np.allclose(np.diff(left), left[0], rtol=0.2):
+        return False  # the 0 starts a clock
+    # pandas writes each float in its shortest form, and 0.0 for zero.
+    whole = [cell.lstrip("-").isdigit() for cell in cells]
+    floats = [cell for cell, is_whole in zip(cells, whole, strict=True) if not is_whole]
+    shortest = all(repr(number(cell, ".")) == cell for cell in floats)
+    if len(top) > 2 and floats or (floats and shortest and len(top) == 2):
+        return True
+    if floats and (any(whole) or not shortest):
+        return False
+    formats = ("{:.15g}", "{:.17g}")  # in which other programs write that 0
+    if all(any(form.format(float(cell)) != cell for cell in floats) for form in formats):
+        return True
+    if floats or len(top) > 1 or np.abs(left).min() > np.ptp(left) > 0:
+        warn(
+            f"the first line, {','.join(top)!r}, was read as samples, but may be the numbers of "
+            "the columns; pass header=True or header=False"
+        )
+    return False
+
+
+def _names(above: list[list[str]], kinds: list[str]) -> list[str]:
+    """The columns' names from the last two lines above the data, of which one may hold units."""
+    names, width = above[-1] if above else [], len(kinds)
+    if len(above) == 2 and len(above[0]) == len(names) and any(names):
+        units = [is_unit(cell) for cell in names[:width]]
+        if all(units) or (units[0] and names[0] and all(above[0][: width - 1]) and width > 1):
+            pairs = zip(above[0], (unit.strip("-()[]") for unit in names), strict=True)
+            names = [f"{name} ({unit})" if unit else name for name, unit in pairs]
+    names = names + [""] * (len(names) == width - 1 and kinds[-1] == "empty")
+    # A line of prose has more words than the table has columns; a header may name a few more.
+    return names if width <= len(names) <= width + 2 * (width > 1) else []

@@ -1,0 +1,94 @@
+"""What all readers share: the table that they give, choosing by name, and how they fail."""
+
+import numbers
+import os
+import re
+import unicodedata
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+from .._checks import Array, Samples
+
+FilePath = str | os.PathLike[str]
+
+
+class Rate(NamedTuple):
+    hertz: float
+    source: str
+
+
+@dataclass(eq=False)
+class Table:
+    """A file's numbers, with time down the rows.
+
+    Attributes
+    ----------
+    names : list of str or None
+        The columns' names, if the file has any.
+    rate : Rate or None
+        The rate that the file states.
+    clocks : dict
+        Times that are not among the columns, such as dates, by their names.
+    """
+
+    values: Samples
+    names: list[str] | None = None
+    rate: Rate | None = None
+    clocks: dict[str, Array] = field(default_factory=dict)
+
+
+class _OutOfMemory(MemoryError, ValueError):
+    """Also a ValueError, as every other failure to read a file is."""
+
+
+@contextmanager
+def reading(path: FilePath) -> Iterator[Path]:
+    """Check a path, and put it in the message of whatever goes wrong in reading it."""
+    file = Path(path).expanduser()
+    if not file.exists():
+        raise FileNotFoundError(f"there is no file {file.resolve()}")
+    try:
+        if file.is_dir() or not head_of(file, 1):
+            raise ValueError("it is a folder" if file.is_dir() else "it is empty")
+        yield file
+    except MemoryError as error:
+        raise _OutOfMemory(f"cannot read {file}: there is not enough memory") from error
+    except ValueError as error:
+        raise ValueError(f"cannot read {file}: {error}") from error
+
+
+def head_of(file: Path, size: int) -> bytes:
+    with file.open("rb") as stream:
+        return stream.read(size)
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, stacklevel=2)
+
+
+def pick(keyword: str, wanted: int | str | None, names: list[str]) -> int:
+    """The place of a choice, given by name or by number."""
+    if isinstance(wanted, str):
+        for fold in (str, _loosely):
+            matches = [i for i, name in enumerate(names) if fold(name) == fold(wanted.strip())]
+            if len(matches) == 1:
+                return matches[0]
+    elif isinstance(wanted, numbers.Integral) and not isinstance(wanted, bool):
+        if 0 <= wanted < len(names):
+            return int(wanted)
+    listed = [f"{i} ({name!r})" if name else str(i) for i, name in enumerate(names)]
+    problem = (
+        f"it has several {keyword}s" if wanted is None else f"it has no one {keyword} {wanted!r}"
+    )
+    shown = listed if len(listed) <= 40 else [*listed[:38], "...", listed[-1]]
+    everything = ", or 'all'" if keyword == "channel" else ""
+    raise ValueError(f"{problem}; choose with {keyword}= from {', '.join(shown)}{everything}")
+
+
+def _loosely(name: str) -> str:
+    """A name without its case or its unit."""
+    return re.sub(r" *[(\[].*", "", unicodedata.normalize("NFKC", name)).casefold()

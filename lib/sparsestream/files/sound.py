@@ -1,0 +1,132 @@
+"""Sound files. A length in the header is checked against the file, and supplied if it is unknown."""
+
+import io
+import struct
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.io.wavfile
+
+from .._checks import Array
+from .reading import Rate, Table, warn
+
+# How each is written. The last two lose detail.
+_ENCODINGS = {
+    ".flac": ("FLAC", "PCM_24"),
+    **dict.fromkeys((".aif", ".aiff", ".aifc"), ("AIFF", "FLOAT")),
+    **dict.fromkeys((".ogg", ".oga"), ("OGG", "VORBIS")),
+    ".mp3": ("MP3", "MPEG_LAYER_III"),
+}
+SOUND, LOSSY = (".wav", ".wave", *_ENCODINGS), (".ogg", ".oga", ".mp3")
+_UNKNOWN_LENGTH = 0x7F000000  # a recorder that cannot seek claims this many bytes or more, or none
+_CUT_OFF = "it is cut off: it has fewer samples than its header says"
+_BLOCK = 2**15
+
+
+def read_sound(path: Path) -> Table:
+    """Samples within +-1, one column for each channel."""
+    raw = _with_checked_length(path.read_bytes())
+    try:
+        import soundfile
+    except ImportError:
+        if path.suffix.lower() in _ENCODINGS:
+            raise ValueError(_needs_soundfile(path)) from None
+        samples, rate = _read_wav(raw)
+    else:
+        samples, rate = _read_any(soundfile, raw)
+    names = ["left", "right"] if samples.shape[1] == 2 else [""] * samples.shape[1]
+    return Table(samples, names, Rate(float(rate), "the file's header") if rate > 0 else None)
+
+
+def _needs_soundfile(path: Path) -> str:
+    return f"{path.suffix} needs the soundfile package, which the 'files' extra installs"
+
+
+def _with_checked_length(raw: bytes) -> bytes:
+    """Refuse a WAV, AIFF or Ogg file that is cut off, and mend one that was written to a pipe."""
+    if raw.startswith(b"OggS"):
+        page = raw[raw.rfind(b"OggS\0") :]  # the last: it must be whole, and end the stream
+        if (
+            len(page) < 27
+            or not page[5] & 4
+            or len(page) < 27 + page[26] + sum(page[27:][: page[26]])
+        ):
+            raise ValueError("it is cut off: its last page is missing")
+    order = {b"RIFF": "<I", b"RF64": "<I", b"RIFX": ">I", b"FORM": ">I"}.get(raw[:4])
+    place = 12
+    while order and place + 8 <= len(raw):
+        name, (size,) = raw[place : place + 4], struct.unpack_from(order, raw, place + 4)
+        place += 8
+        if name in (b"data", b"SSND"):
+            there, whole = len(raw) - place, struct.pack(order, min(len(raw) - 8, 2**32 - 1))
+            if raw.startswith(b"RF64"):
+                size = int.from_bytes(raw[28:36], "little")
+            elif size >= max(_UNKNOWN_LENGTH, there + 1) or (size == 0 and raw[4:8] != whole):
+                length = struct.pack(order, min(there, 2**32 - 1))
+                return b"".join([raw[:4], whole, raw[8 : place - 4], length, raw[place:]])
+            if size > there:
+                raise ValueError(_CUT_OFF)
+            break
+        place += size + size % 2
+    return raw
+
+
+def _read_any(soundfile: Any, raw: bytes) -> tuple[Array, int]:
+    class Forward(soundfile.SoundFile):
+        def seekable(self) -> bool:  # seeking fails at the end of a FLAC of unknown length
+            return False
+
+    try:
+        with Forward(io.BytesIO(raw)) as file:
+            blocks = [np.empty((0, file.channels))]
+            while len(block := file.read(_BLOCK, always_2d=True)):
+                blocks.append(block)
+            # The length of an MP3 is a guess, unless it has a tag that says.
+            stated = file.format != "MP3" or b"Xing" in raw[:4096] or b"Info" in raw[:4096]
+            if stated and sum(map(len, blocks)) < file.frames < 2**62:
+                raise ValueError(_CUT_OFF)
+            return np.concatenate(blocks), file.samplerate
+    except soundfile.LibsndfileError as error:
+        raise ValueError(f"it is cut off, or is not sound ({error.error_string})") from error
+
+
+def _read_wav(raw: bytes) -> tuple[Array, int]:
+    with warnings.catch_warnings(action="ignore"):
+        try:
+            rate, data = scipy.io.wavfile.read(io.BytesIO(raw))
+        except MemoryError:
+            raise
+        except Exception as error:
+            raise ValueError(f"it is cut off, or is not a plain WAV file ({error})") from error
+    scale = 1.0 if data.dtype.kind == "f" else 2.0 ** (8 * data.itemsize - 1)
+    samples = data / np.float64(scale) - (data.dtype.kind == "u")
+    return samples[:, None] if samples.ndim == 1 else samples, rate
+
+
+def write_sound(path: Path, samples: Array, rate: float) -> None:
+    """Write samples of shape (n, channels), unscaled."""
+    if round(rate) != rate:
+        warn(f"a sound file has a whole rate, so {rate:g} Hz was written as {round(rate)}")
+    if path.suffix.lower() not in _ENCODINGS:
+        return scipy.io.wavfile.write(path, round(rate), samples.astype(np.float32))
+    try:
+        import soundfile
+    except ImportError:
+        raise ValueError(_needs_soundfile(path)) from None
+    container, encoding = _ENCODINGS[path.suffix.lower()]
+    if encoding != "FLOAT" and np.isnan(samples).any():
+        raise ValueError(
+            f"{container} cannot hold missing samples; fill them, or write a .wav file"
+        )
+    if encoding != "FLOAT" and np.abs(samples).max() > 1:
+        warn(f"{container} clips at +-1; write a .wav file to keep the peaks")
+    try:
+        with soundfile.SoundFile(
+            path, "w", round(rate), samples.shape[1], encoding, format=container
+        ) as file:
+            for start in range(0, len(samples), _BLOCK):  # the Vorbis encoder fails on long ones
+                file.write(samples[start : start + _BLOCK])
+    except soundfile.LibsndfileError as error:
+        raise ValueError(f"{container} cannot hold these samples ({error.error_string})") from error

@@ -1,0 +1,80 @@
+"""`save_signal`: a recording in the format that its extension names."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.io
+from numpy.typing import ArrayLike
+
+from .._checks import Samples, choice, numeric_array, positive_number
+from .reading import FilePath
+from .signals import FORMATS
+from .sound import SOUND, write_sound
+from .variables import ARRAYS
+
+
+def save_signal(path: FilePath, samples: ArrayLike, rate: float | None = None) -> None:
+    """Write samples, unscaled, so that `load_signal` reads them back.
+
+    Parameters
+    ----------
+    path : str or path
+        Its folder is made if need be. A file that is there is replaced only by a whole new one.
+    samples : array of shape (n,), (n, channels) or (n, height, width)
+        Complex samples and pictures need .npy, .npz or .mat.
+    rate : float, optional
+        Sound needs it, and .npy cannot hold it.
+    """
+    file, samples = Path(path).expanduser().resolve(), numeric_array("samples", samples)
+    rate = None if rate is None else positive_number("rate", rate)
+    suffix = check_format(Path(path), samples, rate)
+    file.parent.mkdir(parents=True, exist_ok=True)
+    draft = file.with_name(f".{os.getpid()}.part{suffix}")
+    try:
+        _write(draft, suffix, samples, rate)
+        draft.replace(file)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def check_format(file: Path, samples: Samples, rate: float | None) -> str:
+    """The file's extension, whose format must be able to hold such samples."""
+    suffix = choice("the file's extension", file.suffix.lower(), FORMATS)
+    if file.is_dir():
+        raise ValueError(f"{file} is a folder, not a file")
+    if samples.ndim not in (1, 2, 3) or not samples.size:
+        raise ValueError(f"samples must have one to three axes, and not shape {samples.shape}")
+    if suffix not in ARRAYS and (samples.ndim == 3 or np.iscomplexobj(samples)):
+        what = "pictures" if samples.ndim == 3 else "complex samples"
+        raise ValueError(f"{file.name} cannot hold {what}; write .npy, .npz or .mat")
+    if suffix in SOUND and not (rate and 1 <= rate < 2**31):
+        raise ValueError(f"{file.name} is a sound file, which needs a sample rate of 1 Hz or more")
+    return suffix
+
+
+def _write(file: Path, suffix: str, samples: Samples, rate: float | None) -> None:
+    named: dict[str, Any] = {"samples": samples} | ({"rate": rate} if rate else {})
+    if suffix in SOUND:
+        write_sound(file, samples.reshape(len(samples), -1), rate or 0)
+    elif suffix == ".npy":
+        np.save(file, samples)
+    elif suffix == ".npz":
+        np.savez(file, **named)
+    elif suffix == ".mat":
+        scipy.io.savemat(file, named)
+    else:
+        delimiter, names = "\t" if suffix in (".tsv", ".tab", ".lvm") else ",", []
+        if rate:
+            channels = [f"channel {c}" for c in range(samples[0].size)]
+            names = ["time (s)", *(channels if samples.ndim == 2 else ["value"])]
+            samples = np.column_stack([np.arange(len(samples)) / rate, samples])
+        np.savetxt(
+            file,
+            samples,
+            "%.17g" if rate else "%.16e",
+            delimiter,
+            header=delimiter.join(names),
+            comments="",
+        )
