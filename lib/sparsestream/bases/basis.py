@@ -1,5 +1,6 @@
 """What a stream needs from a basis."""
 
+import math
 from abc import ABC, abstractmethod
 
 import numpy as np
@@ -7,6 +8,8 @@ from numpy.typing import ArrayLike
 
 from .._checks import Array, finite_array, whole_number
 from ._kernels import copy_transposed
+
+Shape = int | tuple[int, int]
 
 
 class Basis(ABC):
@@ -17,9 +20,17 @@ class Basis(ABC):
     """
 
     reach: int = 0
+    _takes_pictures = False
 
-    def __init__(self, block_length: int) -> None:
-        self.block_length = whole_number("block_length", block_length)
+    def __init__(self, block_length: Shape) -> None:
+        sides = block_length if isinstance(block_length, tuple | list) else [block_length]
+        if len(sides) not in (1, 1 + self._takes_pictures):
+            raise ValueError(
+                f"block_length must be a whole number, not {block_length!r}; only BlockDCT and "
+                "BlockWavelet take the shape of a picture, (height, width)"
+            )
+        self.shape = tuple(whole_number("block_length", side) for side in sides)
+        self.block_length = math.prod(self.shape)
 
     def analyze(self, samples: ArrayLike) -> Array:
         """The coefficients of T whole blocks of samples, taken as zero before and after.

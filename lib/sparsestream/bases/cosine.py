@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.fft import dct, idct
+from scipy.fft import dct, dctn, idctn
 
 from .._checks import Array, choice, finite_array, whole_number
 from ._kernels import fold
@@ -25,15 +25,21 @@ def _rise(taper: str, overlap: int) -> Array:
 
 
 class BlockDCT(Basis):
-    """The orthonormal DCT-II of each block of `block_length` samples."""
+    """The orthonormal DCT-II of each block of `block_length` samples.
+
+    With a shape (height, width) in its place, a block is a picture flattened by rows.
+    """
+
+    _takes_pictures = True
 
     def _analyze(self, x: Array) -> Array:
-        blocks = padded(x, 0, len(x)).reshape(-1, self.block_length, x.shape[1])
-        return dct(blocks, axis=1, norm="ortho", overwrite_x=True).reshape(x.shape)
+        blocks = padded(x, 0, len(x)).reshape(-1, *self.shape, x.shape[1])
+        axes = range(1, blocks.ndim - 1)
+        return dctn(blocks, axes=axes, norm="ortho", overwrite_x=True).reshape(x.shape)
 
     def _synthesize(self, alpha: Array) -> Array:
-        blocks = alpha.reshape(-1, self.block_length, alpha.shape[1])
-        return idct(blocks, axis=1, norm="ortho").reshape(alpha.shape)
+        blocks = alpha.reshape(-1, *self.shape, alpha.shape[1])
+        return idctn(blocks, axes=range(1, blocks.ndim - 1), norm="ortho").reshape(alpha.shape)
 
 
 class LOT(Basis):

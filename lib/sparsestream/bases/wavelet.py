@@ -8,16 +8,21 @@ import pywt
 
 from .._checks import Array, Indices, whole_number
 from ._kernels import wavelet_analysis, wavelet_synthesis
-from .basis import Basis, padded
+from .basis import Basis, Shape, padded
 
 
 class _Wavelet(Basis):
     """A block's coefficients run from coarse to fine, as in `pywt.wavedec`."""
 
-    def __init__(self, block_length: int, wavelet: str = "db4", levels: int = 5) -> None:
+    def __init__(
+        self, block_length: Shape, wavelet: str = "db4", levels: int | None = None
+    ) -> None:
         super().__init__(block_length)
+        if levels is None:  # for a picture, as many as its sides allow
+            halvings = min((side & -side).bit_length() - 1 for side in self.shape)
+            levels = 5 if len(self.shape) == 1 else min(max(halvings, 1), 5)
         self.levels = whole_number("levels", levels)
-        if self.levels >= self.block_length.bit_length() or self.block_length % 2**self.levels:
+        if any(self.levels >= side.bit_length() or side % 2**self.levels for side in self.shape):
             raise ValueError(
                 f"levels={levels} needs a block_length that is a multiple of 2**{levels}, "
                 f"not {block_length}"
@@ -25,11 +30,14 @@ class _Wavelet(Basis):
         if wavelet not in pywt.wavelist(kind="discrete"):
             raise ValueError(f"wavelet must be a PyWavelets name such as 'db4', not {wavelet!r}")
         self.wavelet = wavelet
-        low = np.array(pywt.Wavelet(wavelet).rec_lo)
-        even_lags = np.correlate(low, low, "full")[len(low) - 1 :: 2]
-        if not np.allclose(even_lags, np.eye(1, len(even_lags)), rtol=0, atol=1e-9):
-            raise ValueError(f"wavelet {wavelet!r} is not orthogonal; use haar, db, sym or coif")
-        self._filters = np.array([low, pywt.Wavelet(wavelet).rec_hi])
+        self._filters = np.array(pywt.Wavelet(wavelet).filter_bank[2:])  # low-pass and high-pass
+        taps = self._filters.shape[1]
+        for shift in range(0, taps, 2):  # each must be orthogonal to both, at every even shift
+            overlaps = self._filters[:, shift:] @ self._filters[:, : taps - shift].T
+            if not np.allclose(overlaps, np.eye(2) * (shift == 0), rtol=0, atol=1e-9):
+                raise ValueError(
+                    f"wavelet {wavelet!r} is not orthogonal; use haar, db, sym or coif"
+                )
 
 
 class BlockWavelet(_Wavelet):
@@ -37,18 +45,37 @@ class BlockWavelet(_Wavelet):
 
     Parameters
     ----------
-    block_length : int
-        A multiple of ``2 ** levels``.
+    block_length : int or (int, int)
+        A multiple of ``2 ** levels``. A pair is the shape of a picture, flattened by rows; its
+        coefficients are laid out as by `pywt.coeffs_to_array`.
     wavelet : str
         An orthogonal wavelet of PyWavelets. The paper's Daubechies-8 is "db4".
-    levels : int
+    levels : int, optional
+        5, or fewer for a picture whose sides need it.
     """
 
+    _takes_pictures = True
+
     def _analyze(self, x: Array) -> Array:
+        if len(self.shape) == 2:
+            return self._each_picture(wavelet_analysis, padded(x, 0, len(x)), range(self.levels))
         return self._each_block(wavelet_analysis, padded(x, 0, len(x)))
 
     def _synthesize(self, alpha: Array) -> Array:
-        return self._each_block(wavelet_synthesis, np.array(alpha, order="C"))
+        alpha = np.array(alpha, order="C")
+        if len(self.shape) == 2:
+            return self._each_picture(wavelet_synthesis, alpha, range(self.levels)[::-1])
+        return self._each_block(wavelet_synthesis, alpha)
+
+    def _each_picture(self, transform: Callable[..., Array], x: Array, levels: range) -> Array:
+        """One level at a time, down and then across the corner that holds the coarse band."""
+        (height, width), shift = self.shape, self._filters.shape[1] // 2 - 1
+        for picture in x.reshape(-1, height, width, x.shape[1]):
+            for level in levels:
+                corner = picture[: height >> level, : width >> level]
+                for line in (*corner, *corner.swapaxes(0, 1)):
+                    line[:] = transform(np.ascontiguousarray(line), self._filters, shift, 1)
+        return x
 
     def _each_block(self, transform: Callable[..., Array], x: Array) -> Array:
         N, shift = self.block_length, self._filters.shape[1] // 2 - 1  # PyWavelets' alignment
@@ -65,7 +92,7 @@ class LappedWavelet(_Wavelet):
     ``(2 ** levels - 1) * (taps - 2)`` samples past the end of their block.
     """
 
-    def __init__(self, block_length: int, wavelet: str = "db4", levels: int = 5) -> None:
+    def __init__(self, block_length: int, wavelet: str = "db4", levels: int | None = None) -> None:
         super().__init__(block_length, wavelet, levels)
         overhang = (2**self.levels - 1) * (self._filters.shape[1] - 2)
         self.reach = -(-overhang // self.block_length)

@@ -11,6 +11,7 @@ from .._checks import Array, Indices
 from .._jit import kernel
 
 _ONE = np.uintp(1)
+_RELAXATION = 1.4
 
 
 @kernel
@@ -251,6 +252,28 @@ def follow_path(
 
 
 @kernel
+def descend(
+    gram: Array, start: Indices, stop: Indices, gradient: Array, w: Array, x: Array, sweeps: int
+) -> None:
+    """Sweeps of over-relaxed coordinate descent, which keep `gradient` up to date with x.
+
+    They find most of the support for much less than the path's steps would cost.
+    """
+    reach = np.empty(len(x))
+    for i in range(len(x)):
+        reach[i] = _RELAXATION / gram[i, i - start[i]]
+    for _ in range(sweeps):
+        for i in range(len(x)):
+            moved = x[i] - reach[i] * gradient[i]
+            change = np.copysign(max(abs(moved) - reach[i] * w[i], 0.0), moved) - x[i]
+            if change != 0.0:
+                x[i] += change
+                offset = np.uintp(start[i])
+                for j in range(np.uintp(stop[i] - start[i])):
+                    gradient[offset + j] += change * gram[i, j]
+
+
+@kernel
 def violations(
     gradient: Array, w: Array, x: Array, norms: Array, scale: float, positive: bool
 ) -> tuple[float, Array, int, int]:
@@ -279,6 +302,25 @@ def violations(
         if not excess <= worst:
             worst = excess if excess > worst else np.inf  # NaN is as bad as can be
     return worst, rank, size, eager
+
+
+@kernel
+def working_set(rank: Array, wanted: int) -> Indices:
+    """About the `wanted` columns of the highest rank, in rising order."""
+    counts = np.zeros(1025, np.intp)  # of the ranks, which lie between -1 and 1 off the support
+    for value in rank:
+        if value > -np.inf:
+            counts[int(min(max(512.0 * value + 512.0, 0.0), 1024.0))] += 1
+    level, total = 1024, counts[1024]
+    while total < wanted and level > 0:
+        level -= 1
+        total += counts[level]
+    columns, size, spare = np.empty(total, np.intp), 0, wanted - total + counts[level]
+    for i, value in enumerate(rank):
+        place = min(max(512.0 * value + 512.0, 0.0), 1024.0)
+        if value > -np.inf and place >= level and (place >= level + 1 or value > 0.0 or spare > 0):
+            columns[size], size, spare = i, size + 1, spare - (place < level + 1)
+    return columns[:size]
 
 
 @kernel

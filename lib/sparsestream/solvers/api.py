@@ -6,17 +6,18 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import scipy.sparse
 from numpy.typing import ArrayLike
 
-from .._checks import Array, choice, finite_array, flag, real_array
+from .._checks import Array, choice, finite_array, flag, numeric_array, real_array
 from ._kernels import usable_start
+from .baselines import sparsa, yall1
 from .homotopy import homotopy
 from .matrix import MatrixSystem
 from .problem import ConvergenceWarning, Solution, System
-from .sparsa import sparsa
-from .yall1 import yall1
 
-METHODS = {"homotopy": homotopy, "sparsa": sparsa, "yall1": yall1}
+METHODS = ("homotopy", "sparsa", "yall1")
+_FAINT = 1e-9  # of ||a|| ||y||: a weight below this is hard to tell from rounding error
 
 
 def solve(
@@ -31,7 +32,8 @@ def solve(
 
     Parameters
     ----------
-    A : array or SciPy sparse matrix, shape (m, n)
+    A : array, SciPy sparse matrix or linear operator, shape (m, n)
+        A SciPy or PyLops operator is made dense.
     y : array, shape (m,)
     weights : float or array of shape (n,)
         The diagonal of the paper's W. Zero leaves a coefficient unpenalised, and infinity
@@ -50,6 +52,12 @@ def solve(
     """
     choice("method", method, METHODS)
     positive = flag("positive", positive)
+    A, y = A if scipy.sparse.issparse(A) else numeric_array("A", A), numeric_array("y", y)
+    if np.iscomplexobj(A) or np.iscomplexobj(y):
+        raise ValueError(
+            f"{'A' if np.iscomplexobj(A) else 'y'} is complex, and the homotopy is exact only for "
+            "real problems; solve for the real and imaginary parts, or use AdaptiveStream"
+        )
     y = finite_array("y", y, ndim=1)
     unit = np.ldexp(1.0, np.frexp(np.abs(y).max(initial=0.0))[1] - 1)
     system = MatrixSystem(A, y / unit)
@@ -66,26 +74,62 @@ def solve(
 
     with np.errstate(over="ignore"):  # an infinite weight or start is dealt with in run
         scaled = weights / unit / system.column_units
-        solution = run(method, system, scaled, start / unit * system.column_units, positive)
+        start = start / unit * system.column_units
+        if method == "homotopy":
+            solution = _by_way_of_larger_weights(system, scaled, start, positive)
+        else:
+            solution = run(method, system, scaled, start, positive)
         x = solution.x / system.column_units * unit
     if not np.isfinite(x).all() or np.count_nonzero(x) < np.count_nonzero(solution.x):
         raise ValueError("the scales of A and y are so far apart that x does not fit a float64")
-    return replace(solution, x=x)
+    return replace(warn_if_short(method, solution), x=x)
 
 
-def run(method: str, system: System, weights: Array, x0: Array, positive: bool = False) -> Solution:
-    """Solve a checked problem, and warn if the method falls short."""
+def _by_way_of_larger_weights(
+    system: System, weights: Array, x0: Array, positive: bool
+) -> Solution:
+    """Solve, even if weights are so faint that any exact fit passes for optimal, as in basis pursuit.
+
+    The support settles before the weights get there, so it is found at weights that rounding
+    cannot hide, and only then are they lowered.
+    """
+    with np.errstate(divide="ignore", invalid="ignore"):
+        relative = weights / (system.norms * math.sqrt(system.y @ system.y))
+    faint = (relative > 0) & (relative < _FAINT)
+    if not faint.any():
+        return run("homotopy", system, weights, x0, positive)
+    raised = np.where(faint, weights / np.median(relative[faint]) * _FAINT, weights)
+    first = run("homotopy", system, np.maximum(raised, weights), x0, positive)
+    last = run("homotopy", system, weights, first.x, positive)
+    return replace(
+        last,
+        steps=first.steps + last.steps,
+        products=first.products + last.products,
+        converged=last.converged and first.kkt <= 0.01 * _FAINT,
+    )
+
+
+def run(
+    method: str, system: System, weights: Array, x0: Array, positive: bool = False, sweeps: int = 0
+) -> Solution:
+    """Solve a checked problem. The homotopy may begin with `sweeps` of coordinate descent."""
     rows, norms, scale = len(system.y), system.norms, math.sqrt(system.y @ system.y)
     if scale < 1e-140 or norms @ norms == 0:  # a fading stream's y may near the underflow
         return Solution(np.zeros(len(x0)), 0, True, 0.0)
     x, size = usable_start(x0, weights, norms, scale, positive)
     if size > rows:  # some solution has no more entries than A has rows
         x[np.argsort(np.abs(x) * norms)[:-rows]] = 0.0
-    solution = METHODS[method](system, weights, x, positive)
+    if method == "homotopy":
+        return homotopy(system, weights, x, positive, sweeps)
+    return (sparsa if method == "sparsa" else yall1)(system, weights, x, positive)
+
+
+def warn_if_short(method: str, solution: Solution) -> Solution:
+    """`solution`, after a warning if it did not converge."""
     if not solution.converged:
         warnings.warn(
             f"{method} stopped after {solution.steps} steps with a relative optimality "
-            f"violation of {solution.kkt:.1e}",
+            f"violation of {solution.kkt:.1e}, and cannot confirm the optimum",
             ConvergenceWarning,
             stacklevel=3,
         )

@@ -4,50 +4,53 @@ import math
 
 import numpy as np
 
-from .._checks import Array, Indices
-from ._kernels import follow_path, typical_weight, violations
+from .._checks import Array
+from ._kernels import descend, follow_path, typical_weight, violations, working_set
 from .problem import EXACT, Solution, System
 
 RIDGE = 2e-14  # see follow_path; it moves the gradient by this fraction of the distance travelled
 _MAX_ROUNDS = 200
+_PATIENCE = 10  # rounds without progress, for a violation that passes but is above rounding error
+P = dict(a=16, b=2, c=48, d=0.4, e=16, f=2, first=1.0, skip=1, many=8)
 
 
-def homotopy(system: System, weights: Array, x: Array, positive: bool) -> Solution:
+def homotopy(system: System, weights: Array, x: Array, positive: bool, sweeps: int = 0) -> Solution:
     """Solve from the warm start `x`, which is overwritten.
 
     Any vector is a valid warm start. So each round follows the path on the support and the
     columns nearest to entering it, and the next round starts from there with a fresh residual
     and a fresh factor. That one rule brings in columns that were missed, undoes rounding drift,
     and removes the bias of the ridge.
+
+    With `sweeps`, coordinate descent improves the start of the first rounds. It stands in for
+    the very first path, which would only find that columns are missing.
     """
     norms, scale = system.norms, math.sqrt(system.y @ system.y)
     # Aim far below the weights, as long as rounding allows.
     target = min(max(1e-10 * typical_weight(weights, norms, scale), 2e-15 * scale), 1e-12 * scale)
-    best, least, steps = x, np.inf, 0
+    best, least, steps, products, idle = x, math.inf, 0, 0, 0
     for attempt in range(_MAX_ROUNDS):
-        gradient = system.gradient(x)
+        gradient, products = system.gradient(x), products + 1
         worst, rank, size, eager = violations(gradient, weights, x, norms, scale, positive)
-        stalled = least <= 0.1 * EXACT * scale and worst > 0.7 * least
+        idle = idle + 1 if least <= 0.1 * EXACT * scale and worst > 0.7 * least else 0
         if worst < least:
             best, least = x.copy(), worst
-        if worst <= target or stalled or worst == np.inf:
+        if worst <= target or worst == math.inf or idle > _PATIENCE * (least > 1e-13 * scale):
             break
-        columns = _working_set(rank, size, eager)
-        part = x[columns]
-        taken, _ = follow_path(
-            *system.gram(columns), gradient[columns], weights[columns], part,
-            0.5 * target * norms[columns], positive, RIDGE, 20 * len(columns) + 100, attempt,
-        )  # fmt: skip
+        # The support, and the columns nearest to entering it: more if many want to.
+        extra = min(P["a"] + P["b"] * eager, max(P["c"], P["d"] * size))
+        if sweeps and attempt:
+            extra = min(P["e"] + P["f"] * eager, max(P["c"], P["d"] * size))
+        columns = working_set(rank, size + int(extra))
+        band, slope, w, part = system.gram(columns), gradient[columns], weights[columns], x[columns]
+        if sweeps and (attempt < 2 or (attempt < 4 and eager > P["many"])):
+            descend(*band, slope, w, part, sweeps if attempt else int(sweeps * P["first"]))
+            products += sweeps
+        if not (sweeps and (attempt == 0 or (attempt <= P["skip"] and eager > P["many"]))):
+            slack, most = 0.5 * target * norms[columns], 20 * len(columns) + 100
+            steps += follow_path(*band, slope, w, part, slack, positive, RIDGE, most, attempt)[0]
         x[columns] = part
-        steps += taken
     # With huge coefficients the check itself is uncertain, and one round may pass it by luck.
     sizes = best * norms
-    rounding = 1e-16 * math.sqrt(sizes @ sizes)
-    return Solution(best, steps, bool(least + rounding <= EXACT * scale), least / scale)
-
-
-def _working_set(rank: Array, size: int, eager: int) -> Indices:
-    """The support, and the columns nearest to entering it: more if many want to."""
-    skipped = len(rank) - size - min(16 + 2 * eager, max(48, 2 * size // 5))
-    cut = np.partition(rank, skipped)[skipped] if skipped > 0 else -np.inf
-    return (rank >= max(cut, -1e300)).nonzero()[0]
+    converged = least + 1e-16 * math.sqrt(sizes @ sizes) <= EXACT * scale
+    return Solution(best, steps, converged, least / scale, float(steps + products))

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse
 
 from .._checks import Array, Indices, finite_array, real_array
-from .problem import Band
+from .problem import Band, Packed
 
 
 class MatrixSystem:
@@ -48,20 +48,23 @@ class MatrixSystem:
             self.A = self.A / self.column_units
         self.norms = self._column_norms()
 
-    def forward(self, x: Array) -> Array:
-        part = x[self._picked]
-        if np.count_nonzero(part) == np.count_nonzero(x):  # the last working set covers x
-            return self._columns @ part
-        return self.A @ x
-
-    def adjoint(self, r: Array) -> Array:
-        return self.A.T @ r
-
     def gradient(self, x: Array) -> Array:
-        return self.adjoint(self.forward(x) - self.y)
+        part = x[self._picked]
+        covered = np.count_nonzero(part) == np.count_nonzero(x)  # by the last working set
+        return self.A.T @ ((self._columns @ part if covered else self.A @ x) - self.y)
 
     def gram(self, columns: Indices) -> Band:
         self._picked, self._columns = columns, self.A[:, columns]
         values = self._columns.T @ self._columns
         values = np.ascontiguousarray(values.toarray() if self._sparse else values)
         return Band(values, np.zeros_like(columns), np.full_like(columns, len(columns)))
+
+    def packed(self) -> Packed:
+        if not self._sparse:
+            m, n = self.A.shape
+            return Packed(
+                np.require(self.A.T.ravel(), requirements="W"), np.array([[0, n, 0, m, 0]])
+            )
+        entries, ones = self.A.tocoo(), np.ones(self.A.nnz, np.intp)
+        rectangles = [entries.col, ones, entries.row, ones, np.arange(len(ones))]
+        return Packed(entries.data, np.column_stack(rectangles))

@@ -6,7 +6,6 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from .._checks import Array, Indices
-from ._kernels import violations
 
 EXACT = 1e-9  # the largest relative violation that counts as the optimum
 
@@ -24,19 +23,22 @@ class Solution:
     x : ndarray
         The minimiser.
     steps : int
-        Homotopy steps, or for SpaRSA and YALL1 applications of A^T A. The paper counts one
-        homotopy step as one such application.
+        Homotopy steps, or the iterations of SpaRSA (its rejected trials too) and of YALL1.
     converged : bool
         Whether the solver reached its tolerance: for the homotopy, a `kkt` safely within 1e-9.
     kkt : float
         The largest violation of the optimality conditions, from a freshly computed residual.
         That of column a is divided by ``||a|| ||y||``, so the figure has no units.
+    products : float
+        Applications of A^T A. Each product with A or with A^T counts a half, whatever it is
+        for. A homotopy step counts one, as in the paper, and so does a sweep of descent.
     """
 
     x: Array
     steps: int
     converged: bool
     kkt: float
+    products: float = 0.0
 
     @property
     def support(self) -> Indices:
@@ -52,6 +54,17 @@ class Band(NamedTuple):
     stop: Indices
 
 
+class Packed(NamedTuple):
+    """A matrix as dense rectangles, each stored by columns from some offset in `values`.
+
+    A row of `rectangles` holds the first column, the width, the first row, the height and the
+    offset of one.
+    """
+
+    values: Array
+    rectangles: Indices
+
+
 class System(Protocol):
     """The pair (A, y) as the solvers use it, however A is stored."""
 
@@ -63,20 +76,11 @@ class System(Protocol):
     def norms(self) -> Array:
         """The length of each column of A."""
 
-    def forward(self, x: Array) -> Array:
-        """A x."""
-
-    def adjoint(self, r: Array) -> Array:
-        """A^T r."""
-
     def gradient(self, x: Array) -> Array:
         """A^T (A x - y), computed afresh."""
 
     def gram(self, columns: Indices) -> Band:
         """A^T A on the given columns, which come in rising order."""
 
-
-def optimality(system: System, weights: Array, x: Array, positive: bool) -> float:
-    """The relative violation of the optimality conditions at x; see `Solution.kkt`."""
-    scale = float(np.linalg.norm(system.y))
-    return violations(system.gradient(x), weights, x, system.norms, scale, positive)[0] / scale
+    def packed(self) -> Packed:
+        """A, for the compiled loops of SpaRSA and YALL1."""
