@@ -4,15 +4,17 @@ import scipy.sparse
 
 import sparsestream as ss
 from helpers import BASES, N, frames, measure, run, ser
-from sparsestream.streams.gaussian import GaussianWindow
-from sparsestream.streams.window import Rows
+from sparsestream.streams.paper.gaussian import GaussianWindow
+from sparsestream.streams.paper.rows import Panel, Rows
 
 
-@pytest.mark.parametrize("window, k", [(1, 1), (3, 1), (3, 3), (9, 2)])
+@pytest.mark.parametrize(
+    "window, k", [(1, 1), (3, 1), (3, 3), (9, 2), (2, lambda t: 1 + (t == 8)), (9, lambda t: t // 6 + 1)]
+)
 @pytest.mark.parametrize("known", [True, False])
 @pytest.mark.parametrize("coloured", [True, False])
 def test_kalman_equals_dense_least_squares(window, k, known, coloured):
-    rng, n, T, sigma = np.random.default_rng(0), 6, 7, 0.3
+    rng, n, T, sigma = np.random.default_rng(0), 6, 12, 0.3
     Fs, first, root = rng.normal(size=(T, n, n)) / 2, rng.normal(size=n), rng.normal(size=(n, n))
     Q = root @ root.T + np.eye(n) if coloured else None
     W = sigma * np.linalg.inv(np.linalg.cholesky(Q)) if coloured else np.sqrt(0.7) * np.eye(n)
@@ -46,11 +48,11 @@ def test_gaussian_window_equals_the_dense_posterior_mean():
         )
         H[span, span] += 2 * columns @ columns.T
         b[span] += 2 * columns @ y
-        window.extend(np.zeros(n))
-        window.add(Rows.ending_at(span.stop, columns, y), 2)
+        window.extend()
+        window.add(Rows(Panel(columns), span.stop, y), 2)
         window.retire(span.start, precision[window.first :])
-    window.solve(precision[window.first :])
-    np.testing.assert_allclose(window.x, np.linalg.solve(H, b)[window.first :])
+    x = window.solve(precision[window.first :])
+    np.testing.assert_allclose(x, np.linalg.solve(H, b)[window.first :])
 
 
 def test_every_form_of_F_gives_the_same_stream():

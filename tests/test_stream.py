@@ -23,8 +23,7 @@ def test_each_window_solves_the_papers_dense_problem(name, k, model):
     dynamics = model and ss.Dynamics(F if model == "fixed" else Fs, 0.5, first)
     pairs, reports, weights = measure(x, k=k), [], {}
     stream = ss.Stream(basis, P, 0.01, dynamics, on_window=reports.append)
-    solve = stream._solve
-    stream._solve = lambda w: (weights.update({stream._pushed - 1: w}), solve(w))
+    stream._probe = lambda block, window, w: weights.update({block: w})
     estimate = run(stream, pairs)
 
     Psi, A, y = synthesis_matrix(basis, T), [], []
@@ -43,8 +42,10 @@ def test_each_window_solves_the_papers_dense_problem(name, k, model):
         start, rows, right = stop - len(found), np.vstack(A[: t + 1]), np.concatenate(y[: t + 1])
         right = right - rows[:, :start] @ alpha[:start]
         seen = np.linalg.norm(rows[:, start:stop], axis=0) > 1e-10
-        assert violation(rows[:, start:stop][:, seen], right, weights[t][seen], found[seen]) < 1e-9
-        assert report.converged and report.support_size == np.count_nonzero(found) > 0
+        free = (report.coefficients - report.centre).ravel()
+        right = right - rows[:, start:stop] @ (found - free)
+        assert violation(rows[:, start:stop][:, seen], right, weights[t][seen], free[seen]) < 1e-9
+        assert report.converged and report.support_size == np.count_nonzero(free) > 0
         alpha[start:stop] = found
     np.testing.assert_allclose(estimate, Psi @ alpha, atol=1e-12)
 
@@ -84,17 +85,15 @@ def test_the_default_does_not_depend_on_units(refine, unit, gain):
 @pytest.mark.parametrize("recipe, power", [("paper", 2), ("authors", 1)])
 def test_published_weights_follow_their_formulas(recipe, power):
     stream, taus = ss.Stream(LOT, 3, 1e-4, recipe=recipe), []
-    solve = stream._solve
 
-    def check(weights):
-        window, a = stream._window, np.abs(stream._window.x)
+    def check(block, window, weights):
+        a = np.abs(window.x)
         taus.append(1e-2 * np.abs(window.dense().T @ window.y).max())
-        exponent = 2 if stream._pushed == 3 else power
+        exponent = 2 if block == 2 else power
         beta = 32 * (np.linalg.norm(a) / a.sum()) ** exponent if a.any() else 0
         np.testing.assert_allclose(weights, taus[-(recipe == "paper")] / (beta * a + 1))
-        solve(weights)
 
-    stream._solve = check
+    stream._probe = check
     run(stream, measure(tones(6)))
     assert len(taus) == 6 + 3
 
@@ -209,7 +208,7 @@ BAD_PUSHES = [
     (np.ones(N), np.ones(1), "phi must be 2-D"),
     (np.full((3, N), np.inf), np.ones(3), "phi contains infinity"),
     (np.ones((1, N)), [np.nan], "y contains NaN"),
-    (np.ones((1, N)), [1j], "y is complex"),
+    (np.ones((1, N)) * 1j, [1j], "phi is complex.*AdaptiveStream"),
     (np.ones((1, N)), [1e200], "y has a norm beyond"),
     (np.ones((3, 9 * N)), np.ones(3), "window of 9"),
 ]

@@ -5,14 +5,18 @@ The names below are the whole public interface. The modules behind them are priv
 
 from .bases.cosine import LOT, BlockDCT, LOTPartition
 from .bases.wavelet import BlockWavelet, LappedWavelet
-from .files import Signal, load_signal
+from .files.measurements import load_measurements
+from .files.signals import Signal, load_signal
+from .files.writing import save_signal
 from .solvers.api import solve
 from .solvers.problem import ConvergenceWarning, Solution
-from .streams.dynamics import Dynamics
-from .streams.kalman import KalmanSmoother
-from .streams.stream import Stream, WindowReport, recover
+from .streams.paper.dynamics import Dynamics
+from .streams.paper.kalman import KalmanSmoother
+from .streams.paper.report import WindowReport
+from .streams.paper.stream import Stream
+from .streams.recover import recover
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "LOT",
@@ -27,7 +31,9 @@ __all__ = [
     "Solution",
     "Stream",
     "WindowReport",
+    "load_measurements",
     "load_signal",
     "recover",
+    "save_signal",
     "solve",
 ]

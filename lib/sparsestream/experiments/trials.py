@@ -13,7 +13,8 @@ from threadpoolctl import threadpool_limits
 from .. import LOT, BlockDCT, BlockWavelet, Dynamics, KalmanSmoother, LappedWavelet, Stream
 from .._checks import Array, choice, real_number, whole_number
 from ..bases.basis import Basis
-from ..streams.stream import RECIPES, WindowReport
+from ..streams.paper.report import WindowReport
+from ..streams.recipes import RECIPES
 from .sensing import Measurements, ser_db
 from .signals import FRAMES, demo_signal, drifting_frames, jitter_covariance, shift_matrix
 

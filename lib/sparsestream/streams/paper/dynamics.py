@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,9 +9,10 @@ import scipy.linalg
 import scipy.sparse
 from numpy.typing import ArrayLike
 
-from .._checks import Array, finite_array, real_number
-from ..bases.basis import Basis
-from .window import Rows, gram_of
+from ..._checks import Array, finite, finite_array, numeric_array, real_number
+from ...bases.basis import Basis
+from ..estimator import Form, real_parts
+from .rows import Panel, Rows
 
 
 class Dynamics:
@@ -21,12 +21,12 @@ class Dynamics:
     Parameters
     ----------
     F : matrix, sequence of matrices, or function
-        The N x N prediction matrix, dense or sparse. If it changes, give ``F[t]`` or ``F(t)``,
+        The real N x N prediction matrix, dense or sparse. If it changes, give ``F[t]`` or ``F(t)``,
         which predicts block t = 0, 1, ... from the block before it.
     weight : float
         The paper's lambda: the objective gains ``weight / 2 * ||error||^2`` for each block. At 0
         the model only predicts warm starts and weights.
-    initial : array of shape (N,), optional
+    initial : array of shape (N,) or (N, channels), optional
         The frame before the first block, if it is known.
     covariance : matrix or function, optional
         The error's N x N covariance in the signal's units, or a function that gives it from
@@ -52,9 +52,14 @@ class Dynamics:
         else:
             self._size = _square("F[0]", F[0]).shape[0]
             self._F = [_square(f"F[{t}]", one, self._size) for t, one in enumerate(F)]
-        self.initial = None if initial is None else finite_array("initial", initial, 1).copy()
-        if self.initial is not None and len(self.initial) != self._size:
-            raise ValueError(f"initial has {len(self.initial)} samples, but F takes {self._size}")
+        self.initial = None
+        if initial is not None:
+            self.initial = finite("initial", numeric_array("initial", initial)).copy()
+            if self.initial.shape[:1] != (self._size,) or self.initial.ndim > 2:
+                raise ValueError(
+                    f"initial has shape {self.initial.shape}, but F takes {self._size} samples; "
+                    "flatten a picture by rows"
+                )
         self._covariance: Array | Callable[[Array], Any] | None = covariance
         if covariance is not None and not callable(covariance):
             self._covariance = _covariance(covariance, self._size)
@@ -76,12 +81,14 @@ def _is_sequence_of_matrices(F: Any) -> bool:
 
 
 def _square(name: str, value: Any, size: int | None = None) -> Any:
-    """A checked copy of a square matrix, sparse if it was."""
+    """A checked copy of a square matrix, sparse if it was or if that pays."""
     if scipy.sparse.issparse(value):
         matrix = scipy.sparse.csr_array(value, copy=True)
         matrix.data = finite_array(name, matrix.data)
     else:
         matrix = finite_array(name, value, ndim=2).copy()
+        if len(matrix) >= 128 and np.count_nonzero(matrix) < 0.03 * matrix.size:
+            matrix = scipy.sparse.csr_array(matrix)
     if matrix.shape != (size or matrix.shape[0],) * 2 or matrix.shape[0] == 0:
         wanted = f"have shape {(size, size)}" if size else "be square"
         raise ValueError(f"{name} must {wanted}, but has shape {matrix.shape}")
@@ -100,8 +107,8 @@ def _covariance(value: Any, size: int) -> Array:
     return Q
 
 
-class DynamicRows:
-    """Turns a `Dynamics` into equations on the coefficients of one basis."""
+class Model:
+    """A `Dynamics` as one estimator uses it: checked, and turned into equations on a basis."""
 
     def __init__(
         self, dynamics: Dynamics, basis: Basis, noise_std: float | None, least_variance: float
@@ -114,57 +121,75 @@ class DynamicRows:
             )
         if dynamics._covariance is not None and not noise_std:
             raise ValueError("a Dynamics with a covariance needs a positive noise_std")
-        self.model, self._basis, self._noise_std = dynamics, basis, noise_std or 0.0
-        self._least_variance = least_variance
+        self.dynamics, self._basis, self._noise_std = dynamics, basis, noise_std or 0.0
+        self._least_variance = least_variance  # of the noise's; a covariance may be singular
         self.has_covariance = dynamics._covariance is not None
+        self.has_rows = self.has_covariance or dynamics.weight > 0
         self.needs_estimate = callable(dynamics._covariance)
-        self.latest: Any = None  # the F of the newest block
-        self._recurring: Rows | None = None
+        self.recurs = dynamics._fixed and not self.needs_estimate
+        self._recurring: Panel | None = None
 
-    def advance(self, block: int, previous: Array | None) -> tuple[Array, list[Rows]]:
-        """The predicted samples under a new block's atoms, and the block's equations.
+    def first_frames(self, form: Form, settled: bool) -> list[Array | None]:
+        """The frame before the first block, for each real part of each channel."""
+        initial = self.dynamics.initial
+        if initial is not None:
+            own = Form.of(initial)
+            if own.channels in (1, form.channels) and form.is_complex >= own.is_complex:
+                frames = np.empty(
+                    (len(initial), form.channels), complex if form.is_complex else float
+                )
+                frames[:] = initial.reshape(len(initial), -1)
+                return list(real_parts(frames).T.copy())
+            if settled:
+                raise ValueError(f"y is {form}, but the initial frame is {own}")
+        return [None] * (form.channels * (1 + form.is_complex))
 
-        `previous` is the estimate of the block before, or None at the start of the stream.
-        """
-        model, N = self.model, self._basis.block_length
-        F = self.latest = model._matrix(block)
-        known = model.initial if previous is None else previous
-        if known is None:
-            return np.zeros((self._basis.reach + 1) * N), []
-        frames = [F @ known]
+    def is_light(self, block: int) -> bool:
+        """Whether a block's equations and prediction need no dense algebra."""
+        return block > 1 and self.recurs and scipy.sparse.issparse(self.dynamics._F)
+
+    def predict(self, F: Any, previous: Array) -> Array:
+        """The samples under a new block's atoms."""
+        frames = [F @ previous]
         for _ in range(self._basis.reach):
             frames.append(F @ frames[-1])
-        ahead, end = np.concatenate(frames), (block + 1) * N
-        if model.weight == 0 and not self.has_covariance:
-            return ahead, []
-        if previous is None:
-            scale = self._whitening(frames[0])
-            return ahead, [self._rows(end, scale, scale @ frames[0])]
-        rows = self._recurring
-        if rows is None:
-            scale = self._whitening(frames[0])
-            rows = self._rows(end, np.hstack([-(scale @ F), scale]), np.zeros(N))
-            if not model._fixed or self.needs_estimate:
-                return ahead, [rows]
-            rows = self._recurring = replace(rows, gram=gram_of(rows.columns))
-        return ahead, [replace(rows, first=end - len(rows.columns))]
+        return np.concatenate(frames)
 
-    def _rows(self, end: int, matrix: Array, y: Array) -> Rows:
-        return Rows.ending_at(end, self._basis._analyze(matrix.T), y, measured=False)
+    def rows(self, F: Any, block: int, predicted: Array) -> Rows:
+        """A block's equations. Block 0 follows a known frame, and the others follow a block.
 
-    def _whitening(self, predicted: Array) -> Array:
-        """The matrix that makes the prediction error white, at the measurement noise's level."""
-        identity, Q = np.eye(len(predicted)), self.model._covariance
+        `predicted` may have a column for each of the channels that share these equations.
+        """
+        N, end = len(predicted), (block + 1) * len(predicted)
+        if block and self._recurring:
+            return Rows(self._recurring, end, np.zeros(N), measured=False)
+        scale = self._whitening(predicted.reshape(N, -1)[:, 0])
+        if block == 0:
+            return Rows(Panel(self._basis._analyze(scale.T)), end, scale @ predicted, False)
+        columns = self._basis._analyze(np.vstack([-(F.T @ scale.T), scale.T]))
+        panel = Panel(columns, whole=self.recurs)
+        self._recurring = panel if self.recurs else None
+        return Rows(panel, end, np.zeros(N), measured=False)
+
+    def covariance(self, predicted: Array) -> Array | float:
+        """That of the prediction error, in units of the noise's variance. A number means white."""
+        Q = self.dynamics._covariance
         if Q is None:
-            return math.sqrt(self.model.weight) * identity
+            return 1 / self.dynamics.weight
         if callable(Q):
             Q = _covariance(Q(predicted.copy()), len(predicted))
         relative = Q / self._noise_std**2
-        floor = max(self._least_variance, 2e-10 * np.abs(relative).max())
-        return whiten(relative + floor * identity, identity)
+        relative.flat[:: len(Q) + 1] += max(self._least_variance, 2e-10 * np.abs(relative).max())
+        return relative
+
+    def _whitening(self, predicted: Array) -> Array:
+        """The matrix that makes the prediction error white, at the measurement noise's level."""
+        if not self.has_covariance:
+            return np.diag(np.full(len(predicted), math.sqrt(self.dynamics.weight)))
+        return whitening(self.covariance(predicted))
 
 
-def whiten(covariance: Array, equations: Array) -> Array:
-    """Equations whose errors have the given covariance, mixed so that the errors are white."""
+def whitening(covariance: Array | float) -> Array:
+    """The matrix that makes errors of the given covariance white."""
     factor = scipy.linalg.cholesky(covariance, lower=True, check_finite=False)
-    return scipy.linalg.solve_triangular(factor, equations, lower=True, check_finite=False)
+    return scipy.linalg.lapack.dtrtri(factor, lower=1, overwrite_c=1)[0]

@@ -1,0 +1,1 @@
+"""Estimators that go beyond the paper. All are Gaussian, and learn their own variances."""

@@ -1,0 +1,236 @@
+"""What all estimators share: checking a push, the delay, and committing a push whole."""
+
+import copy
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import Samples, check_memory, finite, numeric_array, real_number, whole_number
+from .._threads import one_thread
+from .paper._kernels import sum_of_squares
+from .state import State
+
+_LARGEST, _SMALLEST = 1e50, 1e-50  # of phi and y, so that products of their squares stay in range
+
+
+class Form(NamedTuple):
+    """What one measurement, or one sample, is like."""
+
+    shape: tuple[int, ...]  # (channels,), or () for a plain number
+    is_complex: bool
+
+    @classmethod
+    def of(cls, values: Samples) -> "Form":
+        return cls(values.shape[1:], values.dtype.kind == "c")
+
+    @property
+    def channels(self) -> int:
+        return self.shape[0] if self.shape else 1
+
+    def __str__(self) -> str:
+        count = f"{self.channels} channel{'s' * (self.channels > 1)}"
+        return (
+            f"{'complex' if self.is_complex else 'real'} with {count if self.shape else 'one axis'}"
+        )
+
+
+class Estimator(State, ABC):
+    """Takes one block's measurements at a time, and gives each block back `delay` pushes later.
+
+    Subclasses see y, and give samples, with one column for each channel.
+    """
+
+    _takes_complex_phi = False
+    _spare_blocks = 0  # of the window, that no phi may span
+
+    def __init__(self, block_length: int, window: int, noise_std: float | None) -> None:
+        self._N, self._length = block_length, whole_number("window", window)
+        self._noise_std = None if noise_std is None else real_number("noise_std", noise_std)
+        self._pushed = 0
+        self._earliest = 0  # the first block that the first push measured: 0 or less
+        self._flushed = False
+        self._form = Form((), False)
+        self._largest = (0, 0)  # the most rows and columns that a phi has had
+
+    @property
+    def delay(self) -> int:
+        """The push of block t returns block ``t - delay``. It is ``window - 1``."""
+        return self._length - 1
+
+    def push(self, phi: Any, y: ArrayLike) -> Samples:
+        """Add one block's measurements ``y = phi @ x + noise``.
+
+        Parameters
+        ----------
+        phi : array, SciPy sparse matrix or linear operator, shape (m, k * N)
+            It measures the newest k blocks, the oldest first. m is 0 for a lost packet.
+        y : array, shape (m,) or (m, channels)
+            Real or complex, and with the same channels at every push.
+
+        Returns
+        -------
+        ndarray
+            The samples that became final: none for the first `delay` pushes, then one block.
+            Both arguments are copied. A push that is refused (with a ValueError), fails or is
+            interrupted changes nothing, and can be made again.
+        """
+        return self._all_or_nothing(lambda draft: draft._push(phi, y))
+
+    def flush(self) -> Samples:
+        """End the stream, and return every block that no push has returned."""
+        return self._all_or_nothing(lambda draft: draft._flush())
+
+    def __copy__(self) -> Self:
+        return copy.deepcopy(self)
+
+    def _all_or_nothing(self, step: Callable[[Self], Samples]) -> Samples:
+        """Take a step on a fork, and become that fork only if all went well."""
+        before, draft = self.__dict__, self.fork()
+        with self._threads():
+            samples = step(draft)
+        try:
+            self.__dict__ = draft.__dict__
+            self._announce(before)
+            return samples
+        except BaseException:
+            self.__dict__ = before
+            raise
+
+    def _run(self, measurements: Iterable[tuple[Any, ArrayLike]]) -> Samples:
+        """Push every pair, flush, and join the output."""
+        pieces = [self.push(phi, y) for phi, y in measurements]
+        return np.concatenate([*pieces[self.delay :], self.flush()])
+
+    def _push(self, phi: Any, y: ArrayLike) -> Samples:
+        block = self._pushed
+        if self._flushed:
+            raise RuntimeError(f"block {block}: cannot push after flush(); make a new stream")
+        try:
+            self._advance(*self._admit(*self._checked(phi, y)))
+        except ValueError as error:
+            raise ValueError(f"block {block}: {error}") from error
+        self._pushed += 1
+        return self._output(max(block - self.delay, 0), max(block - self.delay + 1, 0))
+
+    def _flush(self) -> Samples:
+        first = self._pushed if self._flushed else max(self._pushed - self.delay, 0)
+        if first < self._pushed:
+            self._finish()
+        self._flushed = True
+        return self._output(first, self._pushed)
+
+    def _output(self, first: int, stop: int) -> Samples:
+        return self._shaped(self._samples(first, stop))
+
+    def _shaped(self, columns: Samples) -> Samples:
+        return columns if self._form.shape else columns[:, 0]
+
+    def _checked(self, phi: Any, y: ArrayLike) -> tuple[Samples, Samples]:
+        phi, y = numeric_array("phi", phi), numeric_array("y", y)
+        if phi.ndim != 2:
+            raise ValueError(f"phi must be 2-D, but has shape {phi.shape}")
+        if y.ndim not in (1, 2) or (len(y) and not y.size):
+            raise ValueError(f"y must have shape (m,) or (m, channels), not {y.shape}")
+        blocks, rest = divmod(phi.shape[1], self._N)
+        if rest or not blocks:
+            raise ValueError(
+                f"phi has {phi.shape[1]} columns, not a multiple of the block's {self._N}"
+            )
+        if len(phi) != len(y):
+            raise ValueError(f"phi has {len(phi)} rows, but y has {len(y)} entries")
+        if not len(y):
+            return phi.real, y
+        if phi.dtype.kind == "c" and not self._takes_complex_phi:
+            raise ValueError(
+                f"phi is complex, and {type(self).__name__} needs a real one; use AdaptiveStream, "
+                "or for a real signal stack the real and imaginary parts of phi and of y"
+            )
+        if (needed := blocks + self._spare_blocks) > self._length:
+            raise ValueError(f"phi spans {blocks} blocks, which needs a window of {needed} or more")
+        if self._pushed and self._pushed + 1 - blocks < self._earliest:
+            raise ValueError(
+                f"phi spans {blocks} blocks, and so starts before the first push's phi"
+            )
+        y = y.astype(complex) if phi.dtype.kind == "c" else y.copy()
+        return _audible("phi", phi), _audible("y", y)
+
+    def _admit(self, phi: Samples, y: Samples) -> tuple[Samples, Samples]:
+        """Check that a push is like those before. The first measurements settle what that is."""
+        form, block, settled = Form.of(y), self._pushed, self._largest[0] > 0
+        if not len(y) and (block or not y.shape[-1]):  # a lost packet fits any stream
+            form = self._form
+        elif form != self._form and (settled or (block > self.delay and form[0] != self._form[0])):
+            raise ValueError(f"y is {form}, but this stream's y is {self._form}")
+        changed, self._form = form != self._form, form
+        if len(y) > self._largest[0] or (len(y) and phi.shape[1] > self._largest[1]):
+            self._largest = max(len(y), self._largest[0]), max(phi.shape[1], self._largest[1])
+            self._check_memory(*self._largest)
+        if block == 0:
+            self._earliest = 1 - phi.shape[1] // self._N
+        if block == 0 or changed:
+            self._pushed = 0
+            self._begin()
+            for _ in range(block):  # all were lost
+                self._advance(np.empty((0, self._N)), self._columns(y[:0]))
+                self._pushed += 1
+        return phi, self._columns(y)
+
+    def _columns(self, y: Samples) -> Samples:
+        if len(y):
+            return y.reshape(len(y), -1)
+        return np.empty((0, self._form.channels), complex if self._form.is_complex else float)
+
+    def _check_memory(self, rows: int, columns: int) -> None:
+        shape = f", with a phi of shape {(rows, columns)}," if rows else ""
+        check_memory(
+            f"a window of {self._length} blocks of {self._N} samples{shape}",
+            self._memory(rows, columns // self._N),
+            "; use shorter blocks or a shorter window",
+        )
+
+    def _threads(self) -> AbstractContextManager[None]:
+        return one_thread()
+
+    def _announce(self, before: dict[str, Any]) -> None:  # noqa: B027
+        """Tell the user's code of a step, given the attributes from before it."""
+
+    @abstractmethod
+    def _memory(self, m: int, k: int) -> float:
+        """The most bytes that may be needed, if each phi has m rows and spans k blocks."""
+
+    @abstractmethod
+    def _begin(self) -> None:
+        """Start with no measurements, on the blocks from `_earliest` on."""
+
+    @abstractmethod
+    def _advance(self, phi: Samples, y: Samples) -> None:
+        """Add block number `_pushed`. From the push that fills the window on, also solve it."""
+
+    @abstractmethod
+    def _finish(self) -> None:
+        """Solve for the blocks that have not been returned."""
+
+    @abstractmethod
+    def _samples(self, first: int, stop: int) -> Samples:
+        """The estimate of blocks `first` to ``stop - 1``, which may be none."""
+
+    def _no_samples(self) -> Samples:
+        return self._columns(np.empty(0))
+
+
+def _audible(name: str, values: Samples) -> Samples:
+    """`values`, or zeros if they are as small as that. Refuses what is too large, or NaN."""
+    energy = sum_of_squares(values.ravel("K").view(float))
+    if not energy <= _LARGEST**2:
+        finite(name, values)
+        raise ValueError(f"{name} has a norm beyond {_LARGEST:g}; change its units")
+    return values if energy >= _SMALLEST**2 else np.zeros_like(values)
+
+
+def real_parts(values: Samples) -> Samples:
+    """Columns as real ones: a complex channel becomes two. `view(complex)` undoes it."""
+    return np.ascontiguousarray(values).view(float)

@@ -1,0 +1,105 @@
+"""A sliding window under a Gaussian model, kept as its normal equations."""
+
+import numpy as np
+from scipy.linalg import blas, lapack
+
+from ..._checks import Array
+from ..state import State
+from .rows import Rows, gram_of
+
+_RIDGE = 1e-13  # of a block's largest diagonal entry; it decides what no equation determines
+
+Column = dict[int, Array]  # the blocks on and under the diagonal, by their distance from it
+
+
+class GaussianWindow(State):
+    """The normal equations H x = b of all rows so far, in N x N blocks.
+
+    A block that leaves is eliminated, not fixed at its estimate, so what it knew and how well it
+    knew it both stay. ``H[i][lag]`` is the block in block row i + lag and block column i; only
+    the lower triangle of ``H[i][0]`` counts. With several channels, y, b and x have columns.
+    """
+
+    def __init__(self, block_length: int, first: int, channels: int = 1) -> None:
+        self._N, self.first, self._channels = block_length, first, channels
+        self._H: list[Column] = []
+        self._b: list[Array] = []
+        for _ in range(first, 0, block_length):
+            self.extend()
+
+    def extend(self) -> None:
+        """Add a block of unknowns."""
+        self._H = [*self._H, {0: np.zeros((self._N, self._N), order="F")}]
+        self._b = [*self._b, np.zeros((self._N, self._channels))]
+
+    def add(self, rows: Rows, weight: float = 1.0) -> None:
+        """Add equations whose errors have variance 1 / weight."""
+        N, (H, b) = self._N, self._copies()
+        corner, count = (rows.first - self.first) // N, len(rows.columns) // N
+        gram = gram_of(rows.columns) if rows.panel.whole is None else rows.panel.whole
+        pull = weight * (rows.columns @ rows.y.reshape(len(rows.y), -1))
+        for i in range(count):
+            own, column = slice(i * N, (i + 1) * N), H[corner + i]
+            b[corner + i] = b[corner + i] + pull[own]
+            for lag in range(count - i):
+                piece = weight * gram[own, (i + lag) * N : (i + lag + 1) * N].T
+                column[lag] = column[lag] + piece if lag in column else piece
+        self._H, self._b = H, b
+
+    def retire(self, cut: int, precision: Array | None = None, mean: Array | None = None) -> None:
+        """Eliminate the coefficients before `cut`, under any prior that `solve` would take."""
+        count, (H, b) = (cut - self.first) // self._N, self._copies()
+        for i in range(count):
+            self._eliminate(H, b, i, precision, mean)
+        self._H, self._b, self.first = H[count:], b[count:], cut
+
+    def solve(self, precision: Array | None = None, mean: Array | None = None) -> Array:
+        """The posterior mean, channel by channel within each row, under any independent priors."""
+        H, b = self._copies()
+        factors = [self._eliminate(H, b, i, precision, mean) for i in range(len(H))]
+        for i in reversed(range(len(H))):
+            for lag in factors[i].keys() - {0}:
+                b[i] = b[i] - factors[i][lag].T @ b[i + lag]
+            b[i] = lapack.dtrtrs(factors[i][0], b[i], lower=1, trans=1)[0]
+        return np.concatenate(b).ravel()
+
+    def newest_information(self) -> Array:
+        """The inverse covariance of the newest block, in its lower triangle."""
+        H, b = self._copies()
+        for i in range(len(H) - 1):
+            self._eliminate(H, b, i, None, None)
+        return H[-1][0]
+
+    def _copies(self) -> tuple[list[Column], list[Array]]:
+        return [dict(column) for column in self._H], list(self._b)
+
+    def _eliminate(
+        self, H: list[Column], b: list[Array], i: int, precision: Array | None, mean: Array | None
+    ) -> Column:
+        """One column of the block Cholesky factor. Later entries of H and b are replaced."""
+        own = slice(i * self._N, (i + 1) * self._N)
+        diagonal, added = _factor(H[i][0], 0.0 if precision is None else precision[own])
+        pull = b[i] if mean is None else b[i] + (added * mean[own])[:, None]
+        b[i] = lapack.dtrtrs(diagonal, pull, lower=1)[0]
+        column = {0: diagonal}
+        for lag in range(1, len(H[i])):
+            column[lag] = blas.dtrsm(1.0, diagonal, H[i][lag], side=1, lower=1, trans_a=1)
+            b[i + lag] = b[i + lag] - column[lag] @ b[i]
+            H[i + lag][0] = blas.dsyrk(-1.0, column[lag], 1.0, H[i + lag][0], lower=1)
+            for near in range(1, lag):
+                fill = blas.dgemm(-1.0, column[lag], column[near], trans_b=1)
+                H[i + near][lag - near] = H[i + near].get(lag - near, 0.0) + fill
+        return column
+
+
+def _factor(block: Array, precision: Array | float) -> tuple[Array, Array | float]:
+    """The Cholesky factor of block + diag(added), and `added`: the precision and the least ridge."""
+    ridge = _RIDGE * np.abs(block.diagonal()).max() or (0.0 if np.all(precision) else 1.0)
+    for _ in range(20):
+        matrix = block.copy(order="F")
+        np.einsum("ii->i", matrix)[:] += precision + ridge
+        factor, failed = lapack.dpotrf(matrix, lower=1, overwrite_a=1, clean=0)
+        if not failed:
+            return factor, precision + ridge
+        ridge *= 100
+    raise FloatingPointError("the window's normal equations are not positive definite")

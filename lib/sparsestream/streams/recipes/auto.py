@@ -1,0 +1,110 @@
+"""The default weights: free of units, and following the noise as it changes."""
+
+import numpy as np
+
+from ..._checks import Array
+from ..paper.rows import Rows
+from ..paper.window import Window
+from ._kernels import spread, weights_for
+from .centre import Detail, Offset, remainder
+from .noise import NoiseTracker
+from .recipe import Recipe, Setting, Solve
+
+# docs/recipes.md says on which signals these were chosen, and on which confirmed.
+# tau in standard deviations of a^T noise. In a very sparse signal, small entries are noise.
+_THRESHOLD, _RISE_IF_SPARSE, _THRESHOLD_MODELLED = 2.0, 1.5, 1.85
+_FALL_IF_TRUSTED = 0.7  # by this share, if the residual is detail that later frames can recover
+_KNEE = 0.5  # the expected size, in units of tau, at which a weight is halved
+_ACROSS_BLOCKS, _ALONG_BLOCK = 0.25, 0.2  # how much of its energy a coefficient lends a neighbour
+_START_UP_SOLVES, _MOST_SOLVES = 10, 6  # tau falls by a factor of up to 10 with each
+_SURPRISE = 4.0  # solve again if a noise variance was wrong by this factor
+_FALL, _RISE = 16.0, 100.0  # changes of power that no dynamic model is believed across
+_SWEEPS = 12  # fewer leave the path more steps, and more save none
+
+
+class AutoRecipe(Recipe):
+    """``w = tau / (1 + s / (k tau))``, with tau set by the noise in each block of coefficients.
+
+    s is the size that a coefficient is expected to have, from the last estimate of it and of its
+    neighbours in time and frequency. So a tone or an edge that moves finds low weights ahead.
+    What is known but not sparse goes into the window's centre, where it is not penalised.
+    """
+
+    sweeps = _SWEEPS
+
+    def __init__(self, setting: Setting, noise: NoiseTracker | None = None) -> None:
+        super().__init__(setting, noise)
+        model = setting.model
+        self._offset = Offset(setting.basis)
+        self._detail = Detail(bool(model and model.has_rows and not model.has_covariance))
+        self._levels = np.ones((2, 1))
+        self._departed = np.zeros(self._N)  # the block before the window
+
+    def trusted(self, window: Window, rows: list[Rows], guess: Array | None) -> list[Rows]:
+        """Leave out a dynamic model across a sudden change of level.
+
+        Such a link would carry the old level on for many blocks.
+        """
+        if guess is None or len(rows) < 2 or len(rows[1].y) < 8:
+            return rows
+        y = rows[1].y
+        miss = rows[1].residual(np.concatenate([window.coefficients, guess]), window.first)
+        before = max((miss + y) @ (miss + y), self.noise.power * len(y))
+        fell, rose = miss @ miss > _FALL * (y @ y), y @ y > _RISE * before
+        return rows[1:] if fell or rose else rows
+
+    def slide(self, window: Window, cut: int, rows: list[Rows], guess: Array | None) -> Window:
+        offset, model, trust = self._offset.centre(), self._setting.model, 0.0
+        if guess is None or (model and model.has_rows and rows and rows[0].measured):  # no link
+            guess, self._detail = offset, Detail(cut == window.first and self._detail.trust > 0)
+        elif model and not model.has_covariance:
+            trust = self._detail.judge(window, rows, guess, offset)
+        centre = offset + trust * (guess - offset)
+        slid = window.slide(cut, self._N, rows, centre if centre.any() else None)
+        slid.x[-self._N :] = guess - centre
+        self.noise.admit(slid.rows[len(slid.rows) - len(rows) :], cut)
+        return slid
+
+    def remainder(self, window: Window) -> Array | None:
+        return remainder(window, self._N) if self._detail.trust else None
+
+    def start(self, window: Window, solve: Solve) -> None:
+        if self._offset.fit(window):
+            self.noise.restart(window)
+        self.settle(window, solve, follow=True)
+
+    def settle(self, window: Window, solve: Solve, follow: bool = False) -> None:
+        """Solve again and again, lowering tau until it meets the noise."""
+        for _ in range(_START_UP_SOLVES):
+            if follow:
+                self._follow(window)
+            solve(self._weights(window))
+            self.noise.update(window)
+
+    def _follow(self, window: Window) -> None:
+        if self._offset.follow(window, self._levels):
+            self.noise.reweigh(window)
+
+    def update(self, window: Window, solve: Solve) -> None:
+        modelled = self._setting.model is not None
+        self._follow(window)
+        weights = self._weights(window, unseen=not modelled)
+        if modelled:
+            window.x[np.abs(window.x) * window.norms**2 < weights] = 0.0
+        for _ in range(_MOST_SOLVES):
+            solve(weights)
+            if self.noise.update(window) < _SURPRISE:
+                break
+            weights = self._weights(window)
+        self._departed = window.x[: self._N]
+
+    def _weights(self, window: Window, unseen: bool = False) -> Array:
+        threshold = _THRESHOLD_MODELLED * (1 - _FALL_IF_TRUSTED * self._detail.trust)
+        if not self._setting.model:
+            threshold = _THRESHOLD + _RISE_IF_SPARSE * self.noise.sparseness(window)
+        energy = np.concatenate([self._departed, window.x]).reshape(-1, self._N) ** 2
+        if unseen:  # expect the newest block to resemble the two before it
+            energy[-1] = energy[-2] + energy[-3] if len(energy) > 2 else energy[-2]
+        expected = spread(energy, _ACROSS_BLOCKS, _ALONG_BLOCK)[1:]
+        self._levels = levels = self.noise.levels(window)
+        return weights_for(expected, levels, threshold, _KNEE)
