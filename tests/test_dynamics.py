@@ -9,7 +9,8 @@ from sparsestream.streams.paper.rows import Panel, Rows
 
 
 @pytest.mark.parametrize(
-    "window, k", [(1, 1), (3, 1), (3, 3), (9, 2), (2, lambda t: 1 + (t == 8)), (9, lambda t: t // 6 + 1)]
+    "window, k",
+    [(1, 1), (3, 1), (3, 3), (9, 2), (2, lambda t: 1 + (t == 8)), (9, lambda t: t // 6 + 1)],
 )
 @pytest.mark.parametrize("known", [True, False])
 @pytest.mark.parametrize("coloured", [True, False])

@@ -48,7 +48,10 @@ def test_text_as_people_save_it(tmp_path, content):
     "content, rate",
     [
         (TIMED, 8),
-        ("when,level\n" + "".join(f"2024-01-01 10:0{i},{v}\n" for i, v in enumerate(VALUES)), 1 / 60),
+        (
+            "when,level\n" + "".join(f"2024-01-01 10:0{i},{v}\n" for i, v in enumerate(VALUES)),
+            1 / 60,
+        ),
         ("time,value\nms,V\n" + TIMED, 8000),
         ("n,value,time\n" + "".join(f"{i},{v},{i / 8}\n" for i, v in enumerate(VALUES)), 8),
         ("Probe 3\nRate,8\ntime,value\n" + TIMED + ",\n,\n", 8),

@@ -4,10 +4,10 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 import scipy.io
+from sparsestream._formats import write
 
 import sparsestream as ss
 from helpers import N, frames, measure, ser, tones
-from sparsestream._formats import write
 from sparsestream.experiments.explorer import explorer
 from sparsestream.experiments.plots import recordings as show
 from sparsestream.experiments.recordings import Job

@@ -10,6 +10,7 @@ from .files.signals import Signal, load_signal
 from .files.writing import save_signal
 from .solvers.api import solve
 from .solvers.problem import ConvergenceWarning, Solution
+from .streams.beyond.adaptive.stream import AdaptiveStream
 from .streams.paper.dynamics import Dynamics
 from .streams.paper.kalman import KalmanSmoother
 from .streams.paper.report import WindowReport
@@ -20,6 +21,7 @@ __version__ = "0.2.0"
 
 __all__ = [
     "LOT",
+    "AdaptiveStream",
     "BlockDCT",
     "BlockWavelet",
     "ConvergenceWarning",

@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from .._checks import Array
 from ._kernels import descend, follow_path, typical_weight, violations, working_set
 from .problem import EXACT, Solution, System

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from ..._checks import Array
 from ..paper.dynamics import Model
 from ..paper.gaussian import GaussianWindow
 from ..paper.rows import Rows
