@@ -8,6 +8,7 @@ from .bases.wavelet import BlockWavelet, LappedWavelet
 from .files.measurements import load_measurements
 from .files.signals import Signal, load_signal
 from .files.writing import save_signal
+from .gaps import fill_gaps
 from .solvers.api import solve
 from .solvers.problem import ConvergenceWarning, Solution
 from .streams.beyond.adaptive.stream import AdaptiveStream
@@ -33,6 +34,7 @@ __all__ = [
     "Solution",
     "Stream",
     "WindowReport",
+    "fill_gaps",
     "load_measurements",
     "load_signal",
     "recover",

@@ -74,8 +74,11 @@ class Levels(State):
         sensing, live = posterior.sensing, posterior.misfit > 0
         if not live.any():
             return sensing.packets, np.zeros(len(live))
-        misfit = posterior.misfit / np.median(posterior.misfit[live])
-        weights = live / np.maximum(misfit, 1e-300) / live.sum()
+        # A channel that holds only noise must not teach the others.
+        say = live * np.minimum(1.5 * posterior.order / np.median(posterior.order[live]), 1) ** 2
+        say /= say.sum()
+        misfit = posterior.misfit / np.exp(say[live] @ np.log(posterior.misfit[live]))
+        weights = say / np.maximum(misfit, 1e-300)
         self.scales = self.scales * np.sqrt(misfit)
 
         # A row's pull over its entry of K^-1 is what all other rows fail to predict of it.

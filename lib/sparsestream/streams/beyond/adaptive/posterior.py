@@ -28,6 +28,8 @@ class Posterior:
         The signal; and the same without its baseline, divided by the gains and the scales.
     misfit : ndarray, shape (channels,)
         The mean of y^H K^-1 y over the rows: about 1 if a channel's scale is right.
+    order : ndarray, shape (channels,)
+        Power over misfit. It is large where the prior fits well, and small for mere noise.
     pulls, spectra
         K^-1 y, and each layer's spectra of q: for the channels, and then for the probes.
     signal : ndarray
@@ -50,6 +52,9 @@ class Posterior:
         weights, residuals = self._fit_atoms(baseline.rest, np.random.default_rng(seed))
         misfit = (baseline.rest.conj() * residuals[:channels]).real
         self.misfit = np.maximum(misfit.mean(axis=1, dtype=float), 0)
+        (multiply,) = get_blas_funcs(["trmm"], [self._lower])
+        power = _energy(multiply(1.0, self._lower, baseline.rest.T, lower=1).T)
+        self.order = power / np.maximum(self.misfit, 1e-200)
         self.pulls = self._whiten(residuals, adjoint=True)
         q = sensing.adjoint(self.pulls)
         self.spectra = [layer.analyze(q, sensing.start) for layer in layers]

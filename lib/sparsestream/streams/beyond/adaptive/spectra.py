@@ -14,11 +14,11 @@ from ._kernels import add_covariance, add_frames, blurred, framed, mean_power
 LAYERS = ((16, 8), (64, 32), (256, 128), (1024, 512), (4096, 2048))
 
 # A step in the logarithm of the power has a part of a frame's own, and one that all frames share.
-_OWN, _SHARED, _LARGEST_STEP = 0.9, 0.9, 4.0
+_OWN, _SHARED, _LARGEST_STEP = 0.85, 0.7, 4.0
 _THRIFT = 1.15  # a bin must hold this much more than expected to keep its power, so noise fades
 _UNSEEN = 3e-4  # degrees of freedom; a bin that spends fewer is left as it is
-_PULL = 0.12  # of the way towards the neighbours, after each step
-_RECENT, _MEMORY = 256, 0.9  # samples, and what the usual spectrum keeps over that many
+_PULL = 0.2  # of the way towards the neighbours, after each step
+_RECENT, _MEMORY = 256, 0.85  # samples, and what the usual spectrum keeps over that many
 _FLOOR = 1e-2  # of a new frame's mean power, so that a new tone is soon found
 
 

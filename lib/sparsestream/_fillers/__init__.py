@@ -1,0 +1,1 @@
+"""The ways of filling a gap that `fill_gaps` chooses among."""
