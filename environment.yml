@@ -16,6 +16,7 @@ dependencies:
   - jupyterlab>=4.2
   - ipywidgets>=8.1
   - papermill>=2.6
+  - psutil>=5.9
   - tqdm>=4.66
   - pyyaml>=6
   - pip

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
 Samples = NDArray[Any]  # real or complex
+Mask = NDArray[np.bool_]
 Indices = NDArray[np.intp]
 
 MEMORY_LIMIT = 8 * 2**30  # bytes

@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._checks import Array, Indices, Samples, numeric_array
+from ._checks import Array, Indices, Mask, Samples, numeric_array
 from ._fillers.candidates import REACH, candidates, groups
 from ._threads import one_thread
 
@@ -35,7 +35,9 @@ def fill_gaps(samples: ArrayLike) -> Samples:
     """
     if np.ma.isMaskedArray(samples):
         masked = np.ma.asarray(samples)
-        samples = np.where(np.ma.getmaskarray(masked), np.nan, numeric_array("samples", masked.data))
+        samples = np.where(
+            np.ma.getmaskarray(masked), np.nan, numeric_array("samples", masked.data)
+        )
     x = np.array(numeric_array("samples", samples), order="C")
     if x.ndim not in (1, 2):
         raise ValueError(f"samples must have shape (n,) or (n, channels), not {x.shape}")
@@ -56,7 +58,7 @@ def fill_gaps(samples: ArrayLike) -> Samples:
     return x
 
 
-def runs(missing: Array) -> Indices:
+def runs(missing: Mask) -> Indices:
     """The first sample of each gap and the one after its last, as rows."""
     return np.flatnonzero(np.diff(missing, prepend=False, append=False)).reshape(-1, 2)
 

@@ -31,20 +31,20 @@ def groups(gaps: Indices, span: int) -> Iterator[Indices]:
 
 
 def candidates(x: Array, wanted: Indices, longest: int) -> Array:
-    """A row for each filler: straight lines, models that each start from the last, and copies."""
+    """A row for each filler: straight lines, each autoregressive model, and copies."""
     missing = np.isnan(x)
     known = np.flatnonzero(~missing)
     rows = [np.interp(np.arange(len(x)), known, x[known])]
     for order, reach, rounds, shortest in _MODELS:
         if longest < shortest:
             break
-        start, row = rows[-1], rows[-1].copy()
+        row = rows[0].copy()
         for group in groups(wanted, 2 * reach):
             first, stop = group[0, 0], group[:, 1].max()
             low, high = max(first - reach, 0), min(stop + reach, len(x))
             unknown = np.flatnonzero(missing[low:high])
             if usable := _usable_order(order, unknown, high - low):
-                values = janssen(start[low:high], unknown, usable, rounds)
+                values = janssen(rows[0][low:high], unknown, usable, rounds)
                 own = (unknown >= first - low) & (unknown < stop - low)
                 row[low + unknown[own]] = values[own]
         rows.append(row)

@@ -4,13 +4,13 @@ import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
 from scipy.ndimage import minimum_filter1d
 
-from .._checks import Array
+from .._checks import Array, Mask
 
 _SIDE = 64  # samples on each side that are compared, or the gap's length if that is more
 _COPIES = 6
 
 
-def copied(lines: Array, missing: Array, first: int, stop: int) -> Array:
+def copied(lines: Array, missing: Mask, first: int, stop: int) -> Array:
     """The fill for ``lines[first:stop]``. `lines` has straight lines where it is `missing`."""
     side = max(stop - first, _SIDE)
     low, high = max(first - side, 0), min(stop + side, len(lines))

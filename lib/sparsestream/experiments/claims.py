@@ -6,6 +6,7 @@ Kalman smoother's SER.
 """
 
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -13,6 +14,7 @@ from .signals import CHIRPS, FRAMES
 
 SUCCESS_DB = 20  # recovery has succeeded above this SER
 AGREEMENT_DB = 0.3
+_RESULTS = ("ser_db", "steps_per_window", "products")
 
 
 def reference() -> pd.DataFrame:
@@ -47,66 +49,92 @@ def against_reference(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _span(values: pd.Series | None, unit: str) -> str:
-    return "" if values is None else f"{values.min():.1f} to {values.max():.1f}{unit}"
+    if values is None or values.isna().all():
+        return ""
+    return f"{values.min():.1f} to {values.max():.1f}{unit}"
+
+
+def _verdict(values: pd.Series, low: float, high: float) -> str:
+    held, count = int(values.between(low, high).sum()), int(values.count())
+    if not count:
+        return "not run"
+    return "yes" if held == count else f"in {held} of {count}" if held else "no"
+
+
+class _Claim(NamedTuple):
+    """A figure for each cell that the claim covers, which should lie from `low` to `high`."""
+
+    text: str
+    unit: str
+    values: pd.Series
+    low: float
+    high: float = float("inf")
+    release: pd.Series | None = None
+    note: str = ""
+
+
+def _under(recipe: str, table: pd.DataFrame, quantity: str) -> pd.DataFrame:
+    """The means of one recipe's variants, under their plain names. Those not run are NaN."""
+    plain = ["homotopy", "sparsa", "yall1", "dct", "dwt"]
+    names = plain if recipe == "authors" else ["paper", *(f"{name}+paper" for name in plain[1:])]
+    wide = means(table, quantity).reindex(columns=[*names, "kalman"])
+    return wide.set_axis([*plain, "kalman"], axis=1)
+
+
+def _advantage(cost: pd.DataFrame) -> pd.Series:
+    return cost[["sparsa", "yall1"]].min(axis=1) / cost.homotopy
+
+
+def _on_time(recipe: str, table: pd.DataFrame) -> list[_Claim]:
+    seconds, chirps, frames = _under(recipe, table, "seconds"), list(CHIRPS), list(FRAMES)
+    lead, blocks = _advantage(seconds), (table.length / table.block_length).mean()
+    each = 1e3 * seconds.homotopy.loc[frames] / blocks
+    return [
+        _Claim("Homotopy is the fastest solver on the chirps", " x", lead.loc[chirps], 1),
+        _Claim("Homotopy is faster than SpaRSA on frames", " x", lead.loc[frames], 1),
+        _Claim("An update takes 5 to 13 ms, or less", " ms", each, 0, 13),
+    ]
+
+
+def _on_results(recipe: str, table: pd.DataFrame) -> list[_Claim]:
+    ser, steps, products = (_under(recipe, table, name) for name in _RESULTS)
+    chirps, frames, lead = list(CHIRPS), list(FRAMES), _advantage(products)
+    solvers = ser.loc[ser.homotopy > SUCCESS_DB, ["homotopy", "sparsa", "yall1"]]
+    apart = (solvers.max(axis=1) - solvers.min(axis=1)).where(solvers.count(axis=1) > 1)
+    failed = len(ser) - len(solvers)
+    note = f"{failed} of {len(ser)} cells under {SUCCESS_DB} dB left out" if failed else ""
+    gain, ser, theirs = ser.homotopy - ser.dct, ser.loc[frames], reference().loc[frames]
+    beaten, steps = theirs.ser_db - theirs.kalman_ser_db, steps.homotopy.loc[frames]
+    return [
+        _Claim("The solvers give almost the same SER", " dB", apart, 0, AGREEMENT_DB, note=note),
+        _Claim("LOT beats DCT by over 20 dB on LinChirp", " dB", gain["LinChirp"], 20),
+        _Claim("LOT beats DCT on MishMash", " dB", gain["MishMash"], 0),
+        _Claim("Homotopy needs the fewest products on the chirps", " x", lead.loc[chirps], 1),
+        _Claim("Homotopy needs fewer than SpaRSA on frames", " x", lead.loc[frames], 1),
+        _Claim(
+            "l1 with the model beats Kalman", " dB", ser.homotopy - ser.kalman, 0, release=beaten
+        ),
+        _Claim("l1 with the model beats wavelets alone", " dB", ser.homotopy - ser.dwt, 0),
+        _Claim("Kalman beats wavelets alone", " dB", ser.kalman - ser.dwt, 0),
+        _Claim(
+            "An update takes 3 to 10 steps, or fewer", "", steps, 0, 10, theirs.steps_per_window
+        ),
+    ]
 
 
 def claims(table: pd.DataFrame, timed: bool = False) -> pd.DataFrame:
     """One row for each claim: those about time if `timed`, and else the rest.
 
-    The figures are ranges over the cells that a claim covers, each a mean over the trials.
+    The figures are ranges over the cells that a claim covers, each a mean over the trials. The
+    column "holds" is the verdict for the "authors" recipe.
     """
-    ser, steps, products, seconds = (
-        means(table, name) for name in ("ser_db", "steps_per_window", "products", "seconds")
-    )
-    theirs, chirps, frames = reference(), list(CHIRPS), list(FRAMES)
-    rows = []
-
-    def claim(
-        text: str, unit: str, ours: pd.Series, low: float, high: float = float("inf"),
-        paper: pd.Series | None = None, release: pd.Series | None = None,
-    ) -> None:  # fmt: skip
-        held = int(ours.between(low, high).sum())
-        verdict = "yes" if held == len(ours) else f"in {held} of {len(ours)}" if held else "no"
-        rows.append((text, _span(release, unit), _span(ours, unit), _span(paper, unit), verdict))
-
-    def advantage(cost: pd.DataFrame) -> pd.Series:
-        return cost[["sparsa", "yall1"]].min(axis=1) / cost.homotopy
-
-    if timed:
-        claim(
-            "Homotopy is the fastest solver on the chirps", " x", advantage(seconds).loc[chirps], 1
-        )
-        claim("Homotopy is faster than SpaRSA on frames", " x", advantage(seconds).loc[frames], 1)
-        each = 1e3 * seconds.loc[frames] / (table.length / table.block_length).mean()
-        claim("An update takes 5 to 13 ms, or less", " ms", each.homotopy, 0, 13, each.paper)
-    else:
-        solvers = ser.loc[ser.homotopy > SUCCESS_DB, ["homotopy", "sparsa", "yall1"]]
-        apart = solvers.max(axis=1) - solvers.min(axis=1)
-        claim("The solvers give almost the same SER", " dB", apart, 0, AGREEMENT_DB)
-        gain, paper_gain = ser.homotopy - ser.dct, ser.paper - ser["dct+paper"]
-        for name, text, least in (("LinChirp", " by over 20 dB", 20), ("MishMash", "", 0)):
-            claim(
-                f"LOT beats DCT{text} on {name}", " dB", gain[name], least, paper=paper_gain[name]
+    rows: dict[str, dict[str, str]] = {}
+    for recipe, verdict in (("authors", "holds"), ("paper", 'holds for "paper"')):
+        for claim in (_on_time if timed else _on_results)(recipe, table):
+            row = rows.setdefault(
+                claim.text, {"authors' release": _span(claim.release, claim.unit)}
             )
-        claim(
-            "Homotopy needs the fewest products on the chirps",
-            " x",
-            advantage(products).loc[chirps],
-            1,
-        )
-        claim(
-            "Homotopy needs fewer than SpaRSA on frames", " x", advantage(products).loc[frames], 1
-        )
-        ser, steps, theirs = ser.loc[frames], steps.loc[frames], theirs.loc[frames]
-        claim(
-            "l1 with the model beats Kalman", " dB", ser.homotopy - ser.kalman, 0,
-            paper=ser.paper - ser.kalman, release=theirs.ser_db - theirs.kalman_ser_db,
-        )  # fmt: skip
-        claim("l1 with the model beats wavelets alone", " dB", ser.homotopy - ser.dwt, 0)
-        claim("Kalman beats wavelets alone", " dB", ser.kalman - ser.dwt, 0)
-        claim(
-            "An update takes 3 to 10 steps, or fewer", "", steps.homotopy, 0, 10,
-            steps.paper, theirs.steps_per_window,
-        )  # fmt: skip
-    columns = ["the paper says", "authors' release", 'ours, "authors"', 'ours, "paper"', "holds"]
-    return pd.DataFrame(rows, columns=columns).set_index(columns[0])
+            figures = _span(claim.values, claim.unit)
+            row[f'ours, "{recipe}"'] = figures + f" ({claim.note})" * bool(figures and claim.note)
+            row[verdict] = _verdict(claim.values, claim.low, claim.high)
+    return pd.DataFrame(rows).T.rename_axis("the paper says")

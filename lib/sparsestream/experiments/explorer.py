@@ -4,30 +4,36 @@ import io
 
 import ipywidgets as widgets
 import matplotlib.pyplot as plt
-import numpy as np
 
 from .. import Signal
-from .._checks import Array
+from .._checks import Samples
 from .plots.recordings import waveforms
-from .recordings import Job, membrane
-from .signals import demo_signal
+from .recordings import Job
+from .signals import CHIRPS, demo_signal, membrane
 from .trials import BASES
 
-_LENGTH = 4096
+_LENGTH, _PAPER_LENGTH = 4096, 2**15
+_ADAPTIVE = "none (adaptive)"
 
 
-def explorer(own: Array | None = None) -> widgets.Widget:
+def _middle(samples: Samples) -> Samples:
+    return samples[max(len(samples) - _LENGTH, 0) // 2 :][:_LENGTH]
+
+
+def explorer(own: Samples | None = None) -> widgets.Widget:
     """A widget that recovers 4,096 samples of a test signal, or of `own`, at each change."""
-    signals = {
-        name: demo_signal(name, _LENGTH) for name in ("LinChirp", "MishMash", "Doppler", "Bumps")
-    }
+    # A chirp that is made shorter is steeper too, so take a stretch of the paper's.
+    signals = {name: _middle(demo_signal(name, _PAPER_LENGTH)) for name in CHIRPS}
+    signals |= {name: demo_signal(name, _LENGTH) for name in ("Doppler", "Bumps")}
     signals["membrane"] = membrane()[:_LENGTH]
-    if own is not None:
-        signals["your signal"] = np.ravel(own)[max(own.size - _LENGTH, 0) // 2 :][:_LENGTH]
+    if own is not None:  # frames end to end, or else the first of a few channels
+        signals["your signal"] = _middle(
+            own[:, 0] if 1 < own.size / len(own) <= 32 and own.ndim == 2 else own.ravel()
+        )
     lazy = {"continuous_update": False}
     signal = widgets.Dropdown(options=list(signals), description="signal")
     controls = {
-        "basis": widgets.Dropdown(options=list(BASES), description="basis"),
+        "basis": widgets.Dropdown(options=[*BASES, _ADAPTIVE], description="basis"),
         "R": widgets.IntSlider(4, min=2, max=16, description="R", **lazy),
         "snr_db": widgets.IntSlider(35, min=5, max=50, step=5, description="SNR (dB)", **lazy),
         "window": widgets.IntSlider(5, min=2, max=8, description="window", **lazy),
@@ -36,7 +42,8 @@ def explorer(own: Array | None = None) -> widgets.Widget:
 
     def update(_: object = None) -> None:
         caption.value = "Recovering..."
-        job = Job(**{name: control.value for name, control in controls.items()})
+        values = {name: control.value for name, control in controls.items()}
+        job = Job(**{name: value for name, value in values.items() if value != _ADAPTIVE})
         recovery = job.simulate(Signal(signals[signal.value], None), quiet=True)
         with plt.ioff():
             figure, png = waveforms(recovery), io.BytesIO()

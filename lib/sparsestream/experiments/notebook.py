@@ -49,12 +49,17 @@ def check_names(names: Iterable[str], known: Collection[str]) -> None:
 
 
 def from_parameters(kind: type[Settings], namespace: dict[str, Any]) -> Settings:
-    """A dataclass filled from the notebook's variables of the same names."""
-    return kind(**{field.name: namespace[field.name] for field in fields(kind)})  # type: ignore[arg-type]
+    """A dataclass filled from the notebook's variables. An older notebook may lack some."""
+    names = [field.name for field in fields(kind)]  # type: ignore[arg-type]
+    return kind(**{name: namespace[name] for name in names if name in namespace})
+
+
+def project_folder() -> Path:
+    """The current folder; or the one above, as Jupyter runs in notebooks/."""
+    return Path("..") if Path.cwd().name == "notebooks" else Path()
 
 
 def read_sweep(path: str) -> pd.DataFrame:
-    """A sweep's table. The path may also start one folder up, as Jupyter runs in notebooks/."""
-    return pd.read_csv(
-        path if Path(path).exists() or not Path("..", path).exists() else Path("..", path)
-    )
+    """A sweep's table. The path may also start one folder up."""
+    above = Path("..", path)
+    return pd.read_csv(above if above.exists() and not Path(path).exists() else path)

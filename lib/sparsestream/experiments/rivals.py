@@ -8,7 +8,9 @@ from scipy.fft import dct, idct
 from .._checks import Array
 
 
-def wiener(measurements: Iterable[tuple[Array, Array]], noise_std: float, updates: int = 12) -> Array:
+def wiener(
+    measurements: Iterable[tuple[Array, Array]], noise_std: float, updates: int = 12
+) -> Array:
     """The Wiener filter under one DCT spectrum for all blocks, learnt from the measurements.
 
     Every block has as many measurements. The spectrum takes MacKay's fixed-point updates.

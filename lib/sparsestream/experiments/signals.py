@@ -3,6 +3,7 @@
 import numpy as np
 import pywt.data
 import scipy.sparse
+from matplotlib.cbook import get_sample_data
 
 from .._checks import Array
 
@@ -21,6 +22,16 @@ def demo_signal(name: str, length: int) -> Array:
     if len(samples) < length:
         raise ValueError(f"PyWavelets cannot make {name} with length {length}")
     return samples[:length]  # rounding in its time axis sometimes gives one more
+
+
+def membrane() -> Array:
+    """A membrane potential of 12,000 samples, from matplotlib's sample data."""
+    return np.fromfile(get_sample_data("membrane.dat", asfileobj=False), "<f4").astype(float)
+
+
+def eeg() -> Array:
+    """800 samples of four EEG channels, from matplotlib's sample data."""
+    return np.fromfile(get_sample_data("eeg.dat", asfileobj=False), "<f8").reshape(-1, 4)
 
 
 def shift_matrix(size: int) -> scipy.sparse.csr_array:

@@ -3,16 +3,12 @@
 import argparse
 import hashlib
 import json
-import os
 import sys
 import tempfile
-from collections.abc import Iterator
-from concurrent.futures import Executor, ProcessPoolExecutor, as_completed
-from contextlib import contextmanager
+from concurrent.futures import Executor, as_completed
 from dataclasses import asdict, fields
 from importlib.metadata import version
 from itertools import product
-from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +17,7 @@ import papermill
 import yaml
 from tqdm import tqdm
 
+from .executors import interrupts_held, open_executor
 from .notebook import check_names
 from .plots.comparisons import sweep_overview
 from .plots.style import use_style
@@ -111,47 +108,28 @@ def run_sweep(
     paths = [
         runs / f"{job['signal']}-R{job['R']}-{d}.csv" for job, d in zip(jobs, digests, strict=True)
     ]
-    pending = {
-        executor.submit(run_job, text, job, code): path
-        for job, path in zip(jobs, paths, strict=True)
-        if not path.exists()
-    }
+    with interrupts_held():
+        pending = {
+            executor.submit(run_job, text, job, code): path
+            for job, path in zip(jobs, paths, strict=True)
+            if not path.exists()
+        }
     failures = []
-    try:
-        done = len(jobs) - len(pending)
-        for future in tqdm(as_completed(pending), "Sweep", len(jobs), initial=done, unit="run"):
-            path, (table, executed, error) = pending[future], future.result()
-            log = path.with_suffix(".failed.ipynb" if table is None else ".ipynb")
-            log.write_text(executed, "utf-8")
-            if table is None:
-                failures.append(f"{log}: {error}")
-            else:  # a result appears whole or not at all
-                path.with_suffix(".part").write_text(table, "utf-8")
-                path.with_suffix(".part").replace(path)
-    finally:
-        for future in pending:
-            future.cancel()
+    done = len(jobs) - len(pending)
+    for future in tqdm(as_completed(pending), "Sweep", len(jobs), initial=done, unit="run"):
+        path, (table, executed, error) = pending[future], future.result()
+        log = path.with_suffix(".failed.ipynb" if table is None else ".ipynb")
+        log.write_text(executed, "utf-8")
+        if table is None:
+            failures.append(f"{log}: {error}")
+        else:  # a result appears whole or not at all
+            path.with_suffix(".part").write_text(table, "utf-8")
+            path.with_suffix(".part").replace(path)
     if failures:
         raise RuntimeError(f"{len(failures)} of {len(jobs)} runs failed:\n" + "\n".join(failures))
     joined = pd.concat(map(pd.read_csv, paths), ignore_index=True)
     joined.to_csv(folder / "table.csv", index=False, float_format="%.6g")
     return joined
-
-
-@contextmanager
-def open_executor(workers: int | None, dask_address: str | None) -> Iterator[Executor]:
-    """Local processes, one for each core unless told otherwise, or a Dask cluster."""
-    if dask_address:
-        from distributed import Client
-
-        with Client(dask_address) as client:
-            yield client.get_executor(pure=False)
-    else:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else None
-        with ProcessPoolExecutor(
-            cores if workers is None else workers, get_context("spawn")
-        ) as pool:
-            yield pool
 
 
 def _read_grids(path: Path) -> list[Parameters]:
@@ -183,7 +161,7 @@ def main(arguments: list[str] | None = None) -> None:
     except (ValueError, RuntimeError, OSError, yaml.YAMLError) as error:
         sys.exit(f"sweep: {error}")
     except KeyboardInterrupt:
-        sys.exit("sweep: stopped; run it again to resume")
+        sys.exit("\nsweep: stopped. Finished runs are kept: run the same command again to resume.")
     use_style()
     sweep_overview(table).save(options.folder, "overview")
     print(f"Wrote {options.folder / 'table.csv'} and {options.folder / 'overview.png'}")

@@ -31,6 +31,9 @@ VARIANTS: dict[str, dict[str, Any]] = {
     "kalman": {"kalman": True},
     "paper": {"recipe": "paper"},
     "dct+paper": {"basis": "dct", "recipe": "paper"},
+    "dwt+paper": {"weight": 0.0, "recipe": "paper"},
+    "sparsa+paper": {"method": "sparsa", "recipe": "paper"},
+    "yall1+paper": {"method": "yall1", "recipe": "paper"},
     "auto": {"recipe": "auto"},
     "blind": {"recipe": "auto", "noise_std": None},
     "refine": {"recipe": "auto", "refine": True},
@@ -41,13 +44,16 @@ _CHIRP_VARIANTS = ("homotopy", "sparsa", "yall1", "dct", "paper", "dct+paper")
 _FRAME_VARIANTS = ("homotopy", "sparsa", "kalman", "dwt", "paper")
 
 
-def make_basis(name: str, block_length: int) -> Basis:
+def make_basis(name: str, block_length: int | tuple[int, ...]) -> Basis:
     """A basis by its name in the notebooks. Wavelets get a coarsest band of 8 where N allows."""
     kind = BASES[choice("basis", name, BASES)]
-    N = whole_number("block_length", block_length)
+    sides = block_length if isinstance(block_length, tuple) else (block_length,)
+    sides = tuple(whole_number("block_length", side) for side in sides)
+    shape = sides if len(sides) > 1 else sides[0]
     if "wavelet" not in name:
-        return kind(N)
-    return kind(N, levels=max(1, min(N.bit_length() - 4, (N & -N).bit_length() - 1)))
+        return kind(shape)
+    levels = min(min(N.bit_length() - 4, (N & -N).bit_length() - 1) for N in sides)
+    return kind(shape, levels=max(1, levels))
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +84,7 @@ class Outcome:
         steps = [report.steps for report in self.reports]
         return {
             "ser_db": self.ser_db,
-            "products": sum(steps) if steps else np.nan,
+            "products": sum(report.products for report in self.reports) if steps else np.nan,
             "steps_per_window": float(np.mean(steps[1:])) if steps[1:] else np.nan,
             "seconds": self.seconds,
             "unconverged": sum(not report.converged for report in self.reports),
@@ -152,26 +158,27 @@ class Experiment:
     def estimator(self, variant: str, data: Measurements, **extra: Any) -> Stream | KalmanSmoother:
         """A new estimator. It is told the noise level and the first frame, as in the paper."""
         N = self.block_length
-        options = {
-            "basis": self.basis_name,
-            "window": self.window_length,
-            "noise_std": data.noise_std,
-            "recipe": self.recipe,
-            **VARIANTS[choice("variant", variant, VARIANTS)],
-        }
+        options = VARIANTS[choice("variant", variant, VARIANTS)]
+        options = {"noise_std": data.noise_std, **options, **self._ran(variant)}
         model = {key: options.pop(key) for key in ("weight", "covariance") if key in options}
         if self.dynamic:
             first = demo_signal(self.signal, N)
-            options["dynamics"] = Dynamics(
-                shift_matrix(N), initial=first, **{"weight": self.weight, **model}
-            )
-        elif model or "kalman" in options:
+            options["dynamics"] = Dynamics(shift_matrix(N), initial=first, **model)
+        elif VARIANTS[variant].keys() & {"weight", "covariance", "kalman"}:
             raise ValueError(f"variants: {variant!r} needs {' or '.join(FRAMES)} as the signal")
         if "kalman" in options:
-            return KalmanSmoother(options["dynamics"], options["window"], data.noise_std)
-        if variant == "dwt" and self.signal.lower() == "piece-regular":
-            options["recipe"] = "unweighted"
-        return Stream(make_basis(options.pop("basis"), N), **options, **extra)
+            return KalmanSmoother(options["dynamics"], self.window_length, data.noise_std)
+        return Stream(make_basis(options.pop("basis"), N), self.window_length, **options, **extra)
+
+    def _ran(self, variant: str) -> dict[str, Any]:
+        """The settings that a variant may change, as it runs with them."""
+        changes = VARIANTS[variant]
+        if "kalman" in changes:
+            changes = {"basis": "none", "recipe": "none"}
+        elif variant.startswith("dwt") and self.signal.lower() == "piece-regular":
+            changes = changes | {"recipe": "unweighted"}
+        own = {"basis": self.basis_name, "recipe": self.recipe, "weight": self.weight}
+        return {name: changes.get(name, value) for name, value in own.items()}
 
     def run(self, variant: str = "homotopy", trial: int = 0) -> Outcome:
         """Recover one trial's signal."""
@@ -185,10 +192,11 @@ class Experiment:
         for variant in self.variant_names:  # load the compiled code before the clock runs
             estimator = self.estimator(variant, data)
             estimator._run(islice(data, estimator.delay + 2))
-        settings = {**asdict(self), "basis": self.basis_name, "window": self.window_length}
+        settings = {**asdict(self), "window": self.window_length}
         del settings["variants"]
         return pd.DataFrame(
-            {**settings, "variant": variant, "trial": trial, **self.run(variant, trial).summary()}
+            {**settings, **self._ran(variant), "variant": variant, "trial": trial}
+            | self.run(variant, trial).summary()
             for trial in range(self.trials)
             for variant in self.variant_names
         )

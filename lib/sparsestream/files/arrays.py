@@ -1,4 +1,4 @@
-"""Choosing a signal among a file's variables, and finding the rate and the times that are its own."""
+"""Choosing a signal among a file's variables, and finding its own rate and times."""
 
 import re
 from collections.abc import Collection

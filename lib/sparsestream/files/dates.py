@@ -31,7 +31,7 @@ def seconds_of(stamps: list[str], name: str) -> Array | None:
         return None
     if any(dates):
         readings = [days for order in _ORDERS if (days := _days(dates, order)) is not None]
-        # Times of day show which number is the day. Without them, 01/02 may follow 01/01 by a month.
+        # Times of day show which number is the day. Without them, 01/02 may be a month on.
         if not readings or (len({d[-1] for d in readings}) > 1 and len(set(within)) == 1):
             return None
         days = min(readings, key=np.ptp)

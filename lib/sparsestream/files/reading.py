@@ -78,8 +78,9 @@ def pick(keyword: str, wanted: int | str | None, names: list[str]) -> int:
             if len(matches) == 1:
                 return matches[0]
     elif isinstance(wanted, numbers.Integral) and not isinstance(wanted, bool):
-        if 0 <= wanted < len(names):
-            return int(wanted)
+        index = int(wanted)
+        if 0 <= index < len(names):
+            return index
     listed = [f"{i} ({name!r})" if name else str(i) for i, name in enumerate(names)]
     problem = (
         f"it has several {keyword}s" if wanted is None else f"it has no one {keyword} {wanted!r}"

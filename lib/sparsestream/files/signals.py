@@ -136,7 +136,7 @@ def _channels(table: Table, channel: int | str | None, timed: bool) -> Samples:
     clocks = [
         c for c in range(width * (timed and width > 1)) if is_clock(values[:, c], names[c], c == 0)
     ]
-    empty = np.isnan(values).all(axis=0)
+    empty = np.atleast_1d(np.isnan(values).all(axis=0))
     others = [c for c in range(width) if c not in clocks and not empty[c]] or [width - 1]
     if channel == "all" and channel not in names:
         chosen: int | list[int] = others

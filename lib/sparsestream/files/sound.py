@@ -1,4 +1,4 @@
-"""Sound files. A length in the header is checked against the file, and supplied if it is unknown."""
+"""Sound files. The header's length is checked against the file, and supplied if unknown."""
 
 import io
 import struct

@@ -74,7 +74,8 @@ def _columns(chunk: str, line: int, layout: Layout) -> list[Any]:
     numbers = [c for c, kind in enumerate(kinds) if kind == "number"]
     convert = lenient if plain else lambda cell: number(cell.strip(), layout.mark)
     odd = "#" in chunk.replace("#N/A", "") or "%" in chunk or "//" in chunk or chunk.count('"') % 2
-    for converters in [None, dict.fromkeys(numbers, convert)][not plain :]:
+    ways: list[Any] = [None, dict.fromkeys(numbers, convert)]
+    for converters in ways[not plain :]:
         try:
             if not odd and chunk.strip() and not re.search(r"\n[ \t]+(\n|$)", chunk):
                 rows = np.loadtxt(lines, fields, converters=converters, **options)

@@ -139,7 +139,7 @@ def sparsa_loop(
         x, residual, value, accepted = trial, moved, reached, accepted + 1
         recent[accepted % _MEMORY] = value
         wanted = could_move(x, w, norms, whole, np.sqrt(inner(drift, drift)))
-        spent += np.count_nonzero(wanted) - np.count_nonzero(x)
+        spent += int(np.count_nonzero(wanted) - np.count_nonzero(x))
         if spent > 2 * len(x):  # the bound has grown so loose that a whole gradient pays
             anchor, whole, spent = residual, correlate(A, residual, everything), 0
             gradient = whole

@@ -88,7 +88,7 @@ def solve(
 def _by_way_of_larger_weights(
     system: System, weights: Array, x0: Array, positive: bool
 ) -> Solution:
-    """Solve, even if weights are so faint that any exact fit passes for optimal, as in basis pursuit.
+    """Solve, even with weights so faint that any exact fit passes for optimal (basis pursuit).
 
     The support settles before the weights get there, so it is found at weights that rounding
     cannot hide, and only then are they lowered.

@@ -20,11 +20,20 @@ _LOOKS = {
     "kalman": ("LS-Kalman", "black", "o:"),
     "paper": ('"paper" recipe', SKY, "v--"),
     "dct+paper": ('block DCT, "paper" recipe', "0.5", "+:"),
+    "dwt+paper": ('DWT alone, "paper" recipe', "0.5", "x:"),
+    "sparsa+paper": ('SpaRSA, "paper" recipe', ORANGE, "D:"),
+    "yall1+paper": ('YALL1, "paper" recipe', "0.3", "o-."),
     "auto": ("default recipe", ORANGE, "s-"),
     "blind": ("default, noise estimated", SKY, "+:"),
     "refine": ("refine=True", GREEN, "^--"),
     "kalman+covariance": ("Kalman with covariance", RED, "D-."),
     "refine+covariance": ("refine with covariance", PINK, "v--"),
+}
+_RIVALS = {
+    "lot": (r"$\ell_1$, LOT", BLUE, "s"),
+    "lapped_wavelet": (r"$\ell_1$, wavelets", PINK, "^"),
+    "wiener": ("Wiener, told the noise", "black", "x"),
+    "adaptive": ("adaptive", RED, "o"),
 }
 _AXES = {
     "R": "compression factor $R = N/M$",
@@ -97,10 +106,11 @@ def solver_comparison(table: pd.DataFrame, signal: str) -> Plate:
     axes[1].set_title("Whole stream")
     axes[2].set_title("Whole stream, one thread")
     _legend(figure)
+    recipe = "/".join(table[table.variant == "homotopy"].recipe.unique())
     figure.supxlabel(
-        f"Bars span {table.trial.nunique()} trials. The homotopy, which DCT and DWT also use, is "
-        "compiled. SpaRSA and YALL1 loop in NumPy\naround the same compiled products, and the "
-        "Kalman smoother calls LAPACK.",
+        f"Bars span {table.trial.nunique()} trials of the {recipe!r} recipe. DCT and DWT use the "
+        "homotopy. All three solvers are compiled; Kalman calls LAPACK.\nEvery product with $A$ or "
+        "$A^T$ counts a half, whatever it is for, and a homotopy step counts one.",
         size=7,
     )
     return Plate(figure, pd.concat(numbers))
@@ -131,7 +141,7 @@ def ser_comparison(
 
 def sweep_overview(table: pd.DataFrame) -> Plate:
     """Any sweep: the SER along its longest axis, with a panel for each value of the others."""
-    counts = table.groupby("signal")[list(_AXES)].nunique().max()
+    counts = table.groupby(["signal", "variant"])[list(_AXES)].nunique().max()
     along = str(counts.idxmax())
     titles = table.signal
     for name in counts.index[counts > 1].drop(along, errors="ignore"):
@@ -139,3 +149,28 @@ def sweep_overview(table: pd.DataFrame) -> Plate:
     return ser_comparison(
         table.assign(signal=titles), list(titles.unique()), list(table.variant.unique()), along
     )
+
+
+def survey_overview(table: pd.DataFrame) -> Plate:
+    """Each estimator's SER on each recording, under the table's first kind of sensing."""
+    shown = table[table.sensing == table.sensing.iloc[0]].sort_values("role", kind="stable")
+    labels = shown.file.str.rsplit(".", n=1).str[0] + (" (" + shown.role + ")").where(
+        shown.role != "other", ""
+    )
+    factors, height = shown.R.unique(), 1.2 + 0.2 * shown.file.nunique()
+    figure, axes = panels(1, len(factors), height, sharey=True, squeeze=False)
+    for ax, R in zip(axes[0], factors, strict=True):
+        own = shown.R == R
+        for name, (label, colour, marker) in _RIVALS.items():
+            look = {
+                "color": colour,
+                "label": label,
+                "fillstyle": "full" if marker == "o" else "none",
+            }
+            ax.plot(shown[name][own], labels[own], marker, **look)
+        ax.set(title=f"R = {R}", xlabel="SER (dB)")
+        ax.grid(alpha=0.25, lw=0.5)
+    axes[0, 0].invert_yaxis()
+    _legend(figure)
+    figure.supxlabel(f"{shown.sensing.iloc[0]!r} sensing at 35 dB, N = 256, one seed.", size=7)
+    return Plate(figure, table)

@@ -82,5 +82,5 @@ class Tracker(State):
         theirs = lead + miss
         # No one block counts for more than its number of measurements.
         if scale := max(min(miss @ miss, theirs @ theirs), lead @ lead) / len(miss):
-            self._tested = _MEMORY * self._tested + lead @ lead / scale
-            self._agreed = _MEMORY * self._agreed + lead @ theirs / scale
+            self._tested = _MEMORY * self._tested + float(lead @ lead / scale)
+            self._agreed = _MEMORY * self._agreed + float(lead @ theirs / scale)

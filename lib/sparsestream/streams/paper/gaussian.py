@@ -93,7 +93,7 @@ class GaussianWindow(State):
 
 
 def _factor(block: Array, precision: Array | float) -> tuple[Array, Array | float]:
-    """The Cholesky factor of block + diag(added), and `added`: the precision and the least ridge."""
+    """The Cholesky factor of block + diag(added), and `added`: the precision and a ridge."""
     ridge = _RIDGE * np.abs(block.diagonal()).max() or (0.0 if np.all(precision) else 1.0)
     for _ in range(20):
         matrix = block.copy(order="F")

@@ -18,7 +18,7 @@ from .rows import Panel, Rows
 _LEAST_VARIANCE = 1e-8  # of the noise's; added to a covariance, which may be singular
 _VAGUE = 1e5  # beyond this range of variances, the recursion's subtractions lose digits
 
-Block = tuple[Any, Array, Array, Array]  # F, the predicted frame, phi and y
+Block = tuple[Any, Any, Array, Array]  # F, the predicted frame if any, phi and y
 
 
 class _Samples(Basis):
@@ -107,7 +107,7 @@ class _Group(State):
         previous = self._initial if block == 0 else np.zeros((N, y.shape[1]))
         if block and model.needs_estimate:
             previous = self.estimate(block - 1, block)
-        new = F, None if previous is None else F @ previous, phi, y
+        new: Block = F, None if previous is None else F @ previous, phi, y
         step = self._recursion(*new) if self._steps and phi.shape[1] == N else None
         if not step and (self._steps or phi.shape[1] > N):
             self._equations, self._wait = self._equations or self._rebuilt(), np.inf

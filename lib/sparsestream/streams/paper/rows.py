@@ -33,7 +33,7 @@ class Panel:
         self._place[-1] = len(self._gram)
 
     def add_gram(self, band: Band, wanted: Indices, first: int, end: int) -> None:
-        """Add the entries of the wanted coefficients from `first` on. The last column is end - 1."""
+        """Add the entries of the wanted coefficients from `first` on. The last is end - 1."""
         arguments = band.values, band.start, wanted, first, end, self.columns, self._place
         while needed := kernels.add_to_band(*arguments, self._gram):
             known, room = self._place[-1], min(needed + needed // 2 + 16, len(self.columns)) | 1

@@ -35,7 +35,7 @@ class Window(State):
         return self.x if self.centre is None else self.x + self.centre
 
     def slide(self, cut: int, size: int, rows: list[Rows], centre: Array | None = None) -> "Window":
-        """The next window: with `size` new coefficients and new rows, and all before `cut` fixed."""
+        """The next window: `size` new coefficients, new rows, and all before `cut` fixed."""
         x = np.concatenate([self.x, np.zeros(size)])
         if centre is not None or self.centre is not None:
             old = np.zeros(len(self.x)) if self.centre is None else self.centre
@@ -50,7 +50,7 @@ class Window(State):
         return Window(cut, x[cut - self.first :], kept, centre)
 
     def move_centre(self, change: Array) -> None:
-        """Shift the centre. The nonzero coefficients stay where they are, and the rest follow it."""
+        """Shift the centre. The nonzero coefficients stay in place, and the rest follow it."""
         self.rows = [part.less(change, self.first) for part in self.rows]
         self.y = np.concatenate([part.y for part in self.rows] or [self.y])
         self.x = np.where(self.x == 0, 0.0, self.x - change)

@@ -49,7 +49,7 @@ class AutoRecipe(Recipe):
             return rows
         y = rows[1].y
         miss = rows[1].residual(np.concatenate([window.coefficients, guess]), window.first)
-        before = max((miss + y) @ (miss + y), self.noise.power * len(y))
+        before = max(float((miss + y) @ (miss + y)), self.noise.power * len(y))
         fell, rose = miss @ miss > _FALL * (y @ y), y @ y > _RISE * before
         return rows[1:] if fell or rose else rows
 

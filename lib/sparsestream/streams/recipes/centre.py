@@ -33,8 +33,13 @@ class Offset(State):
         """Move to the constant that fits the measurements best. Gives whether it moved."""
         ones = np.resize(self._ones, len(window.x))
         measured = [rows for rows in window.rows if rows.measured]
-        y = np.concatenate([rows.y for rows in measured] or [[]])
-        seen = np.concatenate([rows.residual(ones, window.first) for rows in measured] or [[]]) + y
+        y = np.concatenate([rows.y for rows in measured] or [np.empty(0)])
+        seen = (
+            np.concatenate(
+                [rows.residual(ones, window.first) for rows in measured] or [np.empty(0)]
+            )
+            + y
+        )
         if seen @ seen <= 1e-6 * sum(rows.energy.sum() for rows in measured):  # phi is blind to it
             return False
         change = seen @ y / (seen @ seen)
@@ -89,15 +94,15 @@ class Detail(State):
                 small = guess - offset
                 small[small**2 > variance * len(guess) / gain] = 0.0
                 seen = small @ rows.columns[-len(guess) :]
-                self._expected = _MEMORY * self._expected + seen @ seen / variance
-                self._confirmed = _MEMORY * self._confirmed + seen @ (seen - miss) / variance
+                self._expected = _MEMORY * self._expected + float(seen @ seen) / variance
+                self._confirmed = _MEMORY * self._confirmed + float(seen @ (seen - miss)) / variance
         sure = (self._confirmed - _DOUBT * math.sqrt(self._expected)) / (self._expected or 1.0)
         self.trust = min(max((sure - _NO_TRUST) / (_FULL_TRUST - _NO_TRUST), 0.0), 1.0)
         return self.trust
 
 
 def remainder(window: Window, size: int) -> Array:
-    """About the least change to the newest block that would explain the rest of its measurements."""
+    """About the least change to the newest block that explains the rest of its measurements."""
     rows, pull = window.rows[-1] if window.rows else None, np.zeros(len(window.x))
     if rows and rows.measured and (energy := rows.energy.sum()):
         rows.add_gradient(window.x, window.first, pull)

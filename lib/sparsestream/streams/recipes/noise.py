@@ -54,7 +54,7 @@ class NoiseTracker(State):
         return [r for r in window.rows if r.measured] if self._measured_only else window.rows
 
     def levels(self, window: Window) -> Array:
-        """The variance of a^T noise, and ||a||^2, as two rows of means over each block of columns a.
+        """The variance of a^T noise, and ||a||^2, as two rows of means over each block of a.
 
         Means, as all atoms are of one size: one that the rows barely see must not become cheap.
         """

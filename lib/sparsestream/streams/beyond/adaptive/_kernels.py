@@ -65,7 +65,7 @@ def blurred(values: Array) -> Array:
 @kernel
 def mean_power(spectra: Samples, weights: Array) -> Array:
     """The sum over the first axis of ``weights * |spectra|^2``."""
-    out = np.zeros(spectra.shape[1:])
+    out = np.zeros((spectra.shape[1], spectra.shape[2]))
     for s in range(len(spectra)):
         for f in range(len(out)):
             for k in range(out.shape[1]):

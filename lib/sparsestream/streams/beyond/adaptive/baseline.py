@@ -26,7 +26,7 @@ class Baseline(NamedTuple):
 
 
 @lru_cache(maxsize=8)
-def _polynomials(size: int, low: int, high: int) -> Array:
+def _polynomials(size: int, low: int, high: int) -> Samples:
     """Legendre's on the samples from `low` to `high`, and level beyond them."""
     return legvander(np.interp(np.arange(size), [low, high], [-1, 1]), MOST_TERMS - 1)
 

@@ -70,7 +70,7 @@ class Levels(State):
         return Packet(start, phi / unit, y / unit, noise, known), change
 
     def learn(self, posterior: Posterior) -> tuple[list[Packet], Array]:
-        """Rescale the channels. Gives the packets with their new noise, and the channels' weights."""
+        """Rescale the channels. Gives the packets with new noise, and the channels' weights."""
         sensing, live = posterior.sensing, posterior.misfit > 0
         if not live.any():
             return sensing.packets, np.zeros(len(live))

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import get_blas_funcs, get_lapack_funcs
 
-from ...._checks import Array, Samples
+from ...._checks import Array, Mask, Samples
 from .baseline import fit_baseline
 from .packets import TILE, Sensing
 from .repeats import Repeats
@@ -67,7 +67,7 @@ class Posterior:
         varying = self.detail * sensing.gains + terms @ self._shapes
         self.estimate = baseline.samples + scales[:, None] * varying
 
-    def variance(self, first: int, stop: int, measured: Array) -> Array:
+    def variance(self, first: int, stop: int, measured: Mask) -> Array:
         """That of some samples, with a row for each channel. Some were not `measured` at all."""
         sensing, parts = self.sensing, []
         for left in range(first - sensing.start, stop - sensing.start, TILE):
@@ -104,7 +104,7 @@ class Posterior:
     def _fit_atoms(self, rest: Samples, rng: np.random.Generator) -> tuple[Samples, Samples]:
         """The channels' coefficients; and their residuals, followed by those of the probes.
 
-        A probe is what the residual would be if the prior were true. They take the channels in turn.
+        A probe is what the residual would be if the prior were true. All channels have some.
         """
         seen, (channels, count, rows) = self._seen, self._seen.shape
         gram = (seen.conj() @ seen.swapaxes(1, 2)).astype(self.sensing.y.dtype)

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.fft
 from scipy.ndimage import uniform_filter1d
 
-from ...._checks import Array, Samples
+from ...._checks import Array, Mask, Samples
 from ...state import State
 from ._kernels import best_peaks
 
@@ -42,7 +42,7 @@ class Repeats(State):
     def forget(self, start: int) -> None:
         self._stretches = {at: one for at, one in self._stretches.items() if at + _LENGTH > start}
 
-    def search(self, history: Samples, measured: Array, start: int, stop: int) -> None:
+    def search(self, history: Samples, measured: Mask, start: int, stop: int) -> None:
         """Match the stretches from `start` on anew. `history` has a row for each channel."""
         size = history.shape[1]
         begins = np.arange(start // HOP * HOP - HOP, stop - HOP // 2, HOP) - (stop - size)
@@ -81,7 +81,9 @@ class Repeats(State):
 def _correlations(x: Samples, stretches: Samples, weights: Array) -> tuple[Array, Samples]:
     """For each stretch and place in x, their weighted correlation, and the gain that fits best."""
     two_sided, n = np.iscomplexobj(x), scipy.fft.next_fast_len(x.shape[1], real=True)
-    there, back = (scipy.fft.fft, scipy.fft.ifft) if two_sided else (scipy.fft.rfft, scipy.fft.irfft)
+    there, back = (
+        (scipy.fft.fft, scipy.fft.ifft) if two_sided else (scipy.fft.rfft, scipy.fft.irfft)
+    )
     products = back((there(stretches * weights, n).conj() * there(x, n)[:, None]).sum(axis=0), n)
     kinds = {row.tobytes(): row for row in weights}  # most are the taper itself
     power = there((np.abs(x) ** 2).sum(axis=0), n)

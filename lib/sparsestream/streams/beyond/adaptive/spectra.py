@@ -1,7 +1,7 @@
 """The prior's main part: overlapping frames, each with a power spectrum that is learnt."""
 
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.fft
@@ -23,7 +23,7 @@ _FLOOR = 1e-2  # of a new frame's mean power, so that a new tone is soon found
 
 
 @cache
-def _taper(length: int, hop: int, real: type) -> Array:
+def _taper(length: int, hop: int, real: Any) -> Array:
     """Its squares, a hop apart, add up to 1."""
     sine = np.sin(np.pi * (np.arange(length) + 0.5) / length)
     return (np.sqrt(2 * hop / length) * sine).astype(real)
@@ -81,7 +81,7 @@ class Layer(State):
         self._first += frames.start
 
     def covariance(self, start: int, stop: int, real: type) -> Lags:
-        power = self._power[self._frames(start, stop)].astype(real)
+        power: Array = self._power[self._frames(start, stop)].astype(real)
         lags = self._inverse(power, "backward").conj()
         taper = _taper(self._length, self._hop, real)
         return Lags(np.concatenate([lags, lags], axis=1), taper, self._hop, self._lead(start))
@@ -89,7 +89,7 @@ class Layer(State):
     def analyze(self, signals: Samples, start: int) -> Samples:
         """The spectrum of each signal in each frame that it reaches."""
         frames = self._frames(start, start + signals.shape[1])
-        taper, lead = _taper(self._length, self._hop, signals.real.dtype.type), self._lead(start)
+        taper, lead = _taper(self._length, self._hop, signals.real.dtype), self._lead(start)
         pieces = framed(signals, taper, self._hop, lead, frames.stop - frames.start)
         return (scipy.fft.fft if self._two_sided else scipy.fft.rfft)(pieces, norm="ortho")
 
@@ -97,7 +97,9 @@ class Layer(State):
         """Add the layer's covariance times the signals that were analysed."""
         power = self._power[self._frames(start, start + out.shape[1])]
         pieces = self._inverse(spectra * power, "ortho")
-        add_frames(pieces, _taper(self._length, self._hop, float), self._hop, self._lead(start), out)
+        add_frames(
+            pieces, _taper(self._length, self._hop, float), self._hop, self._lead(start), out
+        )
 
     def learn(self, spectra: Samples, weights: Array, start: int, stop: int, rate: float) -> None:
         """Raise the power where the channels hold more than the probes, and lower it elsewhere.

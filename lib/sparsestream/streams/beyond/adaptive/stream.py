@@ -156,10 +156,12 @@ class AdaptiveStream(Estimator):
         atoms = ATOMS * (n // HOP + 2) + MOST_TERMS
         floats = 4.5 * rows**2 + 4 * rows * k * self._N
         floats += channels * atoms * (2.5 * n + 4 * rows + 3 * atoms)
-        return 8 * (1 + self._form.is_complex) * (floats + (channels + 8) * 40 * max(n, HISTORY // 4))
+        return (
+            8 * (1 + self._form.is_complex) * (floats + (channels + 8) * 40 * max(n, HISTORY // 4))
+        )
 
 
-def _renewed(old: Samples, new: Samples, kept: Array) -> Samples:
+def _renewed(old: Samples, new: Samples, kept: Samples) -> Samples:
     """`old` with its end replaced, but for a share that is `kept` of each sample."""
     out = old.copy()
     end = out[:, -len(kept) :]

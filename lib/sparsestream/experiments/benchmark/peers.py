@@ -1,6 +1,5 @@
-"""Other lasso solvers, each at its best, for the benchmark. They need the "bench" extra."""
+"""Other lasso solvers, each at its best."""
 
-import time
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -13,7 +12,8 @@ import scipy.sparse
 import skglm
 from sklearn import linear_model
 
-from .._checks import Array
+from ..._checks import Array
+from .clock import timed
 
 ACCURACY = 1e-6  # the optimality violation to reach, as a fraction of the largest weight
 _TOLERANCES = 10.0 ** np.arange(-1, -15.1, -0.5)
@@ -128,10 +128,29 @@ def loosest_tolerance(name: str, problem: Problem) -> float | None:
     return float(_TOLERANCES[high]) if high < len(_TOLERANCES) else None
 
 
-def seconds(name: str, problem: Problem, tolerance: float) -> float:
-    """The time of one solve, without its preparation."""
-    call = PEERS[name](problem, tolerance)
+Job = tuple[Problem, float]  # and the tolerance for it
+
+
+def prepared(name: str, problems: list[Problem], new: int) -> list[Job]:
+    """The problems that a peer can solve, from whichever start is fastest on a few of them.
+
+    It may start as we do, or with the last `new` coefficients at zero, or with all at zero.
+    """
+
+    def jobs(chosen: list[Problem], zeros: int) -> list[Job]:
+        starts = [p.start * (np.arange(len(p.start), 0, -1) > zeros) for p in chosen]
+        chosen = [replace(p, start=start) for p, start in zip(chosen, starts, strict=True)]
+        return [(p, tol) for p in chosen if (tol := loosest_tolerance(name, p)) is not None]
+
+    few, choices = problems[1::4], [0, new, len(problems[0].start)] if new else [0]
+    if name == "LassoLars" or not few:  # it takes no start
+        return jobs(problems, 0)
+    trials = {zeros: jobs(few, zeros) for zeros in choices}
+    times = {zeros: np.minimum(seconds(name, t), seconds(name, t)) for zeros, t in trials.items()}
+    return jobs(problems, min(choices, key=lambda zeros: (-len(trials[zeros]), times[zeros].sum())))
+
+
+def seconds(name: str, jobs: list[Job]) -> Array:
+    """The time of each solve, without its preparation."""
     with warnings.catch_warnings(action="ignore"):
-        started = time.perf_counter()
-        call()
-        return time.perf_counter() - started
+        return np.array([timed(PEERS[name](*job)) for job in jobs] or [np.nan])
