@@ -45,20 +45,37 @@ def back_substitute(
 
 
 @kernel
-def reduce_four(L: Array, first: Indices, size: int) -> None:
-    """Forward-substitute the four rows after the factor together: they share its reads."""
-    a, b, c, d = np.uintp(size), np.uintp(size + 1), np.uintp(size + 2), np.uintp(size + 3)
-    begin = first[size]
-    for r in range(np.uintp(begin), a):
-        sa = sb = sc = sd = 0.0
-        for j in range(np.uintp(max(begin, first[r])), r):
-            sa += L[r, j] * L[a, j]
-            sb += L[r, j] * L[b, j]
-            sc += L[r, j] * L[c, j]
-            sd += L[r, j] * L[d, j]
-        scale = 1.0 / L[r, r]
-        L[a, r], L[b, r] = (L[a, r] - sa) * scale, (L[b, r] - sb) * scale
-        L[c, r], L[d, r] = (L[c, r] - sc) * scale, (L[d, r] - sd) * scale
+def solve_square(L: Array, row: int, column: int, begin: int) -> None:
+    """Turn a 4 x 4 square of Gram entries into the factor's. Its 16 sums share their reads."""
+    a, b, c, d = np.uintp(row), np.uintp(row + 1), np.uintp(row + 2), np.uintp(row + 3)
+    p, q, r, s = np.uintp(column), np.uintp(column + 1), np.uintp(column + 2), np.uintp(column + 3)
+    ap = aq = ar = as_ = bp = bq = br = bs = cp = cq = cr = cs = dp = dq = dr = ds = 0.0
+    for j in range(np.uintp(begin), p):
+        A, B, C, D, P, Q, R, S = (
+            L[a, j],
+            L[b, j],
+            L[c, j],
+            L[d, j],
+            L[p, j],
+            L[q, j],
+            L[r, j],
+            L[s, j],
+        )
+        ap, aq, ar, as_ = ap + A * P, aq + A * Q, ar + A * R, as_ + A * S
+        bp, bq, br, bs = bp + B * P, bq + B * Q, br + B * R, bs + B * S
+        cp, cq, cr, cs = cp + C * P, cq + C * Q, cr + C * R, cs + C * S
+        dp, dq, dr, ds = dp + D * P, dq + D * Q, dr + D * R, ds + D * S
+    ip, iq, ir, is_ = 1.0 / L[p, p], 1.0 / L[q, q], 1.0 / L[r, r], 1.0 / L[s, s]
+    for i, w, x, y, z in (
+        (a, ap, aq, ar, as_),
+        (b, bp, bq, br, bs),
+        (c, cp, cq, cr, cs),
+        (d, dp, dq, dr, ds),
+    ):
+        L[i, p] = w = (L[i, p] - w) * ip
+        L[i, q] = x = (L[i, q] - x - w * L[q, p]) * iq
+        L[i, r] = y = (L[i, r] - y - w * L[r, p] - x * L[r, q]) * ir
+        L[i, s] = (L[i, s] - z - w * L[s, p] - x * L[s, q] - y * L[s, r]) * is_
 
 
 @kernel
@@ -79,21 +96,24 @@ def append_rows(
     gram: Array, start: Indices, stop: Indices, active: Indices, L: Array, first: Indices,
     size: int, wanted: int, ridge: float,
 ) -> None:  # fmt: skip
-    """Extend the factor from the columns active[:size] to active[:wanted]."""
+    """Extend the factor from the columns active[:size] to active[:wanted].
+
+    Only a new factor gets more than one row. Those go in fours, each with the same `first`.
+    """
     while size < wanted:
-        count, begin = 4 if size + 4 <= wanted else 1, size
+        count, begin = 4 if size + 4 <= wanted and size % 4 == 0 else 1, size
         for i in active[size : size + count]:
             r = 0
             while r < begin and not start[i] <= active[r] < stop[i]:
                 r += 1
-            begin = r
+            begin = r - r % count
         for row in range(size, size + count):
             i, first[row] = active[row], begin
             low, high = start[i], stop[i]
             for r in range(np.uintp(begin), np.uintp(row + 1)):
                 L[row, r] = gram[i, np.uintp(active[r] - low)] if low <= active[r] < high else 0.0
-        if count == 4:
-            reduce_four(L, first, size)
+        for column in range(begin, size if count == 4 else 0, 4):
+            solve_square(L, size, column, max(begin, first[column]))
         for row in range(size, size + count):
             finish_row(L, first, row, size if count == 4 else 0, ridge)
         size += count
@@ -283,24 +303,20 @@ def violations(
     columns that want to enter. The rank follows the order in which columns would enter: it is
     +inf on the support, and -inf for a column that never can. `scale` is the length of y.
     """
-    worst, rank, size, eager = 0.0, np.empty(len(x)), 0, 0
+    rank, excess = np.empty(len(x)), np.empty(len(x))
+    for i in range(len(x)):  # with no branch, so that the divisions vectorise
+        pull, top = -gradient[i] if positive else abs(gradient[i]), scale * norms[i]
+        slope = abs(gradient[i] + (w[i] if x[i] > 0.0 else -w[i]))
+        near = (pull - w[i]) / (abs(pull) + min(w[i], top) + 1e-4 * top)
+        rank[i] = -np.inf if norms[i] == 0.0 else near if x[i] == 0.0 else np.inf
+        excess[i] = 0.0 if norms[i] == 0.0 else (pull - w[i] if x[i] == 0.0 else slope) / norms[i]
+    worst, size, eager = 0.0, 0, 0
     for i in range(len(x)):
-        if norms[i] == 0.0:
-            rank[i] = -np.inf
-            continue
-        if x[i] == 0.0:
-            pull = -gradient[i] if positive else abs(gradient[i])
-            excess = (pull - w[i]) / norms[i]
-            rank[i] = (pull - w[i]) / (
-                abs(pull) + min(w[i], scale * norms[i]) + 1e-4 * scale * norms[i]
-            )
-            eager += excess > 0.0
-        else:
-            excess = abs(gradient[i] + (w[i] if x[i] > 0.0 else -w[i])) / norms[i]
-            rank[i] = np.inf
-            size += 1
-        if not excess <= worst:
-            worst = excess if excess > worst else np.inf  # NaN is as bad as can be
+        size += rank[i] == np.inf
+        eager += (excess[i] > 0.0) & (x[i] == 0.0)
+    for value in excess:
+        if not value <= worst:
+            worst = value if value > worst else np.inf  # NaN is as bad as can be
     return worst, rank, size, eager
 
 

@@ -9,7 +9,7 @@ from .problem import EXACT, Solution, System
 RIDGE = 2e-14  # see follow_path; it moves the gradient by this fraction of the distance travelled
 _MAX_ROUNDS = 200
 _PATIENCE = 10  # rounds without progress, for a violation that passes but is above rounding error
-P = dict(a=16, b=2, c=48, d=0.4, e=16, f=2, first=1.0, skip=1, many=8)
+_MANY = 8  # columns that want to enter; for more, descent is cheaper than the path
 
 
 def homotopy(system: System, weights: Array, x: Array, positive: bool, sweeps: int = 0) -> Solution:
@@ -21,7 +21,7 @@ def homotopy(system: System, weights: Array, x: Array, positive: bool, sweeps: i
     and removes the bias of the ridge.
 
     With `sweeps`, coordinate descent improves the start of the first rounds. It stands in for
-    the very first path, which would only find that columns are missing.
+    the path in the first two, while that would only find that columns are missing.
     """
     norms, scale = system.norms, math.sqrt(system.y @ system.y)
     # Aim far below the weights, as long as rounding allows.
@@ -36,15 +36,12 @@ def homotopy(system: System, weights: Array, x: Array, positive: bool, sweeps: i
         if worst <= target or worst == math.inf or idle > _PATIENCE * (least > 1e-13 * scale):
             break
         # The support, and the columns nearest to entering it: more if many want to.
-        extra = min(P["a"] + P["b"] * eager, max(P["c"], P["d"] * size))
-        if sweeps and attempt:
-            extra = min(P["e"] + P["f"] * eager, max(P["c"], P["d"] * size))
-        columns = working_set(rank, size + int(extra))
+        columns = working_set(rank, size + int(min(16 + 2 * eager, max(48, 0.4 * size))))
         band, slope, w, part = system.gram(columns), gradient[columns], weights[columns], x[columns]
-        if sweeps and (attempt < 2 or (attempt < 4 and eager > P["many"])):
-            descend(*band, slope, w, part, sweeps if attempt else int(sweeps * P["first"]))
+        if rough := sweeps and attempt < 4 and (attempt == 0 or eager > _MANY):
+            descend(*band, slope, w, part, sweeps)
             products += sweeps
-        if not (sweeps and (attempt == 0 or (attempt <= P["skip"] and eager > P["many"]))):
+        if not rough or attempt > 1:
             slack, most = 0.5 * target * norms[columns], 20 * len(columns) + 100
             steps += follow_path(*band, slope, w, part, slack, positive, RIDGE, most, attempt)[0]
         x[columns] = part

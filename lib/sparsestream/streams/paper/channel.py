@@ -81,7 +81,9 @@ class Channel(State):
         def solve_with(weights: Array) -> None:
             if probe:
                 probe(self._block, window, weights)
-            solution = run(self._method, window, weights, window.x, sweeps=self.recipe.sweeps)
+            solution = run(
+                self._method, window, weights, window.x, sweeps=self.recipe.sweeps(window)
+            )
             solutions.append(warn_if_short(self._method, solution))
             window.x = solution.x
 

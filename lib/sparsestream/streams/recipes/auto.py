@@ -20,6 +20,7 @@ _START_UP_SOLVES, _MOST_SOLVES = 10, 6  # tau falls by a factor of up to 10 with
 _SURPRISE = 4.0  # solve again if a noise variance was wrong by this factor
 _FALL, _RISE = 16.0, 100.0  # changes of power that no dynamic model is believed across
 _SWEEPS = 12  # fewer leave the path more steps, and more save none
+_SMALL = 128  # on a support up to this size, steps are cheaper than sweeps
 
 
 class AutoRecipe(Recipe):
@@ -30,8 +31,6 @@ class AutoRecipe(Recipe):
     What is known but not sparse goes into the window's centre, where it is not penalised.
     """
 
-    sweeps = _SWEEPS
-
     def __init__(self, setting: Setting, noise: NoiseTracker | None = None) -> None:
         super().__init__(setting, noise)
         model = setting.model
@@ -39,6 +38,9 @@ class AutoRecipe(Recipe):
         self._detail = Detail(bool(model and model.has_rows and not model.has_covariance))
         self._levels = np.ones((2, 1))
         self._departed = np.zeros(self._N)  # the block before the window
+
+    def sweeps(self, window: Window) -> int:
+        return _SWEEPS * bool(self._setting.model or np.count_nonzero(window.x) > _SMALL)
 
     def trusted(self, window: Window, rows: list[Rows], guess: Array | None) -> list[Rows]:
         """Leave out a dynamic model across a sudden change of level.

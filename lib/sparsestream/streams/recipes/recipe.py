@@ -31,16 +31,16 @@ class Recipe(State, ABC):
     Attributes
     ----------
     noise : NoiseTracker
-    sweeps : int
-        Sweeps of coordinate descent to improve a warm start. At 0, Algorithm 1 runs alone.
     """
-
-    sweeps = 0
 
     def __init__(self, setting: Setting, noise: NoiseTracker | None = None) -> None:
         self._setting, self._N = setting, setting.basis.block_length
         stated = setting.model is not None and setting.model.has_covariance
         self.noise = noise or NoiseTracker(self._N, setting.noise_std, measured_only=stated)
+
+    def sweeps(self, window: Window) -> int:
+        """Sweeps of coordinate descent to improve a warm start. At 0, Algorithm 1 runs alone."""
+        return 0
 
     def extend(self, latest: Callable[[], Array]) -> Array | None:
         """A guess at the samples that follow the `latest` ones, for want of a dynamic model."""
