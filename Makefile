@@ -1,77 +1,96 @@
 PYTHON ?= python3
 VENV ?= .venv
 SWEEP ?= sweeps/example.yaml
-OUT ?= results/$(basename $(notdir $(SWEEP)))
-BIN = $(VENV)/bin
 
 # Any other variable on the command line is a parameter of the experiment notebook.
-SETTINGS = PYTHON VENV SWEEP OUT WORKERS DASK RECORDING ONLY
+SETTINGS = PYTHON VENV PINNED SWEEP OUT WORKERS DASK RECORDING ONLY FOLDER SENSING
 GIVEN = $(foreach v,$(filter-out .% $(SETTINGS),$(.VARIABLES)),$(if $(findstring command line,$(origin $v)),$v))
 ifneq ($(and $(strip $(GIVEN)),$(filter-out sweep,$(MAKECMDGOALS))),)
 $(error $(strip $(GIVEN)): only `make sweep` takes parameters; the settings are $(SETTINGS))
 endif
 
-SWEEP_NEEDS = $(VENV)/notebooks.installed $(if $(DASK),$(VENV)/dask.installed)
-sweep_to = $(BIN)/python -m sparsestream.experiments.sweep notebooks/04_experiment.ipynb $1 $2 $3 \
-	$(if $(WORKERS),--workers $(WORKERS)) $(if $(DASK),--dask $(DASK))
+# $(call quote,text) is one word for the shell. $(call path,setting) is that, with ~ expanded.
+quote = '$(subst ','\'',$1)'
+path = $(if $(filter ~/%,$(firstword $($1))),"$$HOME"$(call quote,$(subst @~,,@$($1))),$(call quote,$($1)))
+# Programs run as modules, as a script's first line cannot hold every path.
+RUN = $(call path,VENV)/bin/python -m
+# $(call install,extras) makes the environment if need be.
+install = @bash .ci/install $(call path,PYTHON) $(call path,VENV) $(call quote,$(PINNED)) $1
+
+SWEEP_EXTRAS = notebooks $(if $(DASK),dask)
+SWEEP_OUT = $(if $(OUT),$(call path,OUT),"results/$$(basename $(call path,SWEEP) | sed 's/\.[^.]*$$//')")
+sweep_to = $(RUN) sparsestream.experiments.sweep notebooks/04_experiment.ipynb $1 $2 $3 \
+	$(if $(WORKERS),--workers $(WORKERS)) $(if $(DASK),--dask $(call quote,$(DASK)))
 # $(call draw,notebook,folder for figures,more papermill options)
-draw = mkdir -p results/notebooks && $(BIN)/papermill --log-level WARNING --progress-bar \
+draw = mkdir -p results/notebooks && $(RUN) papermill --log-level WARNING --no-progress-bar \
 	notebooks/$1.ipynb results/notebooks/$1.ipynb -r figure_dir $2 $3
+# Two notebooks at a time. `wait` gives the exit status of the one in the background.
 define draw_paper
-	$(call draw,01_bases_and_windows,$1)
-	$(call draw,02_homotopy,$1)
-	$(call draw,03_lot_against_dct,$1,$2 $3)
-	$(call draw,05_chirps,$1,-r sweep_path $1/sweep.csv $2)
-	$(call draw,06_dynamic_model,$1,-r sweep_path $1/sweep.csv $2)
-	$(call draw,07_claims,$1,-r sweep_path $1/sweep.csv)
+	$(call draw,03_lot_against_dct,$1,$2 $3) & \
+	$(call draw,01_bases_and_windows,$1) && $(call draw,02_homotopy,$1) && \
+	$(call draw,07_claims,$1,-r sweep_path $1/sweep.csv); status=$$?; wait $$! && exit $$status
+	$(call draw,05_chirps,$1,-r sweep_path $1/sweep.csv $2) & \
+	$(call draw,06_dynamic_model,$1,-r sweep_path $1/sweep.csv $2); status=$$?; wait $$! && exit $$status
 endef
 
-.PHONY: help install lab test figures quick quality sweep bench notebooks
+.PHONY: help install lab test figures quick quality sweep recordings bench notebooks pin
 .NOTPARALLEL:
 
 help: ## List the targets
-	@sed -n 's/^\([a-z]*\):.*## /\1|/p' Makefile | awk -F'|' '{printf "make %-10s %s\n", $$1, $$2}'
+	@sed -n 's/^\([a-z]*\):.*## /\1|/p' Makefile | awk -F'|' '{printf "make %-11s %s\n", $$1, $$2}'
 
-install: $(VENV)/notebooks.installed ## Set up .venv; the other targets do so themselves
+install: ## Set up .venv, as the other targets do themselves; PINNED=1 takes the figures' versions
+	$(call install,notebooks)
 
-lab: $(VENV)/notebooks.installed ## Open the notebooks in JupyterLab
-	$(BIN)/jupyter lab $(if $(filter 0,$(shell id -u)),--allow-root)
+lab: install ## Open the notebooks in JupyterLab
+	$(RUN) jupyterlab $(if $(filter 0,$(shell id -u)),--allow-root) \
+		--LabApp.default_url=/lab/tree/notebooks/00_start_here.ipynb
 
-test: $(VENV)/notebooks+dask+test.installed ## Run ruff, mypy, the tests and the notebooks
-	$(BIN)/ruff check .
-	$(BIN)/ruff format --check .
-	$(BIN)/mypy
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist loadscope \
+test: ## Run ruff, mypy, the tests and the notebooks
+	$(call install,notebooks dask test)
+	$(RUN) ruff check .
+	$(RUN) ruff format --check .
+	$(RUN) mypy
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(RUN) pytest -n auto --maxprocesses 4 --dist loadscope \
 		--nbval --nbval-current-env --nbval-sanitize-with tests/nbval.cfg tests notebooks
 
-figures: $(SWEEP_NEEDS) ## Run the paper's experiments and redraw its figures in figures/
+figures: ## Run the paper's experiments and redraw its figures in figures/
+	$(call install,$(SWEEP_EXTRAS))
 	$(call sweep_to,sweeps/paper.yaml,results/paper)
 	cp results/paper/table.csv figures/sweep.csv
 	$(call draw_paper,figures,,-p trials 5)
 
-quick: $(SWEEP_NEEDS) ## The same on shorter signals, into results/quick/figures/
+quick: ## The same on shorter signals, into results/quick/figures/
+	$(call install,$(SWEEP_EXTRAS))
 	$(call sweep_to,sweeps/quick.yaml,results/quick)
 	mkdir -p results/quick/figures && cp results/quick/table.csv results/quick/figures/sweep.csv
 	$(call draw_paper,results/quick/figures,-p length 8192)
 
-quality: $(SWEEP_NEEDS) ## Run the experiments that go beyond the paper, and redraw their figures
+quality: ## Run the experiments that go beyond the paper, and redraw their figures
+	$(call install,$(SWEEP_EXTRAS))
 	$(call sweep_to,sweeps/quality.yaml,results/quality)
 	cp results/quality/table.csv figures/quality_sweep.csv
 	$(call draw,08_beyond_the_paper,figures)
 
-sweep: $(SWEEP_NEEDS) ## Run your own grid: make sweep R=2,4 SNR=20,35, or SWEEP=file.yaml
-	$(call sweep_to,$(SWEEP),$(OUT),$(foreach v,$(sort $(GIVEN)),'$v=$($v)'))
+sweep: ## Run your own grid: make sweep R=2,4 SNR=20,35, or SWEEP=file.yaml
+	$(call install,$(SWEEP_EXTRAS))
+	$(call sweep_to,$(call path,SWEEP),$(SWEEP_OUT),$(foreach v,$(sort $(GIVEN)),$(call quote,$v=$($v))))
 
-bench: $(VENV)/notebooks+bench.installed ## Time the solver against its peers; RECORDING=file.wav adds audio
-	$(BIN)/python -m sparsestream.experiments.report results/bench \
-		$(if $(RECORDING),--recording '$(RECORDING)') $(if $(ONLY),--only $(ONLY))
+recordings: install ## Compare the estimators on real recordings: make recordings FOLDER=my/takes
+	$(if $(FOLDER),,$(error name a folder of recordings: make recordings FOLDER=my/takes))
+	$(RUN) sparsestream.experiments.survey $(call path,FOLDER) sweeps/recordings.csv \
+		$(if $(OUT),$(call path,OUT),results/recordings) \
+		$(if $(SENSING),--sensing $(SENSING)) $(if $(WORKERS),--workers $(WORKERS))
 
-notebooks: $(VENV)/notebooks.installed ## Run the notebooks in place, to renew their stored outputs
-	$(BIN)/jupyter nbconvert --to notebook --execute --inplace --coalesce-streams \
+bench: ## Time the solver against its peers; RECORDING=file.wav adds audio
+	$(call install,notebooks bench)
+	$(RUN) sparsestream.experiments.benchmark results/bench \
+		$(if $(RECORDING),--recording $(call path,RECORDING)) $(if $(ONLY),--only $(ONLY))
+
+notebooks: install ## Run the notebooks in place, to renew their stored outputs
+	$(RUN) nbconvert --to notebook --execute --inplace --coalesce-streams \
 		--ExecutePreprocessor.record_timing=False notebooks/*.ipynb
 
-# The stem names the extras to install, joined by +.
-$(VENV)/%.installed: pyproject.toml
-	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet --editable ".[$$(echo $* | tr + ,)]"
-	touch $@ $(foreach extra,$(subst +, ,$*),$(VENV)/$(extra).installed)
+pin: ## Record the installed versions in constraints.txt, after redrawing the figures
+	{ echo "# The versions that made figures/, under $$($(call path,VENV)/bin/python -V). Use: make PINNED=1 ..."; \
+		$(RUN) pip list --format freeze --exclude-editable --exclude pip --exclude setuptools; } > constraints.txt

@@ -4,6 +4,7 @@ import io
 
 import ipywidgets as widgets
 import matplotlib.pyplot as plt
+import numpy as np
 
 from .. import Signal
 from .._checks import Samples
@@ -26,10 +27,8 @@ def explorer(own: Samples | None = None) -> widgets.Widget:
     signals = {name: _middle(demo_signal(name, _PAPER_LENGTH)) for name in CHIRPS}
     signals |= {name: demo_signal(name, _LENGTH) for name in ("Doppler", "Bumps")}
     signals["membrane"] = membrane()[:_LENGTH]
-    if own is not None:  # frames end to end, or else the first of a few channels
-        signals["your signal"] = _middle(
-            own[:, 0] if 1 < own.size / len(own) <= 32 and own.ndim == 2 else own.ravel()
-        )
+    if own is not None:  # any frames go end to end
+        signals["your signal"] = _middle(np.ravel(own))
     lazy = {"continuous_update": False}
     signal = widgets.Dropdown(options=list(signals), description="signal")
     controls = {

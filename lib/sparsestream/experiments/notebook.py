@@ -59,6 +59,12 @@ def project_folder() -> Path:
     return Path("..") if Path.cwd().name == "notebooks" else Path()
 
 
+def from_project(path: Path) -> str:
+    """A path as it reads from the project's folder, if it lies within it."""
+    whole, root = path.resolve(), project_folder().resolve()
+    return (whole.relative_to(root) if whole.is_relative_to(root) else whole).as_posix()
+
+
 def read_sweep(path: str) -> pd.DataFrame:
     """A sweep's table. The path may also start one folder up."""
     above = Path("..", path)

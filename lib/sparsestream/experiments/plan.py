@@ -74,6 +74,8 @@ class Plan:
         rate = f"{self.rate:.10g} Hz, from {self.rate_source}" if self.rate else "unknown; set rate"
         method = "fill_gaps" if self.kind == "fill" else "AdaptiveStream"
         method = f"l1 in the {type(self.basis).__name__} basis" if self.basis else method
+        if self.basis or self.kind != "fill":
+            method += f", in blocks of {' x '.join(map(str, self.shape))}"
         return f"Job: {self.kind}, by {method}\nSample rate: {rate}"
 
     def _basis_name(self) -> str | None:

@@ -170,7 +170,7 @@ def survey_overview(table: pd.DataFrame) -> Plate:
             ax.plot(shown[name][own], labels[own], marker, **look)
         ax.set(title=f"R = {R}", xlabel="SER (dB)")
         ax.grid(alpha=0.25, lw=0.5)
-    axes[0, 0].invert_yaxis()
+    axes[0, 0].set_ylim(shown.file.nunique() - 0.5, -0.5)
     _legend(figure)
     figure.supxlabel(f"{shown.sensing.iloc[0]!r} sensing at 35 dB, N = 256, one seed.", size=7)
     return Plate(figure, table)

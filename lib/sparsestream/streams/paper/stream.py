@@ -161,7 +161,9 @@ class Stream(Estimator):
         ) * working
         if model and modelled:
             floats += link * (link + 3 * N) * (1 if model.recurs else (P + 1) * channels)
-        if self._setting.refined:
+        if self._setting.refined and model and modelled and not model.has_covariance:
+            floats += (channels * (P + 1) + 4) * N * (N + 2 * m) + 80 * m * m  # a Tracker
+        elif self._setting.refined:
             band = max(blocks, link / N)
             floats += N * N * (channels * (2 * (P + 1) * band + P) + (P + band) * band + 4)
         if self._method != "homotopy":
