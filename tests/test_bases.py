@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import pywt
+import scipy.fft
 
 import sparsestream as ss
 from helpers import BASES, N, synthesis_matrix
@@ -81,3 +82,28 @@ def test_lapped_wavelets_are_pywavelets_atoms_unwrapped():
 def test_impossible_bases_are_refused(make, cause):
     with pytest.raises(ValueError, match=cause):
         make()
+
+
+def test_every_wavelet_that_is_accepted_is_orthogonal():
+    x, refused = np.random.default_rng(0).standard_normal(128), []
+    for name in pywt.wavelist(kind="discrete"):
+        try:
+            basis = ss.BlockWavelet(128, name, levels=2)
+        except ValueError:
+            refused.append(name)
+        else:
+            np.testing.assert_allclose(basis.synthesize(basis.analyze(x)), x, atol=1e-8)
+    assert {"bior1.3", "bior1.5", "rbio1.3"} <= set(refused) and "sym8" not in refused
+
+
+def test_pictures_have_two_dimensional_transforms():
+    x = np.random.default_rng(0).standard_normal((16, 24))
+    np.testing.assert_allclose(
+        ss.BlockDCT((16, 24)).analyze(x.ravel())[0],
+        scipy.fft.dctn(x, norm="ortho").ravel(),
+        atol=1e-12,
+    )
+    basis = ss.BlockWavelet((16, 24), "db2", levels=2)
+    theirs = pywt.ravel_coeffs(pywt.wavedec2(x, "db2", "periodization", level=2))[0]
+    np.testing.assert_allclose(np.sort(basis.analyze(x.ravel())[0]), np.sort(theirs), atol=1e-12)
+    np.testing.assert_allclose(basis.synthesize(basis.analyze(x.ravel())), x.ravel(), atol=1e-12)

@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
+import pywt.data
 import scipy.sparse
 
 import sparsestream as ss
 from helpers import BASES, N, frames, measure, run, ser
+from sparsestream.experiments.trials import Experiment
 from sparsestream.streams.paper.gaussian import GaussianWindow
 from sparsestream.streams.paper.rows import Panel, Rows
 
@@ -115,3 +117,29 @@ def test_running_out_of_F_is_a_refused_push():
 def test_impossible_dynamics_are_refused(options, cause):
     with pytest.raises(ValueError, match=cause):
         ss.Dynamics(**{"F": np.eye(3), **options})
+
+
+def psnr(x, estimate):
+    return 10 * np.log10(255**2 / np.mean((x - estimate) ** 2))
+
+
+def test_on_video_the_default_keeps_the_background_and_refining_loses_nothing():
+    still = pywt.data.camera().reshape(16, 32, 16, 32).mean(axis=(1, 3))
+    row, column = np.indices((16, 16))
+    video = [still + 60 * np.exp(-((row - 11) ** 2 + (column - t / 2) ** 2) / 4) for t in range(21)]
+    x, dynamics = np.ravel(video[1:]), ss.Dynamics(np.eye(256), initial=video[0].ravel())
+    pairs = measure(x, 64, 2.0, n=256)
+    smoother = psnr(x, run(ss.KalmanSmoother(dynamics), pairs))
+    default, refined = (
+        psnr(x, ss.recover(pairs, ss.BlockDCT((16, 16)), 3, dynamics=dynamics, refine=refine))
+        for refine in (False, True)
+    )
+    assert default > smoother - 2 and refined > max(default, smoother) - 1
+
+
+def test_refining_learns_most_of_what_the_true_covariance_gives():
+    experiment = Experiment("Piece-Regular", R=4, length=48 * 256)
+    white, learnt, told = (
+        experiment.run(name).ser_db for name in ("kalman", "refine", "kalman+covariance")
+    )
+    assert learnt - white > 0.7 * (told - white) > 10

@@ -1,5 +1,6 @@
 import os
 import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -97,3 +98,41 @@ def test_the_committed_sweeps_are_current(name, variant, signal):
     assert Experiment(signal, 4).run(variant, row.trial).ser_db == pytest.approx(
         row.ser_db, abs=0.05
     )
+
+
+def test_each_recipe_gets_its_verdict_even_from_a_table_that_lacks_some_variants():
+    table = pd.read_csv(ROOT / "figures" / "sweep.csv")
+    assert "not run" not in claims(table)['holds for "paper"'].tolist()
+    older = claims(table[~table.variant.isin(["sparsa+paper", "yall1+paper", "dwt+paper"])])
+    assert (
+        older.holds.equals(claims(table).holds) and older['holds for "paper"'].iloc[0] == "not run"
+    )
+    assert "under 20 dB left out" in older['ours, "authors"'].iloc[0]
+
+
+def test_make_names_an_old_python_and_takes_odd_paths(tmp_path):
+    old, venv = tmp_path / "it's old", tmp_path / "my env"
+    old.write_text('#!/bin/sh\n[ "$1" = -V ] && echo Python 3.9.2\n')
+    old.chmod(0o755)
+    make = ["make", "-C", ROOT, f"PYTHON={old}", f"VENV={venv}"]
+    environment = {name: value for name, value in os.environ.items() if "MAKE" not in name}
+    done = subprocess.run([*make, "install"], capture_output=True, text=True, env=environment)
+    assert done.returncode and f"{old} is Python 3.9.2" in done.stderr and not venv.exists()
+    lines = subprocess.check_output(
+        [*make, "-n", "sweep", f"OUT={old}"], text=True, env=environment
+    )
+    words = shlex.split(lines)
+    assert f"{venv}/bin/python" in words and words.count(str(old)) == 2
+
+
+def test_imports_run_one_way():
+    order = (
+        ["experiments", "streams", "solvers"],
+        ["experiments", "streams", "bases"],
+        ["experiments", "files"],
+    )
+    for chain in order:
+        for lower, folder in enumerate(chain):
+            for path in (ROOT / "lib" / "sparsestream" / folder).rglob("*.py"):
+                imported = re.findall(r"from \.{2,}(\w+)", path.read_text("utf-8"))
+                assert not set(imported) & set(chain[:lower]), path

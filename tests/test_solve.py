@@ -1,14 +1,16 @@
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.optimize
 import scipy.sparse
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
+from scipy.sparse.linalg import aslinearoperator
 
 import sparsestream as ss
 from hard_problems import MATRICES, problem, violation
-from sparsestream.solvers import homotopy
+from sparsestream.solvers import baselines, homotopy
 
 
 @pytest.fixture
@@ -166,3 +168,47 @@ def test_baselines_near_the_same_optimum(lasso, method, positive, special):
     assert cold.converged and cold.kkt == pytest.approx(violation(A, y, w, cold.x, positive))
     assert np.linalg.norm(cold.x - exact.x) < 0.02 * np.linalg.norm(exact.x)
     assert ss.solve(A, y, w, exact.x, positive, method).steps < cold.steps / 3
+
+
+def test_a_faint_weight_gives_basis_pursuit():
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        A, y = rng.standard_normal((12, 30)), rng.standard_normal(12)
+        least = scipy.optimize.linprog(np.ones(60), A_eq=np.hstack([A, -A]), b_eq=y).fun
+        assert np.abs(ss.solve(A, y, 1e-11).x).sum() == pytest.approx(least, rel=1e-6)
+
+
+def test_operators_and_nullable_columns(lasso):
+    A, y, w = lasso
+    found = ss.solve(aslinearoperator(A), pd.Series(y, dtype="Float64"), w).x
+    np.testing.assert_allclose(found, ss.solve(pd.DataFrame(A, dtype="Float64"), y, w).x)
+    assert violation(A, y, w, found) < 1e-9
+    with pytest.raises(ValueError, match="y contains NaN"):
+        ss.solve(A, pd.Series([None, *y[1:]], dtype="Float64"), w)
+
+
+@pytest.mark.parametrize(
+    "method, least, most", [("sparsa", 0.5, 1.5), ("yall1", 1, 2.2), ("homotopy", 1, 1.3)]
+)
+def test_products_follow_the_steps(lasso, method, least, most):
+    """An iteration of SpaRSA has one product or two, and one of YALL1 three or four."""
+    solution = ss.solve(*lasso, method=method)
+    assert least * solution.steps < solution.products <= most * solution.steps
+
+
+def test_the_baselines_stop_at_the_papers_tolerance(lasso, monkeypatch):
+    A, y, w = lasso
+    x = ss.solve(A, y, w, method="sparsa").x
+    r = y - A @ x
+    v = r / max(1, np.max(np.abs(A.T @ r) / w))
+    primal = w @ np.abs(x) + r @ r / 2
+    assert 1e-6 < 1 - (v @ y - v @ v / 2) / primal <= 1e-4  # the relative duality gap
+
+    last = ss.solve(A, y, w, method="yall1")
+    earlier = []
+    for back in (1, 2):
+        monkeypatch.setattr(baselines, "_MAX_ITERATIONS", last.steps - back)
+        with pytest.warns(ss.ConvergenceWarning):
+            earlier.append(ss.solve(A, y, w, method="yall1").x)
+    changes = np.linalg.norm(np.diff([last.x, *earlier], axis=0), axis=1) / np.linalg.norm(last.x)
+    assert changes[0] < 1.05e-4 and changes[1] > 0.5e-4

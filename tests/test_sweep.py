@@ -1,9 +1,15 @@
+import os
+import signal
+import subprocess
+import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import nbformat
 import pandas as pd
 import papermill
+import psutil
 import pytest
 
 from sparsestream.experiments import sweep
@@ -93,3 +99,40 @@ def test_processes_dask_and_a_direct_call_agree(tmp_path):
     remote = remote[::-1].reset_index(drop=True)
     pd.testing.assert_frame_equal(local.drop(columns="seconds"), remote.drop(columns="seconds"))
     assert local.ser_db[1] == pytest.approx(Experiment(**jobs[1]).run().ser_db)
+
+
+def test_each_row_names_the_settings_that_ran():
+    names = ["homotopy", "auto", "dct+paper", "dwt", "kalman"]
+    table = Experiment("HeaviSine", length=512, block_length=64, trials=1, variants=names).table()
+    assert table.recipe.tolist() == ["authors", "auto", "paper", "authors", "none"]
+    assert table.basis[2] == "dct" and table.weight.tolist() == [0.5, 0.5, 0.5, 0, 0.5]
+
+
+def test_ctrl_c_stops_a_sweep_and_its_workers_with_advice(tmp_path):
+    """The runs would never end, so the sweep ends only if it stops them."""
+    started, notebook = tmp_path / "started", nbformat.read(NOTEBOOK, 4)
+    code = f"import time; open({str(started)!r}, 'w'); time.sleep(9999)"
+    notebook.cells[2:] = [nbformat.v4.new_code_cell(code)]
+    nbformat.write(notebook, tmp_path / "job.ipynb")
+    grid = NOTEBOOK.parents[1] / "sweeps" / "example.yaml"
+    command = [
+        sys.executable,
+        "-m",
+        sweep.__name__,
+        tmp_path / "job.ipynb",
+        grid,
+        tmp_path,
+        "--workers=1",
+    ]
+    process = subprocess.Popen(
+        command, stderr=subprocess.PIPE, text=True, start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )  # fmt: skip
+    while not started.exists() and process.poll() is None:
+        time.sleep(0.1)
+    family = psutil.Process(process.pid).children(recursive=True)
+    os.killpg(process.pid, signal.SIGINT)
+    said = process.communicate(timeout=120)[1]
+    assert "same command again" in said and "Traceback" not in said and process.returncode == 1
+    alive = psutil.wait_procs(family, timeout=5)[1]
+    assert all(one.status() == psutil.STATUS_ZOMBIE for one in alive)

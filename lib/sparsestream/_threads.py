@@ -12,8 +12,8 @@ from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
-_LOCK = threading.Lock()
-_USERS: dict[object, Any] = {}  # all hold the first one's limit, which the last one lifts
+_LOCK = threading.RLock()  # so that an interrupt which leaves it held cannot hang the next push
+_USERS: dict[int, Any] = {}  # threads; all hold the first one's limit, which the last one lifts
 
 
 @cache
@@ -23,7 +23,7 @@ def _libraries() -> ThreadpoolController:
 
 @contextmanager
 def one_thread() -> Iterator[None]:
-    user = object()
+    user = threading.get_ident()
     try:
         with _LOCK:
             _USERS[user] = next(iter(_USERS.values()), None) or _libraries().limit(limits=1)

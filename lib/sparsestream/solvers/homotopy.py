@@ -9,6 +9,7 @@ from .problem import EXACT, Solution, System
 RIDGE = 2e-14  # see follow_path; it moves the gradient by this fraction of the distance travelled
 _MAX_ROUNDS = 200
 _PATIENCE = 10  # rounds without progress, for a violation that passes but is above rounding error
+_ROUGH_ROUNDS = 16
 _MANY = 8  # columns that want to enter; for more, descent is cheaper than the path
 
 
@@ -21,7 +22,7 @@ def homotopy(system: System, weights: Array, x: Array, positive: bool, sweeps: i
     and removes the bias of the ridge.
 
     With `sweeps`, coordinate descent improves the start of the first rounds. It stands in for
-    the path in the first two, while that would only find that columns are missing.
+    the path as long as that would only find that columns are missing.
     """
     norms, scale = system.norms, math.sqrt(system.y @ system.y)
     # Aim far below the weights, as long as rounding allows.
@@ -38,13 +39,14 @@ def homotopy(system: System, weights: Array, x: Array, positive: bool, sweeps: i
         # The support, and the columns nearest to entering it: more if many want to.
         columns = working_set(rank, size + int(min(16 + 2 * eager, max(48, 0.4 * size))))
         band, slope, w, part = system.gram(columns), gradient[columns], weights[columns], x[columns]
-        if rough := sweeps and attempt < 4 and (attempt == 0 or eager > _MANY):
+        if rough := sweeps and attempt < _ROUGH_ROUNDS and (attempt == 0 or eager > _MANY):
             descend(*band, slope, w, part, sweeps)
             products += sweeps
-        if not rough or attempt > 1:
+        if not rough or (attempt > 1 and eager < size / _MANY):
             slack, most = 0.5 * target * norms[columns], 20 * len(columns) + 100
             steps += follow_path(*band, slope, w, part, slack, positive, RIDGE, most, attempt)[0]
         x[columns] = part
+        del band  # before the next is made
     # With huge coefficients the check itself is uncertain, and one round may pass it by luck.
     sizes = best * norms
     converged = least + 1e-16 * math.sqrt(sizes @ sizes) <= EXACT * scale

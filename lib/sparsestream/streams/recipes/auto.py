@@ -17,6 +17,7 @@ _FALL_IF_TRUSTED = 0.7  # by this share, if the residual is detail that later fr
 _KNEE = 0.5  # the expected size, in units of tau, at which a weight is halved
 _ACROSS_BLOCKS, _ALONG_BLOCK = 0.25, 0.2  # how much of its energy a coefficient lends a neighbour
 _START_UP_SOLVES, _MOST_SOLVES = 10, 6  # tau falls by a factor of up to 10 with each
+_SETTLED = 1.2  # starting up ends when no noise variance moves by this factor
 _SURPRISE = 4.0  # solve again if a noise variance was wrong by this factor
 _FALL, _RISE = 16.0, 100.0  # changes of power that no dynamic model is believed across
 _SWEEPS = 12  # fewer leave the path more steps, and more save none
@@ -77,11 +78,16 @@ class AutoRecipe(Recipe):
 
     def settle(self, window: Window, solve: Solve, follow: bool = False) -> None:
         """Solve again and again, lowering tau until it meets the noise."""
-        for _ in range(_START_UP_SOLVES):
+        rose = False
+        for count in range(_START_UP_SOLVES):
+            before = sum(self.noise.variances.values())
             if follow:
                 self._follow(window)
             solve(self._weights(window))
-            self.noise.update(window)
+            settled = self.noise.update(window) < _SETTLED
+            if count >= 2 and (settled or rose):  # once it has overshot, it would only swing
+                break
+            rose = sum(self.noise.variances.values()) > before
 
     def _follow(self, window: Window) -> None:
         if self._offset.follow(window, self._levels):

@@ -7,10 +7,11 @@ from ...state import State
 from .packets import Packet
 from .posterior import Posterior
 
-# The unit of power stays as it is until a block is this much above or below it. So a heartbeat
-# is left to the spectra, and a jump in level is taken out before they see it.
-_RISE, _FALL = 30.0, 300.0
-_JUMP = 8.0  # what is left of a jump beyond this factor scales the new frames
+# The unit of power stays as it is until a block is this much above or below the recent ones. So a
+# heartbeat is left to the spectra, and a jump in level is taken out before they see it.
+_RISE, _FALL = 50.0, 300.0
+_RANGE = 1e4  # a slow change moves the unit only once it has come this far
+_JUMP = 8.0  # a lesser jump, by as much as it exceeds this factor, scales the new frames
 _MEMORY = 0.9  # of the usual power, for each block
 _ENOUGH = 8  # measurements, to tell a block's power, or that it is silent
 _FIRST_NOISE = 0.1
@@ -59,9 +60,12 @@ class Levels(State):
         power = max(float(power), 1e-250)
         sudden = powers > 1e4 * power * self.scales**2  # a channel has come to life
         self.scales = np.where(sudden, np.sqrt(powers / power), self.scales)
-        self.power = min(max(self.power or power, power / _RISE), power * _FALL)
+        usual = (self._last + self.usual) / 2
+        if not self.power * usual / _FALL < power < self.power * usual * _RISE:
+            self.power = power / usual
+        self.power = min(max(self.power, power / _RANGE), power * _RANGE)
 
-        usual, self._last = (self._last + self.usual) / 2, power / self.power
+        self._last = power / self.power
         self.usual = _MEMORY * self.usual + (1 - _MEMORY) * self._last
         change = self._last / min(max(self._last, usual / _JUMP), usual * _JUMP)
         unit = np.sqrt(gain) * np.sqrt(self.power)

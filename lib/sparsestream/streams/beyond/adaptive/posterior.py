@@ -10,6 +10,7 @@ from .repeats import Repeats
 from .spectra import Layer, tile
 
 PROBES = 8  # twice as many gain nothing, and half as many lose 0.1 dB
+_CAUTION = 2.0  # a prior that was fitted to the same measurements understates the variance so much
 
 
 def _energy(rows: Samples) -> Array:
@@ -61,28 +62,29 @@ class Posterior:
 
         terms, copies = np.split(weights, [len(self._shapes)], axis=1)
         self.detail = (copies[:, None] @ self._atoms)[:, 0].astype(sensing.y.dtype)
-        self._repeated = _energy(self.detail) / len(sensing.gains)
         for layer, spectra in zip(layers, self.spectra, strict=True):
             layer.apply(spectra[:channels], sensing.start, self.detail)
         varying = self.detail * sensing.gains + terms @ self._shapes
         self.estimate = baseline.samples + scales[:, None] * varying
 
     def variance(self, first: int, stop: int, measured: Mask) -> Array:
-        """That of some samples, with a row for each channel. Some were not `measured` at all."""
+        """That of some samples, a row for each channel. Of the window, some were `measured`."""
         sensing, parts = self.sensing, []
+        usual = _energy(self.detail)[:, None] / measured.sum()
         for left in range(first - sensing.start, stop - sensing.start, TILE):
             own = slice(left, min(left + TILE, stop - sensing.start))
             told = self._whiten(sensing.cross_covariance(self._prior, own).T)
-            left_over = np.maximum(tile(self._prior, own, own).diagonal().real - _energy(told), 0)
+            prior = tile(self._prior, own, own).diagonal().real
+            # Where nothing was measured, no repeat was found and no frame has learnt its power.
+            unlearnt = np.maximum(usual - prior, 0) * ~measured[own]
+            left_over = np.maximum(prior - _energy(told), 0) + unlearnt / _CAUTION
             gains, shapes = sensing.gains[own], self._shapes[:, own]
             shapes = np.broadcast_to(shapes, (len(self._scales), *shapes.shape))
             atoms = np.concatenate([shapes, self._atoms[:, :, own] * gains], axis=1)
             atoms -= self._seen @ told.conj().T * gains  # what the layers do not make up for
             doubt = (atoms.conj() * (self._inverse.conj() @ atoms)).real.sum(axis=1)
             parts.append(left_over * gains**2 + doubt)
-        gains = sensing.gains[first - sensing.start : stop - sensing.start]
-        unmatched = np.outer(self._repeated, ~measured * gains**2)  # no repeat can be found there
-        return (np.hstack(parts) + unmatched) * self._scales[:, None] ** 2
+        return _CAUTION * np.hstack(parts) * self._scales[:, None] ** 2
 
     def _factor(self) -> None:
         K = self.sensing.covariance(self._prior)

@@ -16,7 +16,6 @@ _CONTEXT, _MOST_CONTEXT = 1536, 12  # samples to solve together, unless that is 
 _NEWEST, _FIRST_RATE = 3, 1.3  # a quick solve on this many blocks first teaches the new frames
 _EXTRA_SOLVES = 3  # at either end of the stream, where no other push teaches the frames
 _INERTIA = 0.4  # older blocks keep this share of their last estimate, which averages out chance
-_CAUTION = 2.0  # a prior that was fitted to the same measurements understates the variance so much
 
 
 class AdaptiveStream(Estimator):
@@ -60,7 +59,8 @@ class AdaptiveStream(Estimator):
         gains, measured = self._gains[own], self._measured[own]
         variance = np.outer(self._levels.scales, gains) ** 2 * self._levels.usual
         if self._posterior and stop > first:
-            variance = _CAUTION * self._posterior.variance(first, stop, measured)
+            window = self._measured[self._start - self._stop :]
+            variance = self._posterior.variance(first, stop, window)
         return self._shaped(np.where(measured | (gains > 0), np.sqrt(variance), np.inf).T)
 
     def _begin(self) -> None:
