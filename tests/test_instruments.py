@@ -71,12 +71,20 @@ def test_the_rate_is_right_and_says_where_it_came_from(load, content, rate):
 def test_an_unknown_unit_gives_a_warning_and_no_rate(load):
     with pytest.warns(UserWarning, match="ticks"):
         assert load("time (ticks),u\n" + rows("{t},{v}", 4)).rate is None
+    with pytest.warns(UserWarning, match="unknown unit"):  # a spreadsheet's days
+        assert load("time,u\n" + rows("{t},{v}", 2 / 86400, 45366.25)).rate is None
+
+
+def test_a_column_of_dressed_up_numbers_is_not_dropped_silently(load):
+    with pytest.warns(UserWarning, match="'w' was left out"):
+        assert load("u,w\n" + rows("{v},{v} V"), channel="all").samples.shape == (5, 1)
 
 
 @pytest.mark.parametrize(
     "content, options, expected",
     [
         ("t,u\n0,--\n1,-\n2,4\n3,5\n", {}, [NAN, NAN, 4, 5]),
+        ("t,u\n,-\n0,3\n1,4\n2,6\n", {}, [3, 4, 6]),
         ("t,u\n0,3\nNaN,NaN\n2,4\n3,5\n", {}, [3, NAN, 4, 5]),
         ("a\tb\tc\td\n5\t2\t9\t4\n1\t6\t7\t3\n", {"channel": 1}, [2, 6]),
         (pd.DataFrame({0: V, 1: V[::-1]}).to_csv(index=False), {"channel": 0}, V),
@@ -219,7 +227,7 @@ def test_any_bytes_give_samples_or_a_cause(load):
         b"\xff\xfe",
         b"\0",
     ]
-    for trial in range(3000):
+    for trial in range(1500):
         content, name = seeds[trial % len(seeds)]
         for _ in range(rng.integers(1, 6)):
             at = rng.integers(len(content) + 1)

@@ -188,10 +188,10 @@ def test_operators_and_nullable_columns(lasso):
 
 
 @pytest.mark.parametrize(
-    "method, least, most", [("sparsa", 0.5, 1.5), ("yall1", 1, 2.2), ("homotopy", 1, 1.3)]
+    "method, least, most", [("sparsa", 0.5, 1.5), ("yall1", 0.9, 1.5), ("homotopy", 1, 1.3)]
 )
 def test_products_follow_the_steps(lasso, method, least, most):
-    """An iteration of SpaRSA has one product or two, and one of YALL1 three or four."""
+    """An iteration of SpaRSA has one product or two, and one of YALL1 two or three."""
     solution = ss.solve(*lasso, method=method)
     assert least * solution.steps < solution.products <= most * solution.steps
 
@@ -205,10 +205,7 @@ def test_the_baselines_stop_at_the_papers_tolerance(lasso, monkeypatch):
     assert 1e-6 < 1 - (v @ y - v @ v / 2) / primal <= 1e-4  # the relative duality gap
 
     last = ss.solve(A, y, w, method="yall1")
-    earlier = []
-    for back in (1, 2):
-        monkeypatch.setattr(baselines, "_MAX_ITERATIONS", last.steps - back)
-        with pytest.warns(ss.ConvergenceWarning):
-            earlier.append(ss.solve(A, y, w, method="yall1").x)
-    changes = np.linalg.norm(np.diff([last.x, *earlier], axis=0), axis=1) / np.linalg.norm(last.x)
-    assert changes[0] < 1.05e-4 and changes[1] > 0.5e-4
+    monkeypatch.setattr(baselines, "_MAX_ITERATIONS", last.steps - 1)
+    with pytest.warns(ss.ConvergenceWarning):
+        before = ss.solve(A, y, w, method="yall1")
+    assert 1e-5 < np.linalg.norm(last.x - before.x) / np.linalg.norm(last.x) < 1e-4

@@ -11,6 +11,7 @@ from .units import agreed, names_time, time_unit, words
 
 _COUNT = re.compile(r"n|i|id|index|idx|row|sample( #| index| number)?|unnamed: 0", re.IGNORECASE)
 _EPOCH = (6e8, 4.2e9)  # seconds since 1970, from 1989 to 2103
+_SERIAL = (32_000, 60_000)  # days since 1900, from 1987 to 2064
 _MOST_RESTORED = 100  # rows for each one that is there; beyond that the clock was reset
 
 
@@ -88,7 +89,14 @@ def _unit(name: str, times: Array) -> float | None:
             return size
     if abs(known[0]) > 1e8 or (step >= 2 and {"timestamp", "stamp", "ts"} & set(words(name))):
         return math.nan
+    # A spreadsheet's days since 1900 could also be seconds since midnight, but for their steps.
+    if unit is None and _SERIAL[0] < known[0] < _SERIAL[1] and _whole(step * 86400):
+        return None if _whole(step * 1e4) and "date" not in words(name) else math.nan
     return unit if names_time(name) else None
+
+
+def _whole(value: float) -> bool:
+    return 0.5 < value < 1e15 and abs(value - round(value)) < 0.01
 
 
 def _ticks(times: Array) -> Indices | None:

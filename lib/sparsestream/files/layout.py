@@ -133,9 +133,8 @@ def _first_data_row(rows: list[Row], kinds: list[str]) -> int:
         timed = (
             start > 1 and len(kinds) > 1 and kind_of(cells[0]) == kinds[0] in ("number", "stamp")
         )
-        missing = all(kind_of(cell) == "empty" for cell in cells) and (
-            len(kinds) == 1 or any(cells)
-        )
+        blank = not cells[0] and set(cells) <= {"", "-"}  # or a row of units, with none to give
+        missing = all(kind_of(cell) == "empty" for cell in cells) and (len(kinds) == 1 or not blank)
         if not (timed or missing or (start > 2 and cells == rows[start - 2][1])):
             break
         start -= 1

@@ -14,6 +14,7 @@ from .layout import Layout, content, find_layout, usual_kind
 from .reading import Table, warn
 
 TEXT = (".csv", ".tsv", ".tab", ".txt", ".text", ".dat", ".asc", ".lvm", "")
+_DRESSED = re.compile(r"[($€<>]?[-+]?\d*[.,]\d+ ?(\)|-|[^\d.,]{1,5})?")  # (0.5), 0.5-, 0.5 V
 _HEAD, _CHUNK = 2**15, 2**19  # characters
 
 
@@ -123,6 +124,8 @@ def _table(columns: list[Any], layout: Layout) -> Table:
                 )
         if kind == "number":
             kept.append((name, column))
+        elif kind == "text" and (odd := [c for c in column[:20] if _DRESSED.fullmatch(c.strip())]):
+            warn(f"the column {name!r} was left out, as cells such as {odd[0]!r} are not numbers")
         elif kind == "stamp":
             if (seconds := seconds_of(cells, name)) is None:
                 warn(f"times such as {cells[0]!r} are unclear, so they give no rate; pass rate=")

@@ -14,6 +14,7 @@ from ..state import State
 _SIGNIFICANT = 4.0  # standard deviations; less could be chance, and costs the l1 penalty little
 _MEMORY = 0.9  # of the evidence on detail, for each block
 _DOUBT = 3.0  # standard deviations by which that evidence is discounted
+_BENEFIT, _PATIENCE = 5.0, 0.7  # less so many at first, and what each block leaves of those
 _NO_TRUST, _FULL_TRUST = 0.5, 0.7  # to keep a part pays once more than half of it is confirmed
 
 
@@ -84,7 +85,7 @@ class Detail(State):
 
     def __init__(self, presumed: bool) -> None:
         self._confirmed = self._expected = 0.0
-        self.trust = float(presumed)
+        self.trust, self._benefit = float(presumed), _BENEFIT * presumed
 
     def judge(self, window: Window, new: list[Rows], guess: Array, offset: Array) -> float:
         """Test a guess at the next block on that block's rows. Gives the trust."""
@@ -96,7 +97,9 @@ class Detail(State):
                 seen = small @ rows.columns[-len(guess) :]
                 self._expected = _MEMORY * self._expected + float(seen @ seen) / variance
                 self._confirmed = _MEMORY * self._confirmed + float(seen @ (seen - miss)) / variance
-        sure = (self._confirmed - _DOUBT * math.sqrt(self._expected)) / (self._expected or 1.0)
+        doubt = (_DOUBT - self._benefit) * math.sqrt(self._expected)
+        self._benefit *= _PATIENCE
+        sure = (self._confirmed - doubt) / (self._expected or 1.0)
         self.trust = min(max((sure - _NO_TRUST) / (_FULL_TRUST - _NO_TRUST), 0.0), 1.0)
         return self.trust
 
