@@ -124,7 +124,7 @@ def _table(columns: list[Any], layout: Layout) -> Table:
                 )
         if kind == "number":
             kept.append((name, column))
-        elif kind == "text" and (odd := [c for c in column[:20] if _DRESSED.fullmatch(c.strip())]):
+        elif kind == "text" and name and (odd := list(filter(_DRESSED.fullmatch, column[:20]))):
             warn(f"the column {name!r} was left out, as cells such as {odd[0]!r} are not numbers")
         elif kind == "stamp":
             if (seconds := seconds_of(cells, name)) is None:
