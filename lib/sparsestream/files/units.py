@@ -19,39 +19,10 @@ _SPELLINGS = {
 }
 _SECONDS = {word: size for size, spellings in _SPELLINGS.items() for word in spellings.split()}
 _SECONDS |= {word + "s": size for word, size in _SECONDS.items() if len(word) > 2 or word == "hr"}
-_TIME = set(
-    [
-        "t",
-        "ts",
-        "time",
-        "times",
-        "timestamp",
-        "timestamps",
-        "elapsed",
-        "epoch",
-        "tout",
-        "zeit",
-        "temps",
-        "tiempo",
-    ]
-)
-_FILLER = set(
-    [
-        "stamp",
-        "unix",
-        "posix",
-        "utc",
-        "since",
-        "start",
-        "in",
-        "rel",
-        "relative",
-        "sample",
-        "vec",
-        "vector",
-        "axis",
-    ]
-)
+_TIME = {"t", "ts", "time", "times", "timestamp", "timestamps", "elapsed", "epoch", "tout"}
+_TIME |= {"zeit", "temps", "tiempo"}
+_FILLER = {"stamp", "unix", "posix", "utc", "since", "start", "in", "rel", "relative", "sample"}
+_FILLER |= {"vec", "vector", "axis"}
 
 _HERTZ = re.compile(r"([kKMG]?)(?i:hz|hertz|sps|fps|(?:s|sa|samples?|1)(?:/| per )s(?:ec|econd)?)")
 _PREFIXES = {"": 1.0, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}

@@ -1,5 +1,6 @@
 """Other lasso solvers, each at its best."""
 
+import time
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -16,7 +17,8 @@ from ..._checks import Array
 from .clock import timed
 
 ACCURACY = 1e-6  # the optimality violation to reach, as a fraction of the largest weight
-_TOLERANCES = 10.0 ** np.arange(-1, -15.1, -0.5)
+_TOLERANCES = 10.0 ** np.arange(-4, -13.1, -1)
+_PATIENCE = 0.3  # seconds for one solve; a peer that needs more is far from the fastest
 
 
 @dataclass(eq=False)
@@ -52,7 +54,11 @@ Peer = Callable[[Problem, float], Callable[[], Array]]
 def _skglm(p: Problem, tol: float) -> Callable[[], Array]:
     alpha = p.weights.max() / len(p.y)
     solver = skglm.solvers.AndersonCD(
-        tol=tol * alpha, fit_intercept=False, max_iter=200, p0=max(10, len(p.y) // 5)
+        tol=tol * alpha,
+        fit_intercept=False,
+        max_iter=40,
+        max_epochs=1000,
+        p0=max(10, len(p.y) // 5),
     )
     loss, penalty = (
         skglm.datafits.Quadratic(),
@@ -65,7 +71,9 @@ def _skglm(p: Problem, tol: float) -> Callable[[], Array]:
 def _celer(p: Problem, tol: float) -> Callable[[], Array]:
     top = p.weights.max()
     options = {"alphas": [top / len(p.y)], "weights": p.weights / top, "coef_init": p.start.copy()}
-    return lambda: celer.celer_path(p.A, p.y, "lasso", tol=tol, max_iter=200, **options)[1][:, 0]
+    return lambda: celer.celer_path(
+        p.A, p.y, "lasso", tol=tol, max_iter=40, max_epochs=1000, **options
+    )[1][:, 0]
 
 
 def _coordinate_descent(gram: bool) -> Peer:
@@ -73,7 +81,7 @@ def _coordinate_descent(gram: bool) -> Peer:
         A, ratio = p.scaled, p.weights / p.weights.max()
         alpha = p.weights.max() / len(p.y)
         model = linear_model.Lasso(
-            alpha, fit_intercept=False, tol=tol, max_iter=100_000, warm_start=True, copy_X=False
+            alpha, fit_intercept=False, tol=tol, max_iter=5000, warm_start=True, copy_X=False
         )
         model.coef_ = p.start * ratio
 
@@ -113,19 +121,24 @@ PEERS: dict[str, Peer] = {
 
 
 def loosest_tolerance(name: str, problem: Problem) -> float | None:
-    """The loosest tolerance at which a peer reaches `ACCURACY`, by bisection; None if none does."""
+    """The loosest tolerance at which a peer reaches `ACCURACY`; None if it does not in time."""
 
-    def accurate(index: int) -> bool:
+    def accurate(tolerance: float) -> bool:
         with warnings.catch_warnings(action="ignore"):
-            return problem.violation(PEERS[name](problem, _TOLERANCES[index])()) <= ACCURACY
+            return problem.violation(PEERS[name](problem, tolerance)()) <= ACCURACY
 
     if name == "LassoLars":  # it has no tolerance
         return 0.0 if accurate(0) else None
-    low, high = -1, len(_TOLERANCES)
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (low, middle) if accurate(middle) else (middle, high)
-    return float(_TOLERANCES[high]) if high < len(_TOLERANCES) else None
+    accurate(1e3)  # compile it
+    for tolerance in _TOLERANCES.tolist():
+        started = time.perf_counter()
+        if accurate(tolerance):
+            while tolerance < 0.1 and accurate(tolerance * 10**0.5):
+                tolerance *= 10**0.5
+            return tolerance
+        if time.perf_counter() - started > _PATIENCE * max(1, problem.A.size / 1e6):
+            break
+    return None
 
 
 Job = tuple[Problem, float]  # and the tolerance for it
@@ -142,7 +155,7 @@ def prepared(name: str, problems: list[Problem], new: int) -> list[Job]:
         chosen = [replace(p, start=start) for p, start in zip(chosen, starts, strict=True)]
         return [(p, tol) for p in chosen if (tol := loosest_tolerance(name, p)) is not None]
 
-    few, choices = problems[1::4], [0, new, len(problems[0].start)] if new else [0]
+    few, choices = problems[2::4], [0, new, len(problems[0].start)] if new else [0]
     if name == "LassoLars" or not few:  # it takes no start
         return jobs(problems, 0)
     trials = {zeros: jobs(few, zeros) for zeros in choices}

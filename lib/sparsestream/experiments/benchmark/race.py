@@ -58,6 +58,7 @@ def windows(signals: Iterable[str], count: int, repeats: int) -> pd.DataFrame:
         data = experiment.measurements()
         run = pushes(partial(experiment.estimator, variant, data), list(data))
         problems = window_problems(experiment, variant, blocks)
+        print(f"Racing on {signal}, {recipe} recipe", flush=True)
         rows[recipe, signal] = _race(partial(_picked, run, blocks), problems, repeats, 256)
     return pd.DataFrame(rows).T.rename_axis(["recipe", "signal"])
 
