@@ -21,6 +21,9 @@ def race(table: pd.DataFrame) -> Plate:
         ax.grid(alpha=0.25, lw=0.5)
     for ax, recipe in zip(axes[:, 0], recipes, strict=True):
         ax.set_ylabel(f"{recipe} recipe")
-    figure.supxlabel("ms for a window at R = 4, on one thread", size=8)
+    caption = (
+        "ms for a window at R = 4, on one thread. A peer with no dot was not accurate in time."
+    )
+    figure.supxlabel(caption, size=8)
     axes[0, 0].invert_yaxis()
     return Plate(figure, table.reset_index())
