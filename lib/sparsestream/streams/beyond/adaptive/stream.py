@@ -60,7 +60,8 @@ class AdaptiveStream(Estimator):
         variance = np.outer(self._levels.scales, gains) ** 2 * self._levels.usual
         if self._posterior and stop > first:
             window = self._measured[self._start - self._stop :]
-            variance = self._posterior.variance(first, stop, window)
+            with self._threads():
+                variance = self._posterior.variance(first, stop, window)
         return self._shaped(np.where(measured | (gains > 0), np.sqrt(variance), np.inf).T)
 
     def _begin(self) -> None:
