@@ -1,6 +1,3 @@
-import gc
-import tracemalloc
-
 import numpy as np
 import pytest
 import pywt.data
@@ -191,18 +188,6 @@ def test_random_set_ups_give_finite_answers():
         pairs = [(phi, np.multiply.outer(y, mix)) for phi, y in pairs]
         estimate, std = with_std(pairs, n, window, [None, 0, 0.1][seed % 3])
         assert len(estimate) == len(x) and np.isfinite(estimate).all() and (std >= 0).all(), seed
-
-
-def test_memory_does_not_grow():
-    stream, pairs, used = ss.AdaptiveStream(256), measure(tones(20, 256), m=8, n=256), []
-    for _ in range(6):
-        for pair in pairs:
-            stream.push(*pair)
-        tracemalloc.start()
-        gc.collect()
-        used.append(tracemalloc.get_traced_memory()[0])
-    tracemalloc.stop()
-    assert used[5] - used[3] < 40_000  # one block of samples a push would be 82,000
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """What every estimator promises: whole pushes, copies, channels, complex samples and memory."""
 
 import copy
+import gc
 import pickle
 import sys
 import tracemalloc
@@ -152,6 +153,20 @@ def test_the_blas_keeps_its_threads_and_they_change_nothing(make):
         before = [pool["num_threads"] for pool in threadpool_info()]
         np.testing.assert_allclose(run(make(), measure(X)), expected, atol=1e-9)
         assert [pool["num_threads"] for pool in threadpool_info()] == before
+
+
+@every_estimator
+def test_memory_does_not_grow(make):
+    stream, pairs, used = make(), measure(frames(64)[0], m=8), []
+    for _ in range(5):  # the adaptive stream's history takes two of these to fill
+        for pair in pairs:
+            stream.push(*pair)
+        if len(used) == 1:
+            tracemalloc.start()
+        gc.collect()
+        used.append(tracemalloc.get_traced_memory()[0])
+    tracemalloc.stop()
+    assert used[4] - used[3] < 16_000  # one block of samples a push would be 32,768
 
 
 def still(n):

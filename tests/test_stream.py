@@ -1,6 +1,3 @@
-import gc
-import tracemalloc
-
 import numpy as np
 import pytest
 import scipy.sparse
@@ -238,19 +235,6 @@ def test_refused_pushes_reused_buffers_and_a_second_stream_change_nothing(kind):
     np.testing.assert_array_equal(np.concatenate([*pieces, stream.flush()]), expected)
     with pytest.raises(RuntimeError, match="after flush"):
         stream.push(*pairs[0])
-
-
-@pytest.mark.parametrize("refine", [False, True])
-def test_memory_does_not_grow(refine):
-    stream, pairs, used = ss.Stream(LOT, refine=refine), measure(tones(50)), []
-    for _ in range(4):
-        for pair in pairs:
-            stream.push(*pair)
-        tracemalloc.start()
-        gc.collect()
-        used.append(tracemalloc.get_traced_memory()[0])
-    tracemalloc.stop()
-    assert used[3] - used[2] < 5_000  # one block of samples a push would be 25,600
 
 
 @pytest.mark.parametrize(

@@ -19,13 +19,15 @@ _NO_TRUST, _FULL_TRUST = 0.5, 0.7  # to keep a part pays once more than half of 
 
 
 class Offset(State):
-    """A constant under the signal. It follows a drift, and is zero unless it stands out."""
+    """A constant under the signal: zero unless it stands out. In the LOT it follows a drift."""
 
     def __init__(self, basis: Basis) -> None:
         N, reach = basis.block_length, basis.reach
         ones = basis._analyze(np.ones(((reach + 1) * N, 1)))[reach * N : (reach + 1) * N, 0]
         self._ones = np.where(np.abs(ones) > 1e-13, ones, 0.0)  # one block's coefficients of 1
         self._level = 0.0
+        # Where a constant takes few coefficients, those follow a drift or a step better.
+        self._spread = np.count_nonzero(self._ones) > N / 2
 
     def centre(self) -> Array:
         return self._level * self._ones
@@ -50,10 +52,14 @@ class Offset(State):
 
     def follow(self, window: Window, levels: Array) -> bool:
         """Move by what the blocks of the estimate have in common. Gives whether it moved."""
+        if not (self._spread or self._level):
+            return False
         N = len(self._ones)
         means = (window.x.reshape(-1, N) @ self._ones / N).tolist()
         if not (change := statistics.median(means)):
             return False
+        if not self._spread:  # only let go of an offset that has gone
+            return self._move(window, -self._level * (abs(self._level + change) < abs(change)))
         noise = math.sqrt(levels[0].max() / N) / max(levels[1].max(), 1e-300)
         doubt = _SIGNIFICANT * max(noise, statistics.median([abs(mean - change) for mean in means]))
         if abs(change) < doubt:
