@@ -70,6 +70,7 @@ def waveforms(recovery: Recovery, channel: int = 0) -> Figure:
         measured, left = recovery.residuals.T
         bottom.semilogy(measured, color="black", label="measurements $y$")
         bottom.semilogy(left, "--", color=RED, label=r"residual $y - \Phi \hat x$")
+        bottom.yaxis.set_minor_formatter("")
         bottom.set(title="Fit to the measurements", xlabel="block", ylabel="RMS")
     elif original is not None:
         _trace(top, original, rate, "0.65", "input")
