@@ -104,12 +104,16 @@ def _mixed(x: Array, gaps: Indices) -> Array:
             errors += [misses[:, first:stop] @ misses[:, first:stop].T for first, stop in tried]
             traits += [_traits(fills, tried, hidden)]
     fills = candidates(x, gaps, longest)
+    if not errors:
+        return fills[0] * unit
     mixed, kinds = fills[0].copy(), np.round(_traits(fills, gaps, x))
-    for kind in np.unique(kinds, axis=0) if errors else ():  # each learns most from its like
-        distance = ((np.vstack(traits) - kind) ** 2).sum(axis=1)
-        say = np.exp(distance.min() - distance) / np.sqrt(np.einsum("gii->g", errors) + 1e-99)
+    products, tried_traits = np.array(errors), np.vstack(traits)
+    sizes = np.sqrt(np.einsum("gii->g", products) + 1e-99)
+    for kind in np.unique(kinds, axis=0):  # each learns most from its like
+        distance = ((tried_traits - kind) ** 2).sum(axis=1)
+        say = np.exp(distance.min() - distance) / sizes
         own = _samples_in(gaps[(kinds == kind).all(axis=1)])
-        mixed[own] = _best_mix(np.array(errors) * say[:, None, None], rng) @ fills[:, own]
+        mixed[own] = _best_mix(products * say[:, None, None], rng) @ fills[:, own]
     return mixed * unit
 
 

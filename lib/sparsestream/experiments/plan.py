@@ -137,7 +137,4 @@ class Plan:
             l1 = Stream(self.basis, job.window, job.noise_std, self.dynamics, refine=job.refine)
             return self.result(l1._run(pairs))
         stream = AdaptiveStream(self.block_length, job.window, job.noise_std)
-        pieces = [(stream.push(phi, y), stream.std) for phi, y in pairs][stream.delay :]
-        return self.result(
-            *map(np.concatenate, zip(*pieces, (stream.flush(), stream.std), strict=True))
-        )
+        return self.result(*stream._run_with_std(pairs))

@@ -103,7 +103,7 @@ class Job:
 
     def example(self) -> Signal:
         samples = pywt.data.camera().astype(float) if self.signal_path else membrane()
-        return Signal(samples, self.rate, "the rate given" if self.rate else None)
+        return Signal(samples, None)
 
     def plan(self, data: Any) -> Plan:
         """What to do with a `Signal`, or with the result of `load_measurements`."""

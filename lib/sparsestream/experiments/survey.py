@@ -34,8 +34,7 @@ def compare(x: Array, R: float, sensing: str = "sign", seed: int = 0) -> dict[st
     x = x - x.mean()
     data, stream = Measurements(x.reshape(-1, N), R, SNR_DB, (seed,), sensing), AdaptiveStream(N)
     with threadpool_limits(1):
-        pieces = [(stream.push(phi, y), stream.std) for phi, y in data]
-        adaptive, std = map(np.concatenate, zip(*pieces, (stream.flush(), stream.std), strict=True))
+        adaptive, std = stream._run_with_std(data)
         estimates = [recover(data, LOT(N)), recover(data, LappedWavelet(N))]
         estimates += [wiener(data, data.noise_std), adaptive, x + std]
     names = [*ESTIMATORS, "expected"]

@@ -31,6 +31,10 @@ class Form(NamedTuple):
     def channels(self) -> int:
         return self.shape[0] if self.shape else 1
 
+    def from_real_parts(self, columns: Samples) -> Samples:
+        """The inverse of `real_parts`."""
+        return np.ascontiguousarray(columns).view(complex if self.is_complex else float)
+
     def __str__(self) -> str:
         count = f"{self.channels} channel{'s' * (self.channels > 1)}"
         return (
@@ -232,5 +236,5 @@ def _audible(name: str, values: Samples) -> Samples:
 
 
 def real_parts(values: Samples) -> Samples:
-    """Columns as real ones: a complex channel becomes two. `view(complex)` undoes it."""
+    """Columns as real ones: a complex channel becomes two."""
     return np.ascontiguousarray(values).view(float)

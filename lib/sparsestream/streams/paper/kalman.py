@@ -75,7 +75,7 @@ class KalmanSmoother(Estimator):
         if first == stop:
             return self._no_samples()
         samples = np.hstack([group.estimate(first, stop) for group in self._groups])
-        return np.ascontiguousarray(samples).view(complex if self._form.is_complex else float)
+        return self._form.from_real_parts(samples)
 
     def _memory(self, m: int, k: int) -> float:
         N, P, band = self._N, self._length, max(k, 2)

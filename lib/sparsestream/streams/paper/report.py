@@ -53,9 +53,7 @@ def report_of(block: int, channels: list[Channel], form: Form) -> WindowReport:
     """One report of the windows that the channels have just solved."""
 
     def joined(parts: list[Samples]) -> Samples:
-        columns = np.ascontiguousarray(np.array(parts).T).view(
-            complex if form.is_complex else float
-        )
+        columns = form.from_real_parts(np.array(parts).T)
         return columns.reshape(-1, channels[0].block_length, *form.shape)
 
     windows, noise = [one.window for one in channels], [one.recipe.noise.std() for one in channels]

@@ -134,7 +134,7 @@ class Stream(Estimator):
         if first == stop:
             return self._no_samples()
         samples = np.array([channel.output(first, stop) for channel in self._channels]).T
-        return np.ascontiguousarray(samples).view(complex if self._form.is_complex else float)
+        return self._form.from_real_parts(samples)
 
     def _announce(self, before: dict[str, Any]) -> None:
         if self._on_window and self.report and self.report is not before["report"]:

@@ -1,6 +1,10 @@
 """`AdaptiveStream`: recovery with no basis."""
 
+from collections.abc import Iterable
+from typing import Any
+
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...._checks import Array, Samples, whole_number
 from ...estimator import Estimator
@@ -63,6 +67,12 @@ class AdaptiveStream(Estimator):
             with self._threads():
                 variance = self._posterior.variance(first, stop, window)
         return self._shaped(np.where(measured | (gains > 0), np.sqrt(variance), np.inf).T)
+
+    def _run_with_std(self, measurements: Iterable[tuple[Any, ArrayLike]]) -> tuple[Samples, Array]:
+        """As `_run`, and with each sample's `std`."""
+        pieces = [(self.push(phi, y), self.std) for phi, y in measurements][self.delay :]
+        samples, stds = zip(*pieces, (self.flush(), self.std), strict=True)
+        return np.concatenate(samples), np.concatenate(stds)
 
     def _begin(self) -> None:
         self._start = self._stop = self._earliest * self._N  # of the window, in samples
