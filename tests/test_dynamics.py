@@ -7,7 +7,8 @@ import sparsestream as ss
 from helpers import BASES, N, frames, measure, run, ser
 from sparsestream.experiments.trials import Experiment
 from sparsestream.streams.paper.gaussian import GaussianWindow
-from sparsestream.streams.paper.rows import Panel, Rows
+from sparsestream.streams.paper.panel import Panel
+from sparsestream.streams.paper.rows import Rows
 
 
 @pytest.mark.parametrize(

@@ -158,6 +158,8 @@ def test_the_blas_keeps_its_threads_and_they_change_nothing(make):
 @every_estimator
 def test_memory_does_not_grow(make):
     stream, pairs, used = make(), measure(frames(64)[0], m=8), []
+    phi, y = pairs[0]
+    pairs += [(phi[:0], y[:0])] * 3 + [(phi, 0 * y)]  # so that no Gram cache of any size is held
     for _ in range(5):  # the adaptive stream's history takes two of these to fill
         for pair in pairs:
             stream.push(*pair)

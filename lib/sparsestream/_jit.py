@@ -2,6 +2,8 @@
 
 import zlib
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -18,18 +20,26 @@ _OPTIONS: dict[str, Any] = {
 }
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, **options: Any) -> Function:
     """Compile `function` on first use, and cache it on disk if any folder is writable.
 
     Numba's cache misses edits to a kernel that is called from another file, so the name under
-    which a kernel is cached has a checksum of those.
+    which a kernel is cached has a checksum of all that are compiled.
     """
-    for name in function.__code__.co_names:
-        called = getattr(function.__globals__.get(name), "py_func", None)
-        if called and called.__module__ != function.__module__:
-            code = called.__code__
-            function.__qualname__ += f"_{zlib.crc32(code.co_code + repr(code.co_consts).encode())}"
+    function.__qualname__ += f"_{_checksum()}"
     try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+        return cast(Function, numba.njit(cache=True, **_OPTIONS, **options)(function))
     except RuntimeError:  # no writable cache folder
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+        return cast(Function, numba.njit(**_OPTIONS, **options)(function))
+
+
+def inlined(function: Function) -> Function:
+    """A kernel that only kernels call, and that becomes part of each."""
+    return kernel(function, forceinline=True, no_cpython_wrapper=True)
+
+
+@cache
+def _checksum() -> int:
+    root = Path(__file__).parent
+    files = [*root.glob("_lanes/*.py"), *sorted(root.rglob("*_kernels.py"))]
+    return sum(zlib.crc32(path.read_bytes()) for path in files)

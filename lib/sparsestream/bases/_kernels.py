@@ -1,9 +1,16 @@
-"""Compiled kernels of the transforms. Time runs down the rows, and each column is one signal."""
+"""Compiled kernels of the transforms. Time runs down the rows, and each column is one signal.
+
+Where the columns are a multiple of eight, the same code runs on lanes, eight signals at a time.
+"""
 
 import numpy as np
 
 from .._checks import Array
-from .._jit import kernel
+from .._jit import inlined, kernel
+from .._lanes._kernels import empty, empty_rows, transpose
+from .._lanes.primitives import LANES, Lanes, Places, in_lanes, zero_tile
+
+TAPS = 8  # filters are padded with zeros to a multiple of this, and their loops unrolled by it
 
 
 @kernel
@@ -18,52 +25,128 @@ def fold(z: Array, boundary: int, rise: Array, sign: float) -> None:
 
 
 @kernel
-def copy_transposed(source: Array, out: Array) -> None:
-    """out = source.T, four rows at a time so that the writes stay close together."""
-    last = len(source) - 1
-    for i in range(0, last + 1, 4):
-        a, b = np.uintp(i), np.uintp(min(i + 1, last))
-        c, d = np.uintp(min(i + 2, last)), np.uintp(min(i + 3, last))
-        for j in range(source.shape[1]):
-            out[j, a], out[j, b] = source[a, j], source[b, j]
-            out[j, c], out[j, d] = source[c, j], source[d, j]
+def transposed(source: Array, lead: int, length: int) -> Array:
+    """`length` rows: source.T, after `lead` rows of zeros. The source has whole lanes of rows."""
+    out, size = empty_rows(length, len(source)), source.shape[1]
+    lanes, tile = in_lanes(out), zero_tile()
+    for begin, end in ((0, lead), (lead + size, length)):
+        for i in range(np.uintp(begin), np.uintp(end)):
+            for g in range(lanes.shape[1]):
+                lanes[i, g] = tile[0]
+    for g in range(lanes.shape[1]):
+        for k in range(size // LANES):
+            for c in range(LANES):
+                tile[c] = in_lanes(source[LANES * g + c])[k]
+            transpose(tile)
+            for c in range(LANES):
+                lanes[np.uintp(lead + LANES * k + c), g] = tile[c]
+    for j in range(size - size % LANES, size):
+        for i in range(len(source)):
+            out[lead + j, i] = source[i, j]
+    return out
+
+
+@inlined
+def turned(real: Lanes, imaginary: Lanes, cos: float, sin: float) -> tuple[Lanes, Lanes]:
+    """A complex number times cos - i sin."""
+    return cos * real + sin * imaginary, cos * imaginary - sin * real
+
+
+@inlined
+def butterflies(re: Lanes, im: Lanes, cos: Array, sin: Array) -> None:
+    """The Fourier transform of numbers that come in bit-reversed order."""
+    span = np.uintp(1)
+    while span < len(re):
+        for count in range(np.uintp(len(re) // 2)):
+            j = count & (span - np.uintp(1))
+            a, b = count + count - j, count + count - j + span
+            (p, q), r, s = turned(re[b], im[b], cos[span + j], sin[span + j]), re[a], im[a]
+            re[b], im[b], re[a], im[a] = r - p, s - q, r + p, s + q
+        span += span
 
 
 @kernel
-def filter_bank(
-    fine: Array, coarse: Array, detail: Array, filters: Array, shift: int, split: bool
-) -> None:
-    """One level of a periodic wavelet transform: add `fine` to its two halves, or the reverse.
+def cosines_of(z: Lanes, re: Lanes, im: Lanes, cos: Array, sin: Array, order: Places) -> None:
+    N = 2 * len(order)
+    for top in range(0, len(z), N):
+        for c in range(z.shape[1]):
+            for j in range(N // 2):
+                even, odd = z[np.uintp(top + 2 * j), c], z[np.uintp(top + N - 1 - 2 * j), c]
+                re[order[j]], im[order[j]] = turned(even, odd, cos[0, j], sin[0, j])
+            butterflies(re, im, cos[1], sin[1])
+            for j in range(N // 2):
+                even, odd = turned(re[j], im[j], cos[2, j], sin[2, j])
+                z[np.uintp(top + 2 * j), c], z[np.uintp(top + N - 1 - 2 * j), c] = even, -1.0 * odd
 
-    Output i of a filter meets the rows from 2 i - shift on. Taps are taken two at a time.
-    """
-    size, width = fine.shape
-    for i in range(size // 2):
-        row = (2 * i - shift) % size
-        for tap in range(0, filters.shape[1], 2):
-            a, b = np.uintp(row), np.uintp(row + 1 if row + 1 < size else 0)
-            row = row + 2 if row + 2 < size else row + 2 - size
-            low_a, low_b = filters[0, tap], filters[0, tap + 1]
-            high_a, high_b = filters[1, tap], filters[1, tap + 1]
-            if split:
-                for j in range(width):
-                    first, second = fine[a, j], fine[b, j]
-                    coarse[i, j] += low_a * first + low_b * second
-                    detail[i, j] += high_a * first + high_b * second
-            else:
-                for j in range(width):
-                    fine[a, j] += low_a * coarse[i, j] + high_a * detail[i, j]
-                    fine[b, j] += low_b * coarse[i, j] + high_b * detail[i, j]
+
+@kernel
+def cosines(z: Array, cos: Array, sin: Array, order: Places) -> None:
+    """The DCT-IV of each N rows, in place, by a complex Fourier transform of length N / 2."""
+    size = len(order)
+    re, im = empty(LANES * size), empty(LANES * size)
+    if z.shape[1] % LANES:
+        cosines_of(z, re[:size], im[:size], cos, sin, order)
+    else:
+        cosines_of(in_lanes(z), in_lanes(re), in_lanes(im), cos, sin, order)
+
+
+@inlined
+def split(fine: Lanes, coarse: Lanes, detail: Lanes, filters: Array, rows: Places) -> None:
+    """One level of a periodic wavelet transform. Output i meets the `rows` from 2 i on."""
+    for i in range(len(coarse)):
+        for c in range(fine.shape[1]):
+            low = high = 0.0 * fine[i, c]
+            for first in range(filters.shape[1] // TAPS):
+                for tap in range(TAPS):
+                    j = np.uintp(TAPS * first + tap)
+                    value = fine[rows[np.uintp(2 * i + j)], c]
+                    low, high = low + filters[0, j] * value, high + filters[1, j] * value
+            coarse[i, c], detail[i, c] = low, high
+
+
+@inlined
+def merge(fine: Array, coarse: Array, detail: Array, filters: Array, shift: int) -> None:
+    """The inverse of `split`. The rows 2 i - shift and 2 i - shift + 1 share their inputs."""
+    pairs = filters.shape[1] // 2
+    rows, inputs = wrapped(len(fine), -shift, 0), wrapped(len(coarse), 1 - pairs, pairs)
+    for i in range(len(coarse)):
+        for c in range(fine.shape[1]):
+            even = odd = 0.0
+            for first in range(filters.shape[1] // TAPS):
+                for pair in range(TAPS // 2):
+                    j = np.uintp(TAPS // 2 * first + pair)
+                    row = inputs[np.uintp(i + pairs - 1 - j)]
+                    a, b, low, high = (
+                        np.uintp(2 * j),
+                        np.uintp(2 * j + 1),
+                        coarse[row, c],
+                        detail[row, c],
+                    )
+                    even += filters[0, a] * low + filters[1, a] * high
+                    odd += filters[0, b] * low + filters[1, b] * high
+            fine[rows[2 * i], c], fine[rows[2 * i + 1], c] = even, odd
+
+
+@kernel
+def wrapped(size: int, first: int, more: int) -> Places:
+    """``size + more`` indices from `first` on, modulo `size`."""
+    out, index = np.empty(size + more, np.uintp), first % size
+    for i in range(len(out)):
+        out[i], index = index, index + 1 if index + 1 < size else 0
+    return out
 
 
 @kernel
 def wavelet_analysis(x: Array, filters: Array, shift: int, levels: int) -> Array:
     """The periodic transform, its bands from coarse to fine."""
-    out = np.zeros(x.shape)
+    out = like(x, len(x))
     for level in range(levels):
-        half = len(x) // 2
-        coarse = out[:half] if level == levels - 1 else np.zeros((half, x.shape[1]))
-        filter_bank(x, coarse, out[half : 2 * half], filters, shift, True)
+        half, rows = len(x) // 2, wrapped(len(x), -shift, filters.shape[1])
+        coarse, detail = out[:half] if level == levels - 1 else like(x, half), out[half : 2 * half]
+        if x.shape[1] % LANES:
+            split(x, coarse, detail, filters, rows)
+        else:
+            split(in_lanes(x), in_lanes(coarse), in_lanes(detail), filters, rows)
         x = coarse
     return out
 
@@ -73,7 +156,13 @@ def wavelet_synthesis(alpha: Array, filters: Array, shift: int, levels: int) -> 
     """The inverse of `wavelet_analysis`."""
     x = alpha[: len(alpha) >> levels]
     for _ in range(levels):
-        fine = np.zeros((2 * len(x), x.shape[1]))
-        filter_bank(fine, x, alpha[len(x) : len(fine)], filters, shift, False)
+        fine = like(x, 2 * len(x))
+        merge(fine, x, alpha[len(x) : len(fine)], filters, shift)
         x = fine
     return x
+
+
+@kernel
+def like(x: Array, rows: int) -> Array:
+    """An empty array that is as wide as x."""
+    return empty(rows * x.shape[1])[: rows * x.shape[1]].reshape(rows, x.shape[1])

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Array, finite_array, whole_number
-from ._kernels import copy_transposed
+from .._lanes.primitives import LANES
+from ._kernels import transposed
 
 Shape = int | tuple[int, int]
 
@@ -69,9 +70,10 @@ class Basis(ABC):
 
 def padded(x: Array, lead: int, length: int) -> Array:
     """A new C-ordered array of `length` rows, with x after `lead` rows of zeros."""
-    out = np.zeros((length, x.shape[1])) if length > len(x) else np.empty(x.shape)
-    if x.shape[1] > 1 and x.flags.f_contiguous and x.flags.writeable:  # the transpose of a phi
-        copy_transposed(x.T, out[lead : lead + len(x)])
-    else:
-        out[lead : lead + len(x)] = x
+    if x.shape[1] % LANES == 0 and x.flags.f_contiguous and x.flags.writeable:  # a phi, transposed
+        return transposed(x.T, lead, length)
+    if length == len(x):
+        return x.copy()
+    out = np.zeros((length, x.shape[1]))
+    out[lead : lead + len(x)] = x
     return out

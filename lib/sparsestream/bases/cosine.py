@@ -1,14 +1,15 @@
 """Cosine bases: the block DCT and the lapped orthogonal transform (LOT)."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.fft import dct, dctn, idctn
 
 from .._checks import Array, choice, finite_array, whole_number
-from ._kernels import fold
+from .._lanes.primitives import Places
+from ._kernels import cosines, fold
 from .basis import Basis, padded
 
 # How a window rises as s goes from 0 to 1. Each has g(s)^2 + g(1 - s)^2 = 1.
@@ -22,6 +23,27 @@ def _rise(taper: str, overlap: int) -> Array:
     """The window at the 2 * overlap half-sample points of a transition."""
     lower = _TAPERS[taper]((np.arange(overlap) + 0.5) / max(2 * overlap, 1))
     return np.concatenate([lower, np.sqrt(1 - lower[::-1] ** 2)])
+
+
+@cache
+def _tables(N: int) -> tuple[Array, Array, Places]:
+    """For `cosines`: the rotations before, in and after its FFT, and the bit-reversed order."""
+    j, order = np.arange(N // 2), np.zeros(1, np.uintp)
+    while len(order) < N // 2:
+        order = np.concatenate([2 * order, 2 * order + 1])
+    span = 2 ** np.log2(np.maximum(j, 1)).astype(int)  # entry span + i is root i of that stage
+    angles = np.pi * np.array([(j + 0.25) / N, j / span - 1, j / N])
+    scales = np.array([[1], [1], [np.sqrt(2 / N)]])
+    return scales * np.cos(angles), scales * np.sin(angles), order
+
+
+def _dct4(z: Array, N: int) -> Array:
+    """The orthonormal DCT-IV of each N rows of z, which is overwritten. It is its own inverse."""
+    if N > 1 and N & (N - 1) == 0:
+        cosines(z, *_tables(N))
+        return z
+    blocks = z.reshape(-1, N, z.shape[1])
+    return dct(blocks, type=4, axis=1, norm="ortho", overwrite_x=True).reshape(z.shape)
 
 
 class BlockDCT(Basis):
@@ -83,13 +105,11 @@ class LOT(Basis):
         N = self.block_length
         z = padded(x, self.reach * N - self.overlap, len(x) + self.reach * N)
         self._fold(z, 1.0)
-        blocks = z.reshape(-1, N, x.shape[1])
-        return dct(blocks, type=4, axis=1, norm="ortho", overwrite_x=True).reshape(z.shape)
+        return _dct4(z, N)
 
     def _synthesize(self, alpha: Array) -> Array:
         N = self.block_length
-        blocks = alpha.reshape(-1, N, alpha.shape[1])
-        z = dct(blocks, type=4, axis=1, norm="ortho").reshape(alpha.shape)
+        z = _dct4(alpha.copy(), N)
         self._fold(z, -1.0)
         return z[self.reach * N - self.overlap : len(z) - self.overlap]
 

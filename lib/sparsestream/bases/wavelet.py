@@ -7,7 +7,7 @@ import numpy as np
 import pywt
 
 from .._checks import Array, Indices, whole_number
-from ._kernels import wavelet_analysis, wavelet_synthesis
+from ._kernels import TAPS, wavelet_analysis, wavelet_synthesis
 from .basis import Basis, Shape, padded
 
 
@@ -30,14 +30,15 @@ class _Wavelet(Basis):
         if wavelet not in pywt.wavelist(kind="discrete"):
             raise ValueError(f"wavelet must be a PyWavelets name such as 'db4', not {wavelet!r}")
         self.wavelet = wavelet
-        self._filters = np.array(pywt.Wavelet(wavelet).filter_bank[2:])  # low-pass and high-pass
-        taps = self._filters.shape[1]
+        filters = np.array(pywt.Wavelet(wavelet).filter_bank[2:])  # low-pass and high-pass
+        taps = filters.shape[1]
         for shift in range(0, taps, 2):  # each must be orthogonal to both, at every even shift
-            overlaps = self._filters[:, shift:] @ self._filters[:, : taps - shift].T
+            overlaps = filters[:, shift:] @ filters[:, : taps - shift].T
             if not np.allclose(overlaps, np.eye(2) * (shift == 0), rtol=0, atol=1e-9):
                 raise ValueError(
                     f"wavelet {wavelet!r} is not orthogonal; use haar, db, sym or coif"
                 )
+        self._taps, self._filters = taps, np.pad(filters, [(0, 0), (0, -taps % TAPS)])
 
 
 class BlockWavelet(_Wavelet):
@@ -69,7 +70,7 @@ class BlockWavelet(_Wavelet):
 
     def _each_picture(self, transform: Callable[..., Array], x: Array, levels: range) -> Array:
         """One level at a time, down and then across the corner that holds the coarse band."""
-        (height, width), shift = self.shape, self._filters.shape[1] // 2 - 1
+        (height, width), shift = self.shape, self._taps // 2 - 1
         for picture in x.reshape(-1, height, width, x.shape[1]):
             for level in levels:
                 corner = picture[: height >> level, : width >> level]
@@ -78,11 +79,12 @@ class BlockWavelet(_Wavelet):
         return x
 
     def _each_block(self, transform: Callable[..., Array], x: Array) -> Array:
-        N, shift = self.block_length, self._filters.shape[1] // 2 - 1  # PyWavelets' alignment
-        blocks = [
-            transform(x[i : i + N], self._filters, shift, self.levels) for i in range(0, len(x), N)
-        ]
-        return blocks[0] if len(blocks) == 1 else np.concatenate(blocks)
+        N, shift = self.block_length, self._taps // 2 - 1  # PyWavelets' alignment
+        if len(x) == N:
+            return transform(x, self._filters, shift, self.levels)
+        return np.concatenate(
+            [self._each_block(transform, x[i : i + N]) for i in range(0, len(x), N)]
+        )
 
 
 class LappedWavelet(_Wavelet):
@@ -94,7 +96,7 @@ class LappedWavelet(_Wavelet):
 
     def __init__(self, block_length: int, wavelet: str = "db4", levels: int | None = None) -> None:
         super().__init__(block_length, wavelet, levels)
-        overhang = (2**self.levels - 1) * (self._filters.shape[1] - 2)
+        overhang = (2**self.levels - 1) * (self._taps - 2)
         self.reach = -(-overhang // self.block_length)
 
     # After `reach` blocks of zeros, a periodic transform wraps around onto those zeros alone.

@@ -22,11 +22,12 @@ def sparse_problem(
 def trace(A: Array, y: Array, weight: float, start: Array) -> pd.DataFrame:
     """The solution at each critical value of epsilon, from the solver's own compiled loop."""
     system, n = MatrixSystem(A, y), A.shape[1]
-    fixed = (*system.gram(np.arange(n)), system.gradient(start), np.full(n, float(weight)))
+    columns, weights = np.arange(n), np.full(n, float(weight))
+    fixed = *system.gram(columns), columns, system.gradient(start), weights
     points, epsilon = {0.0: start}, 0.0
     for steps in range(1, 20 * n):  # the loop keeps no history, so stop it one step later each time
         x = start.copy()
-        _, epsilon = follow_path(*fixed, x, np.full(n, 1e-12), False, RIDGE, steps, 0)
+        _, epsilon = follow_path(*fixed, x, system.norms, 1e-12, False, RIDGE, steps, 0)
         points[epsilon] = x
         if epsilon == 1.0:
             break

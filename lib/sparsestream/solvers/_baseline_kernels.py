@@ -7,7 +7,7 @@ import numpy as np
 
 from .._checks import Array
 from .._jit import kernel
-from ._kernels import violations
+from ._check_kernels import violations
 from .problem import EXACT, Packed
 
 _MEMORY = 5  # a step of SpaRSA must improve on the worst of this many objectives

@@ -10,7 +10,7 @@ import scipy.sparse
 from numpy.typing import ArrayLike
 
 from .._checks import Array, choice, finite_array, flag, numeric_array, real_array
-from ._kernels import usable_start
+from ._check_kernels import sum_of_squares, usable_start
 from .baselines import sparsa, yall1
 from .homotopy import homotopy
 from .matrix import MatrixSystem
@@ -113,8 +113,8 @@ def run(
     method: str, system: System, weights: Array, x0: Array, positive: bool = False, sweeps: int = 0
 ) -> Solution:
     """Solve a checked problem. The homotopy may begin with `sweeps` of coordinate descent."""
-    rows, norms, scale = len(system.y), system.norms, math.sqrt(system.y @ system.y)
-    if scale < 1e-140 or norms @ norms == 0:  # a fading stream's y may near the underflow
+    rows, norms, scale = len(system.y), system.norms, math.sqrt(sum_of_squares(system.y))
+    if scale < 1e-140 or not sum_of_squares(norms):  # a fading stream's y may near the underflow
         return Solution(np.zeros(len(x0)), 0, True, 0.0)
     x, size = usable_start(x0, weights, norms, scale, positive)
     if size > rows:  # some solution has no more entries than A has rows

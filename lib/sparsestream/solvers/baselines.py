@@ -6,7 +6,7 @@ import numpy as np
 
 from .._checks import Array
 from ._baseline_kernels import sparsa_loop, yall1_loop
-from ._kernels import violations
+from ._check_kernels import violations
 from .problem import Solution, System
 
 TOLERANCE = 1e-4

@@ -3,7 +3,8 @@
 import math
 
 from .._checks import Array
-from ._kernels import descend, follow_path, typical_weight, violations, working_set
+from ._check_kernels import sum_of_squares, typical_weight, violations, weighted_length, working_set
+from ._kernels import descend, follow_path
 from .problem import EXACT, Solution, System
 
 RIDGE = 2e-14  # see follow_path; it moves the gradient by this fraction of the distance travelled
@@ -24,7 +25,7 @@ def homotopy(system: System, weights: Array, x: Array, positive: bool, sweeps: i
     With `sweeps`, coordinate descent improves the start of the first rounds. It stands in for
     the path as long as that would only find that columns are missing.
     """
-    norms, scale = system.norms, math.sqrt(system.y @ system.y)
+    norms, scale = system.norms, math.sqrt(sum_of_squares(system.y))
     # Aim far below the weights, as long as rounding allows.
     target = min(max(1e-10 * typical_weight(weights, norms, scale), 2e-15 * scale), 1e-12 * scale)
     best, least, steps, products, idle = x, math.inf, 0, 0, 0
@@ -37,17 +38,16 @@ def homotopy(system: System, weights: Array, x: Array, positive: bool, sweeps: i
         if worst <= target or worst == math.inf or idle > _PATIENCE * (least > 1e-13 * scale):
             break
         # The support, and the columns nearest to entering it: more if many want to.
-        columns = working_set(rank, size + int(min(16 + 2 * eager, max(48, 0.4 * size))))
-        band, slope, w, part = system.gram(columns), gradient[columns], weights[columns], x[columns]
+        columns = working_set(rank, size + min(16 + 2 * eager, max(32, size // 4)))
+        problem = *system.gram(columns), columns, gradient, weights, x
         if rough := sweeps and attempt < _ROUGH_ROUNDS and (attempt == 0 or eager > _MANY):
-            descend(*band, slope, w, part, sweeps)
-            products += sweeps
-        if not rough or (attempt > 1 and eager < size / _MANY):
-            slack, most = 0.5 * target * norms[columns], 20 * len(columns) + 100
-            steps += follow_path(*band, slope, w, part, slack, positive, RIDGE, most, attempt)[0]
-        x[columns] = part
-        del band  # before the next is made
+            count = sweeps if attempt else sweeps // 2  # at first, only to see what is missing
+            descend(*problem, count)
+            products += count
+        if not rough or (attempt and 4 * eager < size):
+            most = 20 * len(columns) + 100
+            steps += follow_path(*problem, norms, target / 2, positive, RIDGE, most, attempt)[0]
+        del problem  # before the next band is made
     # With huge coefficients the check itself is uncertain, and one round may pass it by luck.
-    sizes = best * norms
-    converged = least + 1e-16 * math.sqrt(sizes @ sizes) <= EXACT * scale
+    converged = least + 1e-16 * weighted_length(best, norms) <= EXACT * scale
     return Solution(best, steps, converged, least / scale, float(steps + products))

@@ -6,6 +6,8 @@ import numpy as np
 import scipy.sparse
 
 from .._checks import Array, Indices, finite_array, real_array
+from .._lanes._kernels import zero_rows
+from .._lanes.primitives import LANES
 from .problem import Band, Packed
 
 
@@ -55,9 +57,9 @@ class MatrixSystem:
 
     def gram(self, columns: Indices) -> Band:
         self._picked, self._columns = columns, self.A[:, columns]
-        values = self._columns.T @ self._columns
-        values = np.ascontiguousarray(values.toarray() if self._sparse else values)
-        return Band(values, np.zeros_like(columns), np.full_like(columns, len(columns)))
+        gram, values = self._columns.T @ self._columns, zero_rows(len(columns), len(columns))
+        values[:, : len(columns)] = gram.toarray() if self._sparse else gram
+        return Band(values, np.zeros_like(columns), np.full_like(columns, values.shape[1] // LANES))
 
     def packed(self) -> Packed:
         if not self._sparse:

@@ -47,7 +47,10 @@ class Solution:
 
 
 class Band(NamedTuple):
-    """A symmetric matrix whose row i is ``values[i]`` in columns start[i] to stop[i] - 1."""
+    """A symmetric matrix whose row i is ``values[i]``, in columns 8 start[i] to 8 stop[i] - 1.
+
+    Where those run past the matrix's edge, they hold zeros.
+    """
 
     values: Array
     start: Indices

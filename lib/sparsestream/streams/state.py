@@ -1,8 +1,10 @@
 """State that can be worked on without harm to the original."""
 
+from itertools import compress
 from typing import Self, TypeVar
 
 Part = TypeVar("Part", bound="State")
+_KINDS: set[type] = set()  # of State; to look one up is faster than isinstance
 
 
 class State:
@@ -11,12 +13,15 @@ class State:
     So a fork can share all of those, and costs microseconds.
     """
 
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        _KINDS.add(cls)
+
     def fork(self) -> Self:
         twin = object.__new__(type(self))
-        twin.__dict__ = {
-            name: value.fork() if isinstance(value, State) else value
-            for name, value in self.__dict__.items()
-        }
+        twin.__dict__ = attributes = self.__dict__.copy()
+        for name in compress(attributes, map(_KINDS.__contains__, map(type, attributes.values()))):
+            attributes[name] = attributes[name].fork()
         return twin
 
 

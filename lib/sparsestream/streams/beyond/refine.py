@@ -68,8 +68,7 @@ class Refiner(State):
         x, gate = sparse.x, (_GATE + _GATE_IF_SPARSE * noise.sparseness(sparse)) * unit
         self._centre = np.zeros(len(x)) if sparse.centre is None else sparse.centre
         for _ in range(_PASSES):
-            energy = np.concatenate([self._departed, x]).reshape(-1, self._N) ** 2
-            expected = spread(energy, _LENT, _LENT)[1:]
+            expected = spread(self._departed, x, False, _LENT, _LENT)
             if not self._modelled:  # with a model, the next frame tells noise from signal
                 expected *= expected / (expected + gate)
             self._precision = 1 / (tied * (expected + _FLOOR * unit)).ravel()

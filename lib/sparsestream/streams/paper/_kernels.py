@@ -1,123 +1,138 @@
-"""Compiled kernels of the window's products. A matrix is stored by columns: `columns` is A^T."""
+"""Compiled kernels of the window's products. `Panel` explains `skip`, `stop` and `shift`.
+
+A matrix is stored by columns, which are padded to whole lanes: `columns` is A^T.
+"""
 
 import numpy as np
 
 from ..._checks import Array, Indices
-from ..._jit import kernel
+from ..._jit import inlined, kernel
+from ..._lanes._kernels import groups_of, negated, nonzeros, totals, zero_rows, zeros
+from ..._lanes.primitives import LANES, Places, gather, in_lanes, zero_tile
+from ...solvers._check_kernels import largest, sum_of_squares
 
 
 @kernel
-def residual_of(columns: Array, x: Array, offset: int, y: Array) -> Array:
-    """A x[offset:] - y, skipping the zeros of x."""
-    out = np.empty(len(y))
-    for j in range(len(y)):
-        out[j] = -y[j]
-    for i in range(len(columns)):
-        value = x[np.uintp(offset + i)]
-        if value != 0.0:
-            for j in range(len(out)):
-                out[j] += value * columns[i, j]
+def residual_of(columns: Array, skip: int, stop: int, x: Array, shift: int, y: Array) -> Array:
+    out = negated(y)
+    A, sums = in_lanes(columns), in_lanes(out)
+    for i in nonzeros(x, shift + skip, shift + stop):
+        value = x[np.uintp(i)]
+        for k in range(len(sums)):
+            sums[k] += value * A[np.uintp(i - shift), k]
     return out
 
 
 @kernel
-def add_correlations(columns: Array, r: Array, out: Array, offset: int) -> None:
-    """out[offset:] += A^T r, four columns at a time so that they share the reads of r."""
-    last = len(columns) - 1
-    for i in range(0, last + 1, 4):
-        j, k, m = np.uintp(min(i + 1, last)), np.uintp(min(i + 2, last)), np.uintp(min(i + 3, last))
-        a = b = c = d = 0.0
-        for n in range(len(r)):
-            a += columns[np.uintp(i), n] * r[n]
-            b += columns[j, n] * r[n]
-            c += columns[k, n] * r[n]
-            d += columns[m, n] * r[n]
-        for step, total in enumerate((a, b, c, d)):
-            if i + step <= last:
-                out[offset + i + step] += total
+def misfit(columns: Array, skip: int, x: Array, shift: int, y: Array) -> float:
+    return sum_of_squares(residual_of(columns, skip, len(columns), x, shift, y))
 
 
 @kernel
-def add_gradient(columns: Array, y: Array, x: Array, offset: int, out: Array) -> None:
-    """out[offset:] += A^T (A x[offset:] - y)."""
-    add_correlations(columns, residual_of(columns, x, offset, y), out, offset)
+def add_gradient(columns: Array, skip: int, x: Array, shift: int, y: Array, out: Array) -> None:
+    A, last = in_lanes(columns), len(columns) - 1
+    residual = in_lanes(residual_of(columns, skip, last + 1, x, shift, y))
+    for i in range(skip, last + 1, LANES):
+        sums = zero_tile()
+        for k in range(len(residual)):
+            for c in range(LANES):
+                sums[c] += A[np.uintp(min(i + c, last)), k] * residual[k]
+        products = totals(sums)
+        if i + LANES <= last + 1:
+            in_lanes(out[shift + i :])[0] += products
+        else:
+            for c in range(last + 1 - i):
+                out[shift + i + c] += products[c]
 
 
 @kernel
-def add_gram_gradient(gram: Array, correlation: Array, x: Array, offset: int, out: Array) -> None:
-    """The same from A^T y and from A^T A, which is the last rows and columns of `gram`."""
-    size, part = np.uintp(len(correlation)), out[offset:]
-    skip = np.uintp(len(gram)) - size
-    for i in range(size):
-        part[i] -= correlation[i]
-        value = x[np.uintp(offset) + i]
-        if value != 0.0:
-            for j in range(size):
-                part[j] += value * gram[skip + i, skip + j]
+def survey(columns: Array) -> tuple[Array, float, Indices]:
+    """The squared length of each column, their sum, and their places in an empty cache.
+
+    A place of -1 means none, and one more entry counts the places.
+    """
+    A, last = in_lanes(columns), len(columns) - 1
+    energy, place = zeros(last + 1), np.full(last + 2, -1)
+    for g in range(groups_of(last + 1)):
+        sums = zero_tile()
+        for k in range(A.shape[1]):
+            for c in range(LANES):
+                entries = A[np.uintp(min(LANES * g + c, last)), k]
+                sums[c] += entries * entries
+        in_lanes(energy)[g] = totals(sums)
+    place[-1] = 0
+    return energy[: last + 1], energy[: last + 1].sum(), place
 
 
-@kernel
+@inlined
 def extend_gram(columns: Array, order: Indices, known: int, gram: Array) -> None:
     """Grow the Gram matrix of columns[order[:known]] to that of columns[order].
 
-    Each four columns meet all the new ones, two at a time, while they are in the cache.
+    Each eight columns meet all the new ones while they are in the cache.
     """
-    last = len(order) - 1
-    for i in range(0, last + 1, 4):
-        j, k, m = min(i + 1, last), min(i + 2, last), min(i + 3, last)
-        ci, cj = np.uintp(order[i]), np.uintp(order[j])
-        ck, cm = np.uintp(order[k]), np.uintp(order[m])
-        for p in range(max(i, known), last + 1, 2):
-            q = min(p + 1, last)
-            cp, cq = np.uintp(order[p]), np.uintp(order[q])
-            a = b = c = d = e = f = g = h = 0.0
-            for n in range(columns.shape[1]):
-                u, v = columns[cp, n], columns[cq, n]
-                a, b = a + columns[ci, n] * u, b + columns[cj, n] * u
-                c, d = c + columns[ck, n] * u, d + columns[cm, n] * u
-                e, f = e + columns[ci, n] * v, f + columns[cj, n] * v
-                g, h = g + columns[ck, n] * v, h + columns[cm, n] * v
-            for new, w, x, y, z in ((p, a, b, c, d), (q, e, f, g, h)):
-                gram[new, i], gram[new, j], gram[new, k], gram[new, m] = w, x, y, z
-                gram[i, new], gram[j, new], gram[k, new], gram[m, new] = w, x, y, z
+    A, last = in_lanes(columns), len(order) - 1
+    for g in range(groups_of(last + 1)):
+        for new in range(np.uintp(max(LANES * g, known)), np.uintp(last + 1)):
+            sums = zero_tile()
+            for k in range(A.shape[1]):
+                for c in range(LANES):
+                    own = np.uintp(order[np.uintp(min(LANES * g + c, last))])
+                    sums[c] += A[own, k] * A[np.uintp(order[new]), k]
+            in_lanes(gram)[new, g] = products = totals(sums)
+            for c in range(LANES):
+                gram[np.uintp(LANES * g + c), new] = products[c]
 
 
 @kernel
 def count_below(rising: Indices, bound: int) -> int:
     count = 0
-    for value in rising:
-        count += value < bound
+    for i in range(len(rising)):
+        count += rising[i] < bound
     return count
+
+
+@inlined
+def lanes_of_span(low: int, high: int) -> tuple[int, Places, Array]:
+    """The first lane of entries `low` to ``high - 1``, a place for each, and a mask of them."""
+    begin = low // LANES
+    inside = zeros(high - LANES * begin)
+    for i in range(low - LANES * begin, high - LANES * begin):
+        inside[i] = 1.0
+    return begin, np.zeros(len(inside), np.uintp), inside
+
+
+@inlined
+def add_gathered(source: Array, picks: Places, inside: Array, row: Array, offset: int) -> None:
+    """Add source[picks] to a row of the band, from its lane `offset` on."""
+    mask, sums = in_lanes(inside), in_lanes(row)
+    for g in range(len(mask)):
+        sums[np.uintp(offset + g)] += gather(source, picks, LANES * g) * mask[g]
 
 
 @kernel
 def add_to_band(
-    band: Array, start: Indices, wanted: Indices, first: int, end: int, columns: Array,
-    place: Indices, gram: Array,
+    columns: Array, place: Indices, gram: Array, skip: int, wanted: Indices, shift: int,
+    band: Array, start: Indices,
 ) -> int:  # fmt: skip
-    """See `Panel.add_gram`. If `gram` is too small, it does nothing but give the size needed."""
-    low, high, known = count_below(wanted, first), count_below(wanted, end), place[-1]
-    size, origin = known, end - len(columns)
+    """If the cache `gram` is too small, this does nothing but give the size that it needs."""
+    low, high = count_below(wanted, shift + skip), count_below(wanted, shift + len(columns))
+    known = size = place[-1]
     for i in range(low, high):
-        size += place[wanted[i] - origin] < 0
+        size += place[wanted[i] - shift] < 0
     if size > len(gram):
         return size
+    begin, picks, inside = lanes_of_span(low, high)
+    for i in range(low, high):
+        if place[wanted[i] - shift] < 0:
+            place[wanted[i] - shift], place[-1] = place[-1], place[-1] + 1
+        picks[i - LANES * begin] = place[wanted[i] - shift]
     if size > known:
-        order = np.empty(size, np.intp)
-        for i in range(low, high):
-            if place[wanted[i] - origin] < 0:
-                place[wanted[i] - origin], place[-1] = place[-1], place[-1] + 1
+        order = np.empty(size + 1, np.intp)
         for column in range(len(columns)):
-            if place[column] >= 0:
-                order[place[column]] = column
-        extend_gram(columns, order, known, gram)
-    pick = np.empty(high - low, np.uintp)
+            order[place[column]] = column
+        extend_gram(columns, order[:size], known, gram)
     for i in range(low, high):
-        pick[i - low] = place[wanted[i] - origin]
-    for i in range(low, high):
-        target, source = band[i, low - start[i] :], gram[pick[i - low]]
-        for j in range(len(pick)):
-            target[j] += source[pick[j]]
+        add_gathered(gram[picks[i - LANES * begin]], picks, inside, band[i], begin - start[i])
     return 0
 
 
@@ -126,13 +141,13 @@ def empty_band(wanted: Indices, spans: Indices) -> tuple[Array, Indices, Indices
     """Zeros for the wanted rows and columns of a sum of square blocks on the given spans."""
     start, stop, width = np.empty(len(wanted), np.intp), np.empty(len(wanted), np.intp), 1
     for i in range(len(wanted)):
-        start[i], stop[i] = i, i + 1
-    for k in range(len(spans)):
-        low, high = count_below(wanted, spans[k, 0]), count_below(wanted, spans[k, 1])
-        for i in range(low, high):
-            start[i], stop[i] = min(start[i], low), max(stop[i], high)
+        start[i], stop[i] = i // LANES, i // LANES + 1
+    for k in range(0, len(spans), 2):
+        low, high = count_below(wanted, spans[k]), count_below(wanted, spans[k + 1])
+        for i in range(np.uintp(low), np.uintp(high)):
+            start[i], stop[i] = min(start[i], low // LANES), max(stop[i], groups_of(high))
             width = max(width, stop[i] - start[i])
-    return np.zeros((len(wanted), width)), start, stop
+    return zero_rows(len(wanted), LANES * width), start, stop
 
 
 @kernel
@@ -144,29 +159,17 @@ def are_equal(a: Array, b: Array) -> bool:
 
 
 @kernel
-def sum_of_squares(values: Array) -> float:
-    total = 0.0
-    for i in range(len(values)):
-        total += values[i] * values[i]
-    return total
-
-
-@kernel
-def column_energies(columns: Array) -> Array:
-    out = np.empty(len(columns))
-    for i in range(len(columns)):
-        out[i] = sum_of_squares(columns[i])
+def lengths(energies: Array, spans: Indices, size: int) -> Array:
+    """Those of a window's columns. One of mere rounding error gets 0, as its atom is unseen."""
+    out, done = np.zeros(size), 0
+    for k in range(0, len(spans), 2):
+        for i in range(spans[k + 1] - spans[k]):
+            out[np.uintp(spans[k] + i)] += energies[np.uintp(done + i)]
+        done += spans[k + 1] - spans[k]
+    least = 1e-24 * largest(out)
+    for i in range(size):
+        out[i] = np.sqrt(out[i]) if out[i] > least else 0.0
     return out
-
-
-@kernel
-def lengths(energy: Array) -> None:
-    """Take roots in place. A column of mere rounding error gets length 0: its atom is unseen."""
-    top = 0.0
-    for i in range(len(energy)):
-        top = max(top, energy[i])
-    for i in range(len(energy)):
-        energy[i] = np.sqrt(energy[i]) if energy[i] > 1e-24 * top else 0.0
 
 
 @kernel

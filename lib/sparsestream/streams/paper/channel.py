@@ -12,7 +12,8 @@ from ..beyond.refine import Refiner
 from ..beyond.tracker import Tracker
 from ..recipes.recipe import Recipe, Setting
 from ..state import State
-from .rows import Panel, Rows
+from .panel import Panel
+from .rows import Rows
 from .window import Window
 
 Probe = Callable[[int, Window, Array], object]  # the newest block, the window and the weights
@@ -47,7 +48,7 @@ class Channel(State):
     def advance(self, block: int, F: Any, phi: Array, panel: Panel, y: Array) -> None:
         """Add a block's measurements, whose matrix on the coefficients is `panel`."""
         N, reach, model = self.block_length, self._basis.reach, self._model
-        oldest, rows, ahead = block + 1 - self._length, list[Rows](), None
+        oldest, rows, ahead = block + 1 - self._length, [], None
         if model:
             previous = self._initial if block == 0 else self._previous(block)
             if previous is not None:
@@ -76,7 +77,7 @@ class Channel(State):
 
     def solve(self, probe: Probe | None) -> None:
         """Solve the window, as often as the recipe asks."""
-        window, solutions = self.window, list[Solution]()
+        window, solutions = self.window, []
 
         def solve_with(weights: Array) -> None:
             if probe:
@@ -107,7 +108,7 @@ class Channel(State):
         N = self.block_length
         alpha = self._coefficients((block - 1 - self._basis.reach) * N, block * N)
         if (remainder := self.recipe.remainder(self.window)) is not None:
-            alpha[-N:] += remainder
+            alpha = np.concatenate([alpha[:-N], alpha[-N:] + remainder])
         return self._basis._synthesize(alpha[:, None]).ravel()
 
     def _samples(self, first: int, stop: int) -> Array:
@@ -118,7 +119,8 @@ class Channel(State):
     def _coefficients(self, first: int, stop: int) -> Array:
         """The estimate of a range of coefficients, in or just before the window."""
         source = self._refiner or self.window
-        origin = source.first - len(self._committed)
-        return np.concatenate([self._committed, source.coefficients])[
-            first - origin : stop - origin
-        ]
+        first, stop = first - source.first, stop - source.first
+        if first >= 0:
+            return source.coefficients[first:stop]
+        known = len(self._committed)
+        return np.concatenate([self._committed, source.coefficients])[known + first : known + stop]

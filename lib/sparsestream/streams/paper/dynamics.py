@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 from ..._checks import Array, finite, finite_array, numeric_array, real_number
 from ...bases.basis import Basis
 from ..estimator import Form, real_parts
-from .rows import Panel, Rows
+from .panel import Panel, RecurringPanel
+from .rows import Rows
 
 
 class Dynamics:
@@ -167,7 +168,7 @@ class Model:
         if block == 0:
             return Rows(Panel(self._basis._analyze(scale.T)), end, scale @ predicted, False)
         columns = self._basis._analyze(np.vstack([-(F.T @ scale.T), scale.T]))
-        panel = Panel(columns, whole=self.recurs)
+        panel = (RecurringPanel if self.recurs else Panel)(columns)
         self._recurring = panel if self.recurs else None
         return Rows(panel, end, np.zeros(N), measured=False)
 

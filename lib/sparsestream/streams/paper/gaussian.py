@@ -5,7 +5,7 @@ from scipy.linalg import blas, lapack
 
 from ..._checks import Array
 from ..state import State
-from .rows import Rows, gram_of
+from .rows import Rows
 
 _RIDGE = 1e-13  # of a block's largest diagonal entry; it decides what no equation determines
 
@@ -36,7 +36,7 @@ class GaussianWindow(State):
         """Add equations whose errors have variance 1 / weight."""
         N, (H, b) = self._N, self._copies()
         corner, count = (rows.first - self.first) // N, len(rows.columns) // N
-        gram = gram_of(rows.columns) if rows.panel.whole is None else rows.panel.whole
+        gram = rows.panel.whole_gram()
         pull = weight * (rows.columns @ rows.y.reshape(len(rows.y), -1))
         for i in range(count):
             own, column = slice(i * N, (i + 1) * N), H[corner + i]

@@ -13,7 +13,8 @@ from ._kernels import mirror
 from .dynamics import Dynamics, Model, whitening
 from .filter import Step, add_to_diagonal, carried, measured, smoothed
 from .gaussian import GaussianWindow
-from .rows import Panel, Rows
+from .panel import Panel
+from .rows import Rows
 
 _LEAST_VARIANCE = 1e-8  # of the noise's; added to a covariance, which may be singular
 _VAGUE = 1e5  # beyond this range of variances, the recursion's subtractions lose digits

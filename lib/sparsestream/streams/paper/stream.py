@@ -2,22 +2,24 @@
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..._checks import Array, Samples, choice, flag
+from ..._lanes.primitives import LANES
 from ...bases.basis import Basis
 from ...solvers.api import METHODS
-from ..estimator import Estimator, real_parts
+from ..estimator import Estimator, Form, real_parts
 from ..recipes import RECIPES
 from ..recipes.recipe import Setting
 from ..state import Parts
 from ._kernels import are_equal
 from .channel import Channel, Probe
 from .dynamics import Dynamics, Model
+from .panel import Panel
 from .report import WindowReport, report_of
-from .rows import Panel
 
 # A committed block is taken as exact, so its error would never fade under a tighter model.
 _LEAST_VARIANCE = 1e-3
@@ -50,11 +52,6 @@ class Stream(Estimator):
         accurate, with the same delay.
     on_window : function, optional
         Called with a `WindowReport` after each window is solved. If it raises, the push is undone.
-
-    Attributes
-    ----------
-    report : WindowReport or None
-        That of the latest window.
     """
 
     _probe: Probe | None = None  # for tests and the benchmark: it sees each problem to be solved
@@ -93,7 +90,12 @@ class Stream(Estimator):
         self._check_memory(0, self._N)
         self._channels = Parts[Channel]()
         self._phi, self._panel = np.empty((0, 0)), Panel(np.empty((0, 0)))  # the last ones
-        self.report: WindowReport | None = None
+        self._solved: tuple[int, list[Channel], Form] | None = None
+
+    @cached_property
+    def report(self) -> WindowReport | None:
+        """That of the latest window, or None before the first. It is made when it is read."""
+        return report_of(*self._solved) if self._solved else None
 
     def _begin(self) -> None:
         model, count = self._setting.model, self._form.channels * (1 + self._form.is_complex)
@@ -115,7 +117,8 @@ class Stream(Estimator):
         if len(y) and not (
             phi.shape == self._phi.shape and are_equal(phi.ravel(), self._phi.ravel())
         ):
-            self._phi, self._panel = phi.copy(), Panel(self._basis._analyze(phi.T))
+            padded = np.concatenate([phi, np.zeros((-len(phi) % LANES, phi.shape[1]))])
+            self._phi, self._panel = padded[: len(y)], Panel(self._basis._analyze(padded.T), len(y))
         for channel, measured in zip(self._channels, real_parts(y).T.copy(), strict=True):
             channel.advance(block, F, self._phi, self._panel, measured)
         if block >= self.delay or (model and model.needs_estimate):
@@ -128,7 +131,8 @@ class Stream(Estimator):
     def _solve(self, block: int) -> None:
         for channel in self._channels:
             channel.solve(self._probe)
-        self.report = report_of(block, self._channels, self._form)
+        self._solved = block, self._channels, self._form
+        self.__dict__.pop("report", None)
 
     def _samples(self, first: int, stop: int) -> Samples:
         if first == stop:
@@ -137,7 +141,7 @@ class Stream(Estimator):
         return self._form.from_real_parts(samples)
 
     def _announce(self, before: dict[str, Any]) -> None:
-        if self._on_window and self.report and self.report is not before["report"]:
+        if self._on_window and self._solved is not before["_solved"] and self.report:
             self._on_window(self.report)
 
     def _threads(self) -> AbstractContextManager[None]:

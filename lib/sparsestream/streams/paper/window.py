@@ -8,6 +8,8 @@ from ..state import State
 from . import _kernels as kernels
 from .rows import Rows
 
+_NOTHING = [np.empty(0)]
+
 
 class Window(State):
     """The block-banded `System` on coefficients `first` to ``first + len(x) - 1``.
@@ -20,15 +22,16 @@ class Window(State):
         The current estimate of the coefficients, less the centre.
     centre : ndarray or None
         Where the l1 penalty is least, if not at zero as in the paper. Its part of y is gone.
+    spans, energies : ndarray
+        For one `Rows` after another: where in x it starts and ends, and its `energy`.
     """
 
     def __init__(self, first: int, x: Array, rows: list[Rows], centre: Array | None = None) -> None:
         self.first, self.x, self.rows, self.centre = first, x, rows, centre
-        self.y = np.concatenate([part.y for part in rows]) if rows else np.empty(0)
-        self.norms = np.zeros(len(x))
-        for part in rows:
-            self.norms[part.first - first : part.end - first] += part.energy
-        kernels.lengths(self.norms)
+        self.y = np.concatenate([part.y for part in rows] or _NOTHING)
+        self.energies = np.concatenate([part.energy for part in rows] or _NOTHING)
+        self.spans = np.array([i - first for part in rows for i in (part.first, part.end)], np.intp)
+        self.norms = kernels.lengths(self.energies, self.spans, len(x))
 
     @property
     def coefficients(self) -> Array:
@@ -41,7 +44,9 @@ class Window(State):
             old = np.zeros(len(self.x)) if self.centre is None else self.centre
             centre = np.concatenate([old, np.zeros(size) if centre is None else centre])
             rows = [part.less(centre, self.first) for part in rows]
-            centre = centre[cut - self.first :] if centre[cut - self.first :].any() else None
+            centre = (
+                centre[cut - self.first :] if np.count_nonzero(centre[cut - self.first :]) else None
+            )
         kept = [
             part if part.first >= cut else part.without(x, self.first, cut)
             for part in self.rows + rows
@@ -52,28 +57,24 @@ class Window(State):
     def move_centre(self, change: Array) -> None:
         """Shift the centre. The nonzero coefficients stay in place, and the rest follow it."""
         self.rows = [part.less(change, self.first) for part in self.rows]
-        self.y = np.concatenate([part.y for part in self.rows] or [self.y])
+        self.y = np.concatenate([part.y for part in self.rows] or _NOTHING)
         self.x = np.where(self.x == 0, 0.0, self.x - change)
         self.centre = change if self.centre is None else self.centre + change
 
     def gradient(self, x: Array) -> Array:
-        out = np.zeros(len(x))
+        out, first = np.zeros(len(x)), self.first
         for part in self.rows:
-            part.add_gradient(x, self.first, out)
+            part.panel.add_gradient(part.skip, x, part.base - first, part.y, out)
         return out
 
     def correlation(self) -> Array:
         """A^T y."""
-        out = np.zeros(len(self.x))
-        for part in self.rows:
-            out[part.first - self.first : part.end - self.first] += part.correlation
-        return out
+        return -self.gradient(np.zeros(len(self.x)))
 
     def gram(self, columns: Indices) -> Band:
-        spans = np.array([(part.first, part.end) for part in self.rows])
-        band = Band(*kernels.empty_band(columns, spans - self.first))
+        band, first = Band(*kernels.empty_band(columns, self.spans)), self.first
         for part in self.rows:
-            part.panel.add_gram(band, columns, part.first - self.first, part.end - self.first)
+            part.panel.add_gram(part.skip, columns, part.base - first, band)
         return band
 
     def packed(self) -> Packed:

@@ -1,55 +1,90 @@
-"""Compiled kernels of the default recipe."""
+"""Compiled kernels of the recipes."""
 
 import numpy as np
 
-from ..._checks import Array
+from ..._checks import Array, Indices
 from ..._jit import kernel
-from ..paper._kernels import residual_of
 
 
 @kernel
-def fit_of(
-    columns: Array, y: Array, energy: Array, norms: Array, x: Array, offset: int
-) -> tuple[float, float]:
-    """Some rows' squared residual, and how many nonzero coefficients they pay for.
+def paid_for(energies: Array, spans: Indices, norms: Array, x: Array) -> Array:
+    """How many nonzero coefficients each `Rows` pays for, by its share of their columns' energy."""
+    out, done = np.empty(len(spans) // 2), 0
+    for k in range(len(out)):
+        total, first = 0.0, spans[2 * k]
+        for i in range(spans[2 * k + 1] - first):
+            share = energies[np.uintp(done + i)] / norms[np.uintp(first + i)] ** 2
+            total += share if x[np.uintp(first + i)] != 0.0 else 0.0
+        out[k], done = total, done + spans[2 * k + 1] - first
+    return out
 
-    They pay for each by their share of its column's energy.
+
+@kernel
+def levels_of(energies: Array, spans: Indices, variances: Array, size: int, N: int) -> Array:
+    """See `NoiseTracker.levels`. Each `Rows` has a variance: a negative one if it is left out."""
+    levels, done = np.zeros((2, size // N)), 0
+    for k in range(len(variances)):
+        for block in range(spans[2 * k] // N, spans[2 * k + 1] // N):
+            gain = 0.0
+            for i in range(np.uintp(done), np.uintp(done + N)):
+                gain += energies[i]
+            done += N
+            if variances[k] >= 0.0:
+                levels[0, block] += variances[k] * gain / N
+                levels[1, block] += gain / N
+    return levels
+
+
+@kernel
+def block_means(x: Array, ones: Array) -> Array:
+    """The mean sample under each block of coefficients, given those of a constant."""
+    out = np.empty(len(x) // len(ones))
+    for block in range(len(out)):
+        total = 0.0
+        for i in range(len(ones)):
+            total += x[np.uintp(block * len(ones) + i)] * ones[i]
+        out[block] = total / len(ones)
+    return out
+
+
+@kernel
+def confirmation(columns: Array, guess: Array, limit: float, miss: Array) -> tuple[float, float]:
+    """``s . s`` and ``s . (s - miss)``, where s measures the guess's squares up to `limit`."""
+    seen, energy, agreed = np.zeros(len(miss)), 0.0, 0.0
+    for i in range(len(guess)):
+        if 0.0 < guess[i] ** 2 <= limit:
+            for j in range(len(seen)):
+                seen[j] += guess[i] * columns[i, j]
+    for j in range(len(seen)):
+        energy, agreed = energy + seen[j] ** 2, agreed + seen[j] * (seen[j] - miss[j])
+    return energy, agreed
+
+
+@kernel
+def spread(before: Array, x: Array, unseen: bool, across: float, along: float) -> Array:
+    """The squares of x, a row for each block, blurred with their neighbours'.
+
+    Each gets `across` times those of the blocks beside it, which include the one `before` x. Then
+    each row is convolved with along^|j|. An `unseen` newest block resembles the two before it.
     """
-    misfit = spent = 0.0
-    for value in residual_of(columns, x, offset, y):
-        misfit += value * value
-    for i in range(len(energy)):
-        if x[offset + i] != 0.0:
-            spent += energy[i] / (norms[offset + i] * norms[offset + i])
-    return misfit, spent
-
-
-@kernel
-def add_levels(energy: Array, variance: float, block: int, N: int, levels: Array) -> None:
-    """Add some rows' part of `NoiseTracker.levels`, from `block` on."""
-    for b in range(len(energy) // N):
-        gain = 0.0
-        for value in energy[b * N : (b + 1) * N]:
-            gain += value
-        levels[0, block + b] += variance * gain / N
-        levels[1, block + b] += gain / N
-
-
-@kernel
-def spread(values: Array, across: float, along: float) -> Array:
-    """Add `across` times the rows above and below, then convolve each row with along^|j|."""
-    out, mixed, last = np.empty_like(values), np.empty(values.shape[1]), len(values) - 1
-    for p in range(len(values)):
-        run = 0.0
-        for i in range(len(mixed)):
-            beside = (values[p - 1, i] if p > 0 else 0.0) + (values[p + 1, i] if p < last else 0.0)
-            mixed[i] = values[p, i] + across * beside
-            out[p, i] = run = (along * run if run > 1e-280 else 0.0) + mixed[i]  # no subnormals
-        run = 0.0
-        for i in range(len(mixed) - 1, -1, -1):
-            run = along * run if run > 1e-280 else 0.0
-            out[p, i] += run
-            run += mixed[i]
+    N, blocks = len(before), len(x) // len(before)
+    squares, out, mixed = np.zeros((blocks + 2, N)), np.zeros((blocks, N)), np.empty(N)
+    for p in range(blocks + 1):
+        for i in range(N):
+            if unseen and p == blocks:
+                squares[p, i] = squares[p - 1, i] + (squares[p - 2, i] if p > 1 else 0.0)
+            else:
+                squares[p, i] = (x[np.uintp((p - 1) * N + i)] if p else before[i]) ** 2
+    for p in range(blocks):
+        for i in range(N):  # the least value keeps the tails from becoming slow subnormals
+            mixed[i] = squares[p + 1, i] + across * (squares[p, i] + squares[p + 2, i]) + 1e-290
+        up = down = 0.0
+        for i in range(N):
+            j = np.uintp(N - 1 - i)
+            up = along * up + mixed[i]
+            out[p, i] += up
+            out[p, j] += along * down
+            down = along * down + mixed[j]
     return out
 
 
@@ -60,5 +95,32 @@ def weights_for(expected: Array, levels: Array, threshold: float, knee: float) -
     for b in range(len(expected)):
         tau, gain = threshold * np.sqrt(levels[0, b]), levels[1, b] / knee
         for i in range(N):
-            out[b * N + i] = tau * (tau / max(tau + np.sqrt(expected[b, i]) * gain, 1e-300))
+            out[np.uintp(b * N + i)] = tau * (
+                tau / max(tau + np.sqrt(expected[b, i]) * gain, 1e-300)
+            )
+    return out
+
+
+@kernel
+def drop_under(x: Array, norms: Array, weights: Array) -> None:
+    """Zero the coefficients that their weights would not let in."""
+    for i in range(len(x)):
+        x[i] = 0.0 if abs(x[i]) * norms[i] ** 2 < weights[i] else x[i]
+
+
+@kernel
+def drop_small(x: Array, least: float) -> None:
+    for i in range(len(x)):
+        x[i] = 0.0 if abs(x[i]) < least else x[i]
+
+
+@kernel
+def published_weights(x: Array, tau: float, rows: float, power: int) -> Array:
+    """``tau / (beta |x| + 1)``, with ``beta = rows (||x||_2 / ||x||_1)^power``."""
+    out, total, energy = np.empty(len(x)), 0.0, 0.0
+    for i in range(len(x)):
+        total, energy = total + abs(x[i]), energy + x[i] * x[i]
+    beta = rows * (np.sqrt(energy) / total) ** power if total else 0.0
+    for i in range(len(x)):
+        out[i] = tau / (beta * abs(x[i]) + 1.0)
     return out

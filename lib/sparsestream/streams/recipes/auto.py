@@ -3,9 +3,10 @@
 import numpy as np
 
 from ..._checks import Array
+from ...solvers._check_kernels import sum_of_squares
 from ..paper.rows import Rows
 from ..paper.window import Window
-from ._kernels import spread, weights_for
+from ._kernels import drop_under, spread, weights_for
 from .centre import Detail, Offset, remainder
 from .noise import NoiseTracker
 from .recipe import Recipe, Setting, Solve
@@ -21,7 +22,7 @@ _SETTLED = 1.2  # starting up ends when no noise variance moves by this factor
 _SURPRISE = 4.0  # solve again if a noise variance was wrong by this factor
 _FALL, _RISE = 16.0, 100.0  # changes of power that no dynamic model is believed across
 _SWEEPS = 12  # fewer leave the path more steps, and more save none
-_SMALL = 128  # on a support up to this size, steps are cheaper than sweeps
+_SMALL = 192  # on a support up to this size, steps are cheaper than sweeps
 
 
 class AutoRecipe(Recipe):
@@ -52,19 +53,24 @@ class AutoRecipe(Recipe):
             return rows
         y = rows[1].y
         miss = rows[1].residual(np.concatenate([window.coefficients, guess]), window.first)
-        before = max(float((miss + y) @ (miss + y)), self.noise.power * len(y))
-        fell, rose = miss @ miss > _FALL * (y @ y), y @ y > _RISE * before
+        before, now = max(sum_of_squares(miss + y), self.noise.power * len(y)), sum_of_squares(y)
+        fell, rose = sum_of_squares(miss) > _FALL * now, now > _RISE * before
         return rows[1:] if fell or rose else rows
 
     def slide(self, window: Window, cut: int, rows: list[Rows], guess: Array | None) -> Window:
-        offset, model, trust = self._offset.centre(), self._setting.model, 0.0
-        if guess is None or (model and model.has_rows and rows and rows[0].measured):  # no link
-            guess, self._detail = offset, Detail(cut == window.first and self._detail.trust > 0)
-        elif model and not model.has_covariance:
-            trust = self._detail.judge(window, rows, guess, offset)
-        centre = offset + trust * (guess - offset)
-        slid = window.slide(cut, self._N, rows, centre if centre.any() else None)
-        slid.x[-self._N :] = guess - centre
+        centre, model = self._offset.centre(), self._setting.model
+        if model and guess is not None and not (model.has_rows and rows and rows[0].measured):
+            start = guess if centre is None else guess - centre
+            if not model.has_covariance and (
+                trust := self._detail.judge(window, rows, guess, start)
+            ):
+                centre, start = guess - (1 - trust) * start, (1 - trust) * start
+        else:  # no link to the block before
+            start = None
+            self._detail = Detail(cut == window.first and self._detail.trust > 0)
+        slid = window.slide(cut, self._N, rows, centre)
+        if start is not None:
+            slid.x[-self._N :] = start
         self.noise.admit(slid.rows[len(slid.rows) - len(rows) :], cut)
         return slid
 
@@ -98,7 +104,7 @@ class AutoRecipe(Recipe):
         self._follow(window)
         weights = self._weights(window, unseen=not modelled)
         if modelled:
-            window.x[np.abs(window.x) * window.norms**2 < weights] = 0.0
+            drop_under(window.x, window.norms, weights)
         for _ in range(_MOST_SOLVES):
             solve(weights)
             if self.noise.update(window) < _SURPRISE:
@@ -110,9 +116,6 @@ class AutoRecipe(Recipe):
         threshold = _THRESHOLD_MODELLED * (1 - _FALL_IF_TRUSTED * self._detail.trust)
         if not self._setting.model:
             threshold = _THRESHOLD + _RISE_IF_SPARSE * self.noise.sparseness(window)
-        energy = np.concatenate([self._departed, window.x]).reshape(-1, self._N) ** 2
-        if unseen:  # expect the newest block to resemble the two before it
-            energy[-1] = energy[-2] + energy[-3] if len(energy) > 2 else energy[-2]
-        expected = spread(energy, _ACROSS_BLOCKS, _ALONG_BLOCK)[1:]
+        expected = spread(self._departed, window.x, unseen, _ACROSS_BLOCKS, _ALONG_BLOCK)
         self._levels = levels = self.noise.levels(window)
         return weights_for(expected, levels, threshold, _KNEE)

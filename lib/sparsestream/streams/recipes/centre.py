@@ -7,9 +7,11 @@ import numpy as np
 
 from ..._checks import Array
 from ...bases.basis import Basis
+from ...solvers._check_kernels import sum_of_squares
 from ..paper.rows import Rows
 from ..paper.window import Window
 from ..state import State
+from ._kernels import block_means, confirmation
 
 _SIGNIFICANT = 4.0  # standard deviations; less could be chance, and costs the l1 penalty little
 _MEMORY = 0.9  # of the evidence on detail, for each block
@@ -29,8 +31,8 @@ class Offset(State):
         # Where a constant takes few coefficients, those follow a drift or a step better.
         self._spread = np.count_nonzero(self._ones) > N / 2
 
-    def centre(self) -> Array:
-        return self._level * self._ones
+    def centre(self) -> Array | None:
+        return self._level * self._ones if self._level else None
 
     def fit(self, window: Window) -> bool:
         """Move to the constant that fits the measurements best. Gives whether it moved."""
@@ -55,7 +57,7 @@ class Offset(State):
         if not (self._spread or self._level):
             return False
         N = len(self._ones)
-        means = (window.x.reshape(-1, N) @ self._ones / N).tolist()
+        means = block_means(window.x, self._ones).tolist()
         if not (change := statistics.median(means)):
             return False
         if not self._spread:  # only let go of an offset that has gone
@@ -93,16 +95,15 @@ class Detail(State):
         self._confirmed = self._expected = 0.0
         self.trust, self._benefit = float(presumed), _BENEFIT * presumed
 
-    def judge(self, window: Window, new: list[Rows], guess: Array, offset: Array) -> float:
-        """Test a guess at the next block on that block's rows. Gives the trust."""
+    def judge(self, window: Window, new: list[Rows], guess: Array, change: Array) -> float:
+        """Test a guess at the next block, `change` off the offset, on its rows. Gives `trust`."""
         if new and (rows := new[-1]).measured:
             miss = rows.residual(np.concatenate([window.coefficients, guess]), window.first)
-            if (variance := float(miss @ miss) / len(miss)) and (gain := rows.energy.sum()):
-                small = guess - offset
-                small[small**2 > variance * len(guess) / gain] = 0.0
-                seen = small @ rows.columns[-len(guess) :]
-                self._expected = _MEMORY * self._expected + float(seen @ seen) / variance
-                self._confirmed = _MEMORY * self._confirmed + float(seen @ (seen - miss)) / variance
+            if (variance := sum_of_squares(miss) / len(miss)) and rows.panel.gain:
+                limit = variance * len(guess) / rows.panel.gain
+                seen, confirmed = confirmation(rows.columns[-len(guess) :], change, limit, miss)
+                self._expected = _MEMORY * self._expected + seen / variance
+                self._confirmed = _MEMORY * self._confirmed + confirmed / variance
         doubt = (_DOUBT - self._benefit) * math.sqrt(self._expected)
         self._benefit *= _PATIENCE
         sure = (self._confirmed - doubt) / (self._expected or 1.0)
@@ -114,6 +115,6 @@ def remainder(window: Window, size: int) -> Array:
     """About the least change to the newest block that explains the rest of its measurements."""
     rows, pull = window.rows[-1] if window.rows else None, np.zeros(len(window.x))
     if rows and rows.measured and (energy := rows.energy.sum()):
-        rows.add_gradient(window.x, window.first, pull)
+        rows.panel.add_gradient(rows.skip, window.x, rows.base - window.first, rows.y, pull)
         pull *= -min(len(rows.y), size / 2) / energy
     return pull[-size:]

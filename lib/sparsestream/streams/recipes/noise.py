@@ -8,10 +8,11 @@ import numpy as np
 import scipy.linalg
 
 from ..._checks import Array
+from ...solvers._check_kernels import sum_of_squares
 from ..paper.rows import Rows
 from ..paper.window import Window
 from ..state import State
-from ._kernels import add_levels, fit_of
+from ._kernels import levels_of, paid_for
 
 _POOLING = 3.0  # a block's variance is the window's median if it is within this factor of it
 _LEAST = 1e-12  # of the loudest measurements' power in the window; rounding is not far below
@@ -49,20 +50,19 @@ class NoiseTracker(State):
         self.variances: dict[int, float] = {}
         self._newest = (0, self._floor or 0.0, 0.0)  # the last measured block: end, variance, power
 
-    def watched(self, window: Window) -> list[Rows]:
-        """The rows whose errors count: not those of a model that states its own covariance."""
-        return [r for r in window.rows if r.measured] if self._measured_only else window.rows
+    def _watches(self, rows: Rows) -> bool:
+        """Whether their errors count: not if they are a model's that states its covariance."""
+        return rows.measured or not self._measured_only
 
     def levels(self, window: Window) -> Array:
         """The variance of a^T noise, and ||a||^2, as two rows of means over each block of a.
 
         Means, as all atoms are of one size: one that the rows barely see must not become cheap.
         """
-        levels = np.zeros((2, len(window.x) // self._N))
-        for rows in self.watched(window):
-            block = (rows.first - window.first) // self._N
-            add_levels(rows.energy, self.variances[rows.end], block, self._N, levels)
-        return levels
+        variances = [self.variances[r.end] if self._watches(r) else -1.0 for r in window.rows]
+        return levels_of(
+            window.energies, window.spans, np.array(variances, float), len(window.x), self._N
+        )
 
     def std(self) -> float:
         """The known standard deviation, or else the estimate for the window as a whole."""
@@ -100,7 +100,7 @@ class NoiseTracker(State):
         if rows:
             last, floor, power, count = rows[-1], self._floor, 0.0, 0
             if last.measured:
-                power, count = float(last.y @ last.y) / len(last.y), len(last.y)
+                power, count = sum_of_squares(last.y) / len(last.y), len(last.y)
                 if power_before:  # keep the level, unless the signal has jumped
                     guess = variance * max(1.0, power / (4 * power_before))
                 else:
@@ -108,7 +108,7 @@ class NoiseTracker(State):
                 floor = _unreachable(last) if floor is None and count > self._N else floor
                 variance = max(min(guess, power), floor or 0.0)
                 self._newest = last.end, variance, power
-            linked = any([len(part.panel.columns) > self._N for part in rows])
+            linked = any([len(part.panel.energy) > self._N for part in rows])
             self._blocks[last.end], variances[last.end] = (
                 _Block(floor, linked, power, count),
                 variance,
@@ -161,11 +161,13 @@ class NoiseTracker(State):
     def _from_residuals(self, window: Window) -> dict[int, float]:
         estimates: dict[int, float] = {}
         energy = spent = count = 0.0
-        for rows in self.watched(window):  # a block's dynamic rows come before its measured ones
-            if rows.end not in estimates:
+        shares = paid_for(window.energies, window.spans, window.norms, window.x).tolist()
+        for rows, paid in zip(window.rows, shares, strict=True):
+            if not self._watches(rows):
+                continue
+            if rows.end not in estimates:  # a block's dynamic rows come before its measured ones
                 energy = spent = count = 0.0
-            offset = rows.first - window.first
-            own, paid = fit_of(rows.columns, rows.y, rows.energy, window.norms, window.x, offset)
+            own = rows.panel.misfit(rows.skip, window.x, rows.base - window.first, rows.y)
             energy, spent, count = energy + own, spent + paid, count + len(rows.y)
             pooled = energy / count / max(1 - spent / count, 0.01) ** 2
             estimates[rows.end] = max(pooled, own / len(rows.y))  # a good model hides no noise

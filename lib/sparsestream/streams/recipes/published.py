@@ -9,6 +9,7 @@ from scipy.linalg.lapack import dposv
 from ..._checks import Array
 from ..paper.rows import Rows
 from ..paper.window import Window
+from ._kernels import drop_small, published_weights
 from .auto import AutoRecipe
 from .recipe import Recipe, Setting, Solve
 
@@ -59,7 +60,7 @@ class PublishedRecipe(Recipe):
             self._set_tau(window)
         if self._setting.model:
             window.x[-self._N :] = self._guess
-            window.x[np.abs(window.x) < self._tau / self._root_log] = 0.0
+            drop_small(window.x, self._tau / self._root_log)
         else:
             self._fit_newest(window, self._guess)
         solve(self._weights(window, power=2 if self._name == "paper" else 1))
@@ -70,7 +71,7 @@ class PublishedRecipe(Recipe):
             self.noise.update(window)
 
     def _set_tau(self, window: Window) -> None:
-        peak = np.abs(window.correlation()).max()
+        peak = float(np.abs(window.correlation()).max())
         self._tau = max(_PEAK_FRACTION * peak, self._sigma * self._root_log)
 
     def _fit_newest(self, window: Window, guess: Array) -> None:
@@ -91,10 +92,6 @@ class PublishedRecipe(Recipe):
                 window.x[-N:][candidates] = fit
 
     def _weights(self, window: Window, power: int) -> Array:
-        size = np.abs(window.x)
-        total = size.sum()
         counts = [len(part.y) for part in window.rows if part.measured]
-        if self._name == "unweighted" or total == 0 or not counts:
-            return np.full(len(size), self._tau)
-        beta = sum(counts) / len(counts) * (math.sqrt(size @ size) / total) ** power
-        return self._tau / (beta * size + 1)
+        rows = sum(counts) / len(counts) if counts and self._name != "unweighted" else 0.0
+        return published_weights(window.x, self._tau, rows, power)

@@ -1,0 +1,5 @@
+"""Eight numbers at a time: the processor's vector registers, for the compiled kernels.
+
+A window's matrices are small. Their loops are too short for the compiler to vectorise well, so the
+kernels that matter work on whole groups of eight, of arrays that are padded with zeros.
+"""

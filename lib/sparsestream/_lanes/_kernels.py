@@ -1,0 +1,98 @@
+"""Compiled kernels: arrays of whole lanes, and sums across lanes."""
+
+import numpy as np
+
+from .._checks import Array, Indices
+from .._jit import inlined, kernel
+from .primitives import LANES, Lanes, unzip, zero_tile
+
+
+@kernel
+def groups_of(size: int) -> int:
+    """The number of lanes that hold `size` floats."""
+    return (size + LANES - 1) // LANES
+
+
+@kernel
+def empty(size: int) -> Array:
+    """Room for `size` floats in whole lanes, none of which straddles two lines of the cache."""
+    size = LANES * groups_of(size)
+    spare = np.empty(size + LANES)
+    skip = -np.intp(spare.ctypes.data // 8) % LANES
+    return spare[skip : skip + size]
+
+
+@kernel
+def zeros(size: int) -> Array:
+    out = empty(size)
+    for i in range(len(out)):
+        out[i] = 0.0
+    return out
+
+
+@kernel
+def empty_rows(count: int, size: int) -> Array:
+    size = LANES * groups_of(size)
+    return empty(count * size).reshape(count, size)
+
+
+@kernel
+def zero_rows(count: int, size: int) -> Array:
+    size = LANES * groups_of(size)
+    return zeros(count * size).reshape(count, size)
+
+
+@kernel
+def negated(values: Array) -> Array:
+    """-values, in whole lanes."""
+    out = zeros(len(values))
+    for i in range(len(values)):
+        out[i] = -values[i]
+    return out
+
+
+@inlined
+def nonzeros(x: Array, begin: int, end: int) -> Indices:
+    """Where x[begin:end] is not zero. A loop over these has no branch to guess wrongly."""
+    places, count = np.empty(end - begin + 1, np.intp), 0
+    for i in range(begin, end):
+        places[np.uintp(count)] = i
+        count += x[np.uintp(i)] != 0.0
+    return places[:count]
+
+
+def padded_rows(matrix: Array) -> Array:
+    """A copy whose rows are whole lanes."""
+    out = zero_rows(*matrix.shape)
+    out[:, : matrix.shape[1]] = matrix
+    return out
+
+
+@inlined
+def total(lanes: Lanes) -> float:
+    """The sum of eight floats."""
+    for _ in range(3):
+        even, odd = unzip(lanes, lanes)
+        lanes = even + odd
+    return lanes[0]
+
+
+@inlined
+def totals(tile: Lanes) -> Lanes:
+    """The `total` of each of eight lanes, which are overwritten."""
+    for count in (4, 2, 1):
+        for c in range(count):
+            even, odd = unzip(tile[2 * c], tile[2 * c + 1])
+            tile[c] = even + odd
+    return tile[0]
+
+
+@inlined
+def transpose(tile: Lanes) -> None:
+    """Transpose eight lanes in place."""
+    other = zero_tile()
+    for _ in range(3):
+        for c in range(4):
+            other[c], other[c + 4] = unzip(tile[2 * c], tile[2 * c + 1])
+        for c in range(LANES):
+            tile[c] = other[c]

@@ -1,0 +1,152 @@
+"""The type `Lanes`, eight floats, and all that the compiler has to be taught about it.
+
+Lanes add, subtract and multiply, with each other or with a float, and can be indexed. So they
+behave as NumPy rows of eight, which is what they are when Numba is switched off. LLVM maps them to
+whatever registers the processor has.
+"""
+
+import operator
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils, ir_utils
+from numba.extending import lower_builtin, models, register_model, type_callable
+from numba.np.arrayobj import populate_array
+from numpy.typing import NDArray
+
+from .._checks import Array
+
+LANES = 8
+Lanes = Any  # in annotations, also an array of them
+Places = NDArray[np.uintp]
+Build = Callable[..., Any]
+_VECTOR, _INDEX = ir.VectorType(ir.DoubleType(), LANES), ir.IntType(32)
+
+
+def in_lanes(array: Array) -> Lanes:
+    """A view of a C-ordered array, whose last axis counts groups of eight."""
+    return array.reshape(*array.shape[:-1], array.shape[-1] // LANES, LANES)
+
+
+def zero_tile() -> Lanes:
+    """Eight lanes of zeros. They live in registers, and a kernel cannot return them."""
+    return np.zeros((LANES, LANES))
+
+
+def unzip(a: Lanes, b: Lanes) -> tuple[Lanes, Lanes]:
+    """The even and the odd entries of a followed by b."""
+    both = np.concatenate([a, b])
+    return both[::2], both[1::2]
+
+
+def gather(values: Array, places: Places, first: int) -> Lanes:
+    """The values at the eight places from `first` on."""
+    return values[places[first : first + LANES]]
+
+
+class _Type(types.Type):
+    """The compiler's name for `Lanes`."""
+
+
+@register_model(_Type)
+class _Model(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: _Type) -> None:
+        super().__init__(manager, kind, _VECTOR)
+
+
+_LANES = _Type("Lanes")
+
+
+def _builtin(function: Any, result: Callable[..., Any], *kinds: Any) -> Callable[[Build], Build]:
+    """Compile calls of `function` on these kinds of argument by the decorated builder."""
+
+    def typer(a: Any = None, b: Any = None, c: Any = None) -> Any:
+        given = [kind for kind in (a, b, c) if kind is not None]
+        fits = len(given) == len(kinds) and all(map(isinstance, given, kinds))
+        return result(*given) if fits else None
+
+    type_callable(function)(lambda context: typer)
+    return lower_builtin(function, *kinds)
+
+
+def _array(context: Any, builder: Any, kind: Any, data: Any, shape: Any, owner: Any) -> Any:
+    array, strides = context.make_array(kind)(context, builder), [cgutils.intp_t(8 * LANES)]
+    for side in shape[:0:-1]:
+        strides.insert(0, builder.mul(strides[0], side))
+    data = builder.bitcast(data, _VECTOR.as_pointer())
+    populate_array(array, data, shape, strides, strides[-1], owner)
+    context.nrt.incref(builder, kind, array._getvalue())
+    return array._getvalue()
+
+
+def _shuffled(builder: Any, a: Any, b: Any, order: Iterable[int]) -> Any:
+    return builder.shuffle_vector(a, b, ir.VectorType(_INDEX, LANES)(list(order)))
+
+
+def _view_of(array: Any) -> Any:
+    fits = array.layout == "C" and array.dtype == types.float64
+    return types.Array(_LANES, array.ndim, "C", aligned=False) if fits else None
+
+
+@_builtin(in_lanes, _view_of, types.Array)
+def _in_lanes(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    source = context.make_array(signature.args[0])(context, builder, values[0])
+    *shape, last = cgutils.unpack_tuple(builder, source.shape)
+    shape.append(builder.udiv(last, last.type(LANES)))
+    return _array(context, builder, signature.return_type, source.data, shape, source.meminfo)
+
+
+# Or else Numba might drop a write to the view, as one that nothing reads.
+ir_utils.alias_func_extensions["in_lanes", __name__] = lambda view, arguments, *known: (
+    ir_utils._add_alias(view, arguments[0].name, *known)
+)
+
+
+@_builtin(zero_tile, lambda: types.Array(_LANES, 1, "C"))
+def _zero_tile(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    data = cgutils.alloca_once(builder, ir.ArrayType(_VECTOR, LANES))
+    for row in range(LANES):
+        builder.store(_VECTOR(None), cgutils.gep(builder, data, 0, row))
+    return _array(context, builder, signature.return_type, data, [cgutils.intp_t(LANES)], None)
+
+
+@_builtin(unzip, lambda *_: types.UniTuple(_LANES, 2), _Type, _Type)
+def _unzip(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    halves = [_shuffled(builder, values[0], values[1], range(odd, 2 * LANES, 2)) for odd in (0, 1)]
+    return context.make_tuple(builder, signature.return_type, halves)
+
+
+@_builtin(gather, lambda *_: _LANES, types.Array, types.Array, types.Integer)
+def _gather(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    source, places = (
+        context.make_array(signature.args[i])(context, builder, values[i]).data for i in (0, 1)
+    )
+    lanes, places = _VECTOR(None), builder.gep(places, [values[2]])
+    for lane in map(_INDEX, range(LANES)):
+        place = builder.load(builder.gep(places, [lane]))
+        lanes = builder.insert_element(lanes, builder.load(builder.gep(source, [place])), lane)
+    return lanes
+
+
+@_builtin(operator.getitem, lambda *_: types.float64, _Type, types.Integer)
+def _entry(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    return builder.extract_element(*values)
+
+
+def _arithmetic(name: str, context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def spread(number: Any) -> Any:
+        first = builder.insert_element(_VECTOR(None), number, _INDEX(0))
+        return _shuffled(builder, first, first, [0] * LANES)
+
+    a, b = (value if value.type == _VECTOR else spread(value) for value in values)
+    return getattr(builder, f"f{name}")(a, b, flags=["contract"])
+
+
+for _name in ("add", "sub", "mul"):
+    for _operator in (getattr(operator, _name), getattr(operator, f"i{_name}")):
+        for _kinds in ((_Type, _Type), (_Type, types.Float), (types.Float, _Type)):
+            _builtin(_operator, lambda *_: _LANES, *_kinds)(partial(_arithmetic, _name))

@@ -1,0 +1,118 @@
+"""Compiled kernels of a `RecurringPanel`, whose methods explain `skip`, `stop` and `shift`.
+
+A matrix comes as three arrays. Row i has the lanes ``bounds[i]`` to ``bounds[i + 1] - 1`` of
+`values`, and `groups` says where in the row each belongs.
+"""
+
+import numpy as np
+
+from ..._checks import Array, Indices
+from ..._jit import inlined, kernel
+from ..._lanes._kernels import empty, negated, nonzeros, total, zero_rows, zeros
+from ..._lanes.primitives import LANES, in_lanes, zero_tile
+from ...solvers._check_kernels import sum_of_squares
+from ._kernels import add_gathered, count_below, lanes_of_span
+
+Compressed = tuple[Array, Indices, Indices]
+_ROUNDING = 1e-15
+
+
+@kernel
+def compress(matrix: Array, lengths: Array) -> Compressed:
+    """Drop the lanes that are zero, but for the rounding in a product of columns of `lengths`."""
+    lanes, size = in_lanes(matrix), 0
+    groups, bounds = (
+        np.empty(lanes.shape[0] * lanes.shape[1], np.intp),
+        np.zeros(len(matrix) + 1, np.intp),
+    )
+    for i in range(len(matrix)):
+        for g in range(lanes.shape[1]):
+            groups[size], kept = g, False
+            for j in range(LANES * g, LANES * g + LANES):
+                kept |= abs(matrix[i, j]) > _ROUNDING * lengths[i] * lengths[j]
+            size += kept
+        bounds[i + 1] = size
+    values = empty(LANES * size)
+    for i in range(len(matrix)):
+        for k in range(bounds[i], bounds[i + 1]):
+            in_lanes(values)[k] = lanes[i, groups[k]]
+    return values, groups[:size].copy(), bounds
+
+
+@inlined
+def add_rows(
+    values: Array, groups: Indices, bounds: Indices, skip: int, stop: int, x: Array, shift: int,
+    out: Array,
+) -> None:  # fmt: skip
+    """Add ``x[shift + i]`` times row i to `out`, for each row from `skip` to ``stop - 1``."""
+    lanes, sums = in_lanes(values), in_lanes(out)
+    for i in nonzeros(x, shift + skip, shift + stop):
+        value = x[np.uintp(i)]
+        for k in range(np.uintp(bounds[i - shift]), np.uintp(bounds[i - shift + 1])):
+            sums[np.uintp(groups[k])] += value * lanes[k]
+
+
+@kernel
+def gram_of(columns: Array, values: Array, groups: Indices, bounds: Indices) -> Array:
+    """A^T A, from A^T and the compressed A."""
+    gram = zero_rows(len(columns), len(columns))
+    for i in range(len(columns)):
+        add_rows(values, groups, bounds, 0, len(bounds) - 1, columns[i], 0, gram[i])
+    return gram
+
+
+@kernel
+def residual_of(
+    values: Array, groups: Indices, bounds: Indices, skip: int, stop: int, x: Array, shift: int,
+    y: Array,
+) -> Array:  # fmt: skip
+    out = negated(y)
+    add_rows(values, groups, bounds, skip, stop, x, shift, out)
+    return out
+
+
+@kernel
+def misfit(
+    values: Array, groups: Indices, bounds: Indices, skip: int, x: Array, shift: int, y: Array
+) -> float:
+    return sum_of_squares(residual_of(values, groups, bounds, skip, len(bounds) - 1, x, shift, y))
+
+
+@kernel
+def add_gradient(
+    values: Array, groups: Indices, bounds: Indices, gram_values: Array, gram_groups: Indices,
+    gram_bounds: Indices, skip: int, x: Array, shift: int, y: Array, out: Array,
+) -> None:  # fmt: skip
+    """As A^T A x - A^T y, for x is sparse and y is mostly zero."""
+    count = len(bounds) - 1
+    product = zeros(count)
+    add_rows(gram_values, gram_groups, gram_bounds, skip, count, x, shift, product)
+    if np.count_nonzero(y):
+        lanes, target = in_lanes(values), in_lanes(negated(y))
+        for i in range(skip, count):
+            sums = zero_tile()[0]
+            for k in range(np.uintp(bounds[i]), np.uintp(bounds[i + 1])):
+                sums += lanes[k] * target[np.uintp(groups[k])]
+            product[i] += total(sums)
+    for i in range(skip, count):
+        out[np.uintp(shift + i)] += product[np.uintp(i)]
+
+
+@kernel
+def add_to_band(
+    values: Array, groups: Indices, bounds: Indices, skip: int, wanted: Indices, shift: int,
+    band: Array, start: Indices,
+) -> None:  # fmt: skip
+    count = len(bounds) - 1
+    low, high = count_below(wanted, shift + skip), count_below(wanted, shift + count)
+    begin, picks, inside = lanes_of_span(low, high)
+    for i in range(low, high):
+        picks[i - LANES * begin] = wanted[i] - shift
+    whole = zeros(count)  # each row in turn
+    for i in range(low, high):
+        row = wanted[i] - shift
+        for k in range(np.uintp(bounds[row]), np.uintp(bounds[row + 1])):
+            in_lanes(whole)[np.uintp(groups[k])] = in_lanes(values)[k]
+        add_gathered(whole, picks, inside, band[i], begin - start[i])
+        for k in range(np.uintp(bounds[row]), np.uintp(bounds[row + 1])):
+            in_lanes(whole)[np.uintp(groups[k])] = zero_tile()[0]

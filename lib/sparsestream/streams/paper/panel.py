@@ -1,0 +1,116 @@
+"""The matrix of one block's equations, and the work on it that is worth keeping."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg.blas import dsyrk
+
+from ..._checks import Array, Indices
+from ..._lanes._kernels import empty_rows, padded_rows
+from ..._lanes.primitives import LANES
+from ...solvers.problem import Band
+from . import _kernels as dense
+from . import _sparse_kernels as sparse
+
+_NOTHING = np.empty((0, 0))
+_SPARSE = 0.3  # up to this share of nonzero lanes, a sparse product is faster than the BLAS's
+
+
+def gram_of(columns: Array) -> Array:
+    """A^T A, from `columns`, which is A^T."""
+    gram = dsyrk(1.0, columns.T, trans=1).T
+    dense.mirror(gram)
+    return gram
+
+
+class Panel:
+    """A matrix A, stored by columns, with the Gram entries that have been asked for so far.
+
+    All channels share one, and so do all pushes with the same phi. That is safe, as an entry is
+    the same whenever it is made. In the methods, A is the columns from `skip` on, and column i
+    multiplies ``x[shift + i]``.
+
+    Parameters
+    ----------
+    columns : ndarray
+        A^T.
+    height : int, optional
+        The number of A's rows, if the columns are already padded to whole lanes.
+    """
+
+    def __init__(self, columns: Array, height: int | None = None) -> None:
+        self.height = columns.shape[1] if height is None else height
+        self._padded = padded_rows(columns) if columns.shape[1] % LANES else columns
+        self.energy, self.gain, self._place = dense.survey(self._padded)
+        self._gram = _NOTHING
+
+    @property
+    def columns(self) -> Array:
+        return self._padded[:, : self.height]
+
+    def whole_gram(self) -> Array:
+        return gram_of(self._padded)
+
+    def residual(self, skip: int, stop: int, x: Array, shift: int, y: Array) -> Array:
+        """A x - y, from the columns before `stop`."""
+        return dense.residual_of(self._padded, skip, stop, x, shift, y)[: self.height]
+
+    def misfit(self, skip: int, x: Array, shift: int, y: Array) -> float:
+        """||A x - y||^2."""
+        return dense.misfit(self._padded, skip, x, shift, y)
+
+    def add_gradient(self, skip: int, x: Array, shift: int, y: Array, out: Array) -> None:
+        """Add A^T (A x - y) to its part of `out`."""
+        dense.add_gradient(self._padded, skip, x, shift, y, out)
+
+    def add_gram(self, skip: int, wanted: Indices, shift: int, band: Band) -> None:
+        """Add A^T A to the band of the `wanted` entries of x."""
+        while needed := dense.add_to_band(
+            self._padded, self._place, self._gram, skip, wanted, shift, band.values, band.start
+        ):
+            known, room = self._place[-1], min(needed + needed // 2 + 16, len(self.energy) + LANES)
+            room = room // LANES * LANES | LANES  # an odd number of lanes suits the cache
+            larger = empty_rows(room, room)
+            if known:
+                larger[:known, :known] = self._gram[:known, :known]
+            self._gram = larger
+
+
+class RecurringPanel(Panel):
+    """A matrix that every block uses, so that its whole Gram matrix pays.
+
+    It is a fixed dynamic model's. In a wavelet basis, or for a still scene, most of its entries
+    are zero. So it and its Gram matrix are kept as their nonzero lanes.
+    """
+
+    def __init__(self, columns: Array) -> None:
+        super().__init__(columns)
+        self._lanes = sparse.compress(self._padded, np.zeros(max(self._padded.shape)))
+        if len(self._lanes[0]) < _SPARSE * self._padded.size:
+            gram = sparse.gram_of(self._padded, *self._transposed())
+        else:
+            gram = padded_rows(gram_of(self._padded))
+        self._gram_lanes = sparse.compress(gram, np.sqrt(np.resize(self.energy, gram.shape[1])))
+
+    def _transposed(self) -> sparse.Compressed:
+        rows = padded_rows(self._padded.T)
+        return sparse.compress(rows, np.zeros(max(rows.shape)))
+
+    @cached_property
+    def _whole(self) -> Array:
+        return gram_of(self._padded)
+
+    def whole_gram(self) -> Array:
+        return self._whole
+
+    def residual(self, skip: int, stop: int, x: Array, shift: int, y: Array) -> Array:
+        return sparse.residual_of(*self._lanes, skip, stop, x, shift, y)[: self.height]
+
+    def misfit(self, skip: int, x: Array, shift: int, y: Array) -> float:
+        return sparse.misfit(*self._lanes, skip, x, shift, y)
+
+    def add_gradient(self, skip: int, x: Array, shift: int, y: Array, out: Array) -> None:
+        sparse.add_gradient(*self._lanes, *self._gram_lanes, skip, x, shift, y, out)
+
+    def add_gram(self, skip: int, wanted: Indices, shift: int, band: Band) -> None:
+        sparse.add_to_band(*self._gram_lanes, skip, wanted, shift, band.values, band.start)
