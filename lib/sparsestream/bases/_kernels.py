@@ -54,15 +54,26 @@ def turned(real: Lanes, imaginary: Lanes, cos: float, sin: float) -> tuple[Lanes
 
 @inlined
 def butterflies(re: Lanes, im: Lanes, cos: Array, sin: Array) -> None:
-    """The Fourier transform of numbers that come in bit-reversed order."""
-    span = np.uintp(1)
-    while span < len(re):
-        for count in range(np.uintp(len(re) // 2)):
-            j = count & (span - np.uintp(1))
-            a, b = count + count - j, count + count - j + span
-            (p, q), r, s = turned(re[b], im[b], cos[span + j], sin[span + j]), re[a], im[a]
-            re[b], im[b], re[a], im[a] = r - p, s - q, r + p, s + q
-        span += span
+    """The Fourier transform of numbers that come in bit-reversed order, two stages at a time."""
+    size, span = len(re), 1
+    if size & 0xAAAAAAAA:  # an odd power of two
+        for i in range(size // 2):
+            re[2 * i], re[2 * i + 1] = re[2 * i] + re[2 * i + 1], re[2 * i] - re[2 * i + 1]
+            im[2 * i], im[2 * i + 1] = im[2 * i] + im[2 * i + 1], im[2 * i] - im[2 * i + 1]
+        span = 2
+    while span < size:
+        for count in range(size // 4):
+            j, step = count & (span - 1), np.uintp(span)
+            a, near, far = np.uintp(4 * count - 3 * j), np.uintp(span + j), np.uintp(2 * span + j)
+            b, c, d = a + step, a + step + step, a + step + step + step
+            p, q = turned(re[b], im[b], cos[near], sin[near])
+            r, s = turned(re[d], im[d], cos[near], sin[near])
+            t, u = turned(re[c] + r, im[c] + s, cos[far], sin[far])
+            v, w = turned(re[c] - r, im[c] - s, cos[far], sin[far])
+            p, q, r, s = re[a] + p, im[a] + q, re[a] - p, im[a] - q
+            re[a], im[a], re[c], im[c] = p + t, q + u, p - t, q - u
+            re[b], im[b], re[d], im[d] = r + w, s - v, r - w, s + v
+        span *= 4
 
 
 @kernel

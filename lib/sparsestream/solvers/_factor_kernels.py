@@ -90,7 +90,7 @@ def factorise(
     factor: Factor, gram: Array, start: Indices, z: Array, u: Array, ridge: float
 ) -> tuple[int, int]:
     """Factor the support of z afresh. Gives its size, and how many columns may then leave."""
-    size = 0
+    size = np.intp(0)
     for k in range(len(factor.half)):
         factor.columns[k], factor.inverse[k], factor.half[k] = len(z), 0.0, 0.0
     for i in range(len(z)):
@@ -101,8 +101,8 @@ def factorise(
     for g in range(groups_of(size)):
         load_group(factor, g, size, gram, start)
         eliminate_group(factor, g, size, ridge)
-    substitute(factor.L, factor.first, factor.inverse, factor.half, 0, groups_of(size))
-    return size, len(factor.half) - len(z) - LANES - 1
+    substitute(factor.L, factor.first, factor.inverse, factor.half, np.intp(0), groups_of(size))
+    return int(size), len(factor.half) - len(z) - LANES - 1
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""Compiled kernels of the window's products. `Panel` explains `skip`, `stop` and `shift`.
+"""Compiled kernels of the window's products. `Rows` explains `skip`, `base` and `origin`.
 
 A matrix is stored by columns, which are padded to whole lanes: `columns` is A^T.
 """
@@ -7,14 +7,16 @@ import numpy as np
 
 from ..._checks import Array, Indices
 from ..._jit import inlined, kernel
-from ..._lanes._kernels import groups_of, negated, nonzeros, totals, zero_rows, zeros
+from ..._lanes._kernels import groups_of, negated, nonzeros, totals, empty_rows, transpose, zeros
 from ..._lanes.primitives import LANES, Places, gather, in_lanes, zero_tile
 from ...solvers._check_kernels import largest, sum_of_squares
 
 
 @kernel
-def residual_of(columns: Array, skip: int, stop: int, x: Array, shift: int, y: Array) -> Array:
-    out = negated(y)
+def residual_of(
+    columns: Array, skip: int, base: int, y: Array, x: Array, origin: int, stop: int
+) -> Array:
+    out, shift = negated(y), base - origin
     A, sums = in_lanes(columns), in_lanes(out)
     for i in nonzeros(x, shift + skip, shift + stop):
         value = x[np.uintp(i)]
@@ -24,14 +26,16 @@ def residual_of(columns: Array, skip: int, stop: int, x: Array, shift: int, y: A
 
 
 @kernel
-def misfit(columns: Array, skip: int, x: Array, shift: int, y: Array) -> float:
-    return sum_of_squares(residual_of(columns, skip, len(columns), x, shift, y))
+def misfit(columns: Array, skip: int, base: int, y: Array, x: Array, origin: int) -> float:
+    return sum_of_squares(residual_of(columns, skip, base, y, x, origin, len(columns)))
 
 
 @kernel
-def add_gradient(columns: Array, skip: int, x: Array, shift: int, y: Array, out: Array) -> None:
-    A, last = in_lanes(columns), len(columns) - 1
-    residual = in_lanes(residual_of(columns, skip, last + 1, x, shift, y))
+def add_gradient(
+    columns: Array, skip: int, base: int, y: Array, x: Array, origin: int, out: Array
+) -> None:
+    A, last, shift = in_lanes(columns), len(columns) - 1, base - origin
+    residual = in_lanes(residual_of(columns, skip, base, y, x, origin, last + 1))
     for i in range(skip, last + 1, LANES):
         sums = zero_tile()
         for k in range(len(residual)):
@@ -102,11 +106,13 @@ def lanes_of_span(low: int, high: int) -> tuple[int, Places, Array]:
 
 
 @inlined
-def add_gathered(source: Array, picks: Places, inside: Array, row: Array, offset: int) -> None:
-    """Add source[picks] to a row of the band, from its lane `offset` on."""
+def add_gathered(
+    source: Array, picks: Places, inside: Array, begin: int, end: int, row: Array, shift: int
+) -> None:
+    """Add lanes `begin` to ``end - 1`` of source[picks] to a row of the band, `shift` lanes on."""
     mask, sums = in_lanes(inside), in_lanes(row)
-    for g in range(len(mask)):
-        sums[np.uintp(offset + g)] += gather(source, picks, LANES * g) * mask[g]
+    for g in range(np.uintp(begin), np.uintp(end)):
+        sums[np.uintp(shift + g)] += gather(source, picks, LANES * g) * mask[g]
 
 
 @kernel
@@ -132,22 +138,46 @@ def add_to_band(
             order[place[column]] = column
         extend_gram(columns, order[:size], known, gram)
     for i in range(low, high):
-        add_gathered(gram[picks[i - LANES * begin]], picks, inside, band[i], begin - start[i])
+        source, end = gram[picks[i - LANES * begin]], i // LANES + 1 - begin
+        add_gathered(source, picks, inside, np.intp(0), end, band[i], begin - start[i])
     return 0
 
 
 @kernel
-def empty_band(wanted: Indices, spans: Indices) -> tuple[Array, Indices, Indices]:
-    """Zeros for the wanted rows and columns of a sum of square blocks on the given spans."""
-    start, stop, width = np.empty(len(wanted), np.intp), np.empty(len(wanted), np.intp), 1
-    for i in range(len(wanted)):
+def empty_band(wanted: Indices, layout: Indices, origin: int) -> tuple[Array, Indices, Indices]:
+    """Room for the wanted part of a window's Gram matrix, in 8 x 8 tiles.
+
+    The tiles on and under the diagonal are zero, and are the ones to add to.
+    """
+    size = LANES * groups_of(len(wanted))
+    start, stop, width = np.empty(size, np.intp), np.empty(size, np.intp), 1
+    for i in range(size):
         start[i], stop[i] = i // LANES, i // LANES + 1
-    for k in range(0, len(spans), 2):
-        low, high = count_below(wanted, spans[k]), count_below(wanted, spans[k + 1])
-        for i in range(np.uintp(low), np.uintp(high)):
-            start[i], stop[i] = min(start[i], low // LANES), max(stop[i], groups_of(high))
+    for first, end, _, _ in layout:
+        low = count_below(wanted, first - origin) // LANES
+        high = groups_of(count_below(wanted, end - origin))
+        for i in range(np.uintp(LANES * low), np.uintp(LANES * high)):
+            start[i], stop[i] = min(start[i], low), max(stop[i], high)
             width = max(width, stop[i] - start[i])
-    return zero_rows(len(wanted), LANES * width), start, stop
+    band = empty_rows(size, LANES * width)
+    for i in range(size):
+        for g in range(i // LANES + 1 - start[i]):
+            in_lanes(band)[i, g] = zero_tile()[0]
+    return band, start[: len(wanted)], stop[: len(wanted)]
+
+
+@kernel
+def mirror_band(band: Array, start: Indices) -> None:
+    """Copy the tiles under the diagonal to those above it."""
+    lanes, tile = in_lanes(band), zero_tile()
+    for g in range(len(band) // LANES):
+        for h in range(start[LANES * g], g):
+            source, target = np.uintp(h - start[LANES * g]), np.uintp(g - start[LANES * h])
+            for c in range(LANES):
+                tile[c] = lanes[np.uintp(LANES * g + c), source]
+            transpose(tile)
+            for c in range(LANES):
+                lanes[np.uintp(LANES * h + c), target] = tile[c]
 
 
 @kernel
@@ -159,13 +189,13 @@ def are_equal(a: Array, b: Array) -> bool:
 
 
 @kernel
-def lengths(energies: Array, spans: Indices, size: int) -> Array:
+def lengths(energies: Array, layout: Indices, origin: int, size: int) -> Array:
     """Those of a window's columns. One of mere rounding error gets 0, as its atom is unseen."""
     out, done = np.zeros(size), 0
-    for k in range(0, len(spans), 2):
-        for i in range(spans[k + 1] - spans[k]):
-            out[np.uintp(spans[k] + i)] += energies[np.uintp(done + i)]
-        done += spans[k + 1] - spans[k]
+    for first, end, _, _ in layout:
+        for i in range(end - first):
+            out[np.uintp(first - origin + i)] += energies[np.uintp(done + i)]
+        done += end - first
     least = 1e-24 * largest(out)
     for i in range(size):
         out[i] = np.sqrt(out[i]) if out[i] > least else 0.0

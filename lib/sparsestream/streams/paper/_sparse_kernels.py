@@ -1,4 +1,4 @@
-"""Compiled kernels of a `RecurringPanel`, whose methods explain `skip`, `stop` and `shift`.
+"""Compiled kernels of a `RecurringPanel`. They do what those of a `Panel` do.
 
 A matrix comes as three arrays. Row i has the lanes ``bounds[i]`` to ``bounds[i + 1] - 1`` of
 `values`, and `groups` says where in the row each belongs.
@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._checks import Array, Indices
 from ..._jit import inlined, kernel
-from ..._lanes._kernels import empty, negated, nonzeros, total, zero_rows, zeros
+from ..._lanes._kernels import empty, groups_of, negated, nonzeros, total, zero_rows, zeros
 from ..._lanes.primitives import LANES, in_lanes, zero_tile
 from ...solvers._check_kernels import sum_of_squares
 from ._kernels import add_gathered, count_below, lanes_of_span
@@ -57,34 +57,38 @@ def gram_of(columns: Array, values: Array, groups: Indices, bounds: Indices) -> 
     """A^T A, from A^T and the compressed A."""
     gram = zero_rows(len(columns), len(columns))
     for i in range(len(columns)):
-        add_rows(values, groups, bounds, 0, len(bounds) - 1, columns[i], 0, gram[i])
+        add_rows(
+            values, groups, bounds, np.intp(0), len(bounds) - 1, columns[i], np.intp(0), gram[i]
+        )
     return gram
 
 
 @kernel
 def residual_of(
-    values: Array, groups: Indices, bounds: Indices, skip: int, stop: int, x: Array, shift: int,
-    y: Array,
+    values: Array, groups: Indices, bounds: Indices, skip: int, base: int, y: Array, x: Array,
+    origin: int, stop: int,
 ) -> Array:  # fmt: skip
     out = negated(y)
-    add_rows(values, groups, bounds, skip, stop, x, shift, out)
+    add_rows(values, groups, bounds, skip, stop, x, base - origin, out)
     return out
 
 
 @kernel
 def misfit(
-    values: Array, groups: Indices, bounds: Indices, skip: int, x: Array, shift: int, y: Array
-) -> float:
-    return sum_of_squares(residual_of(values, groups, bounds, skip, len(bounds) - 1, x, shift, y))
+    values: Array, groups: Indices, bounds: Indices, skip: int, base: int, y: Array, x: Array,
+    origin: int,
+) -> float:  # fmt: skip
+    stop = len(bounds) - 1
+    return sum_of_squares(residual_of(values, groups, bounds, skip, base, y, x, origin, stop))
 
 
 @kernel
 def add_gradient(
     values: Array, groups: Indices, bounds: Indices, gram_values: Array, gram_groups: Indices,
-    gram_bounds: Indices, skip: int, x: Array, shift: int, y: Array, out: Array,
+    gram_bounds: Indices, skip: int, base: int, y: Array, x: Array, origin: int, out: Array,
 ) -> None:  # fmt: skip
     """As A^T A x - A^T y, for x is sparse and y is mostly zero."""
-    count = len(bounds) - 1
+    count, shift = len(bounds) - 1, base - origin
     product = zeros(count)
     add_rows(gram_values, gram_groups, gram_bounds, skip, count, x, shift, product)
     if np.count_nonzero(y):
@@ -108,11 +112,19 @@ def add_to_band(
     begin, picks, inside = lanes_of_span(low, high)
     for i in range(low, high):
         picks[i - LANES * begin] = wanted[i] - shift
+    before = np.empty(groups_of(count) + 1, np.intp)  # the picks before each group
+    for g in range(len(before)):
+        before[g] = count_below(wanted[low:high], shift + LANES * g) + low - LANES * begin
     whole = zeros(count)  # each row in turn
     for i in range(low, high):
-        row = wanted[i] - shift
-        for k in range(np.uintp(bounds[row]), np.uintp(bounds[row + 1])):
-            in_lanes(whole)[np.uintp(groups[k])] = in_lanes(values)[k]
-        add_gathered(whole, picks, inside, band[i], begin - start[i])
-        for k in range(np.uintp(bounds[row]), np.uintp(bounds[row + 1])):
+        row, end = wanted[i] - shift, i // LANES + 1 - begin
+        first = last = np.uintp(bounds[row])
+        while last < bounds[row + 1] and before[np.uintp(groups[last])] < LANES * end:
+            in_lanes(whole)[np.uintp(groups[last])] = in_lanes(values)[last]
+            last += np.uintp(1)
+        if last > first:
+            add_gathered(
+                whole, picks, inside, before[groups[first]] // LANES, end, band[i], begin - start[i]
+            )
+        for k in range(first, last):
             in_lanes(whole)[np.uintp(groups[k])] = zero_tile()[0]

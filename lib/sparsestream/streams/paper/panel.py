@@ -1,6 +1,7 @@
 """The matrix of one block's equations, and the work on it that is worth keeping."""
 
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.linalg.blas import dsyrk
@@ -12,6 +13,7 @@ from ...solvers.problem import Band
 from . import _kernels as dense
 from . import _sparse_kernels as sparse
 
+Products = tuple[Callable[..., Array], Callable[..., float], Callable[..., None]]
 _NOTHING = np.empty((0, 0))
 _SPARSE = 0.3  # up to this share of nonzero lanes, a sparse product is faster than the BLAS's
 
@@ -27,8 +29,7 @@ class Panel:
     """A matrix A, stored by columns, with the Gram entries that have been asked for so far.
 
     All channels share one, and so do all pushes with the same phi. That is safe, as an entry is
-    the same whenever it is made. In the methods, A is the columns from `skip` on, and column i
-    multiplies ``x[shift + i]``.
+    the same whenever it is made.
 
     Parameters
     ----------
@@ -51,20 +52,20 @@ class Panel:
     def whole_gram(self) -> Array:
         return gram_of(self._padded)
 
-    def residual(self, skip: int, stop: int, x: Array, shift: int, y: Array) -> Array:
-        """A x - y, from the columns before `stop`."""
-        return dense.residual_of(self._padded, skip, stop, x, shift, y)[: self.height]
-
-    def misfit(self, skip: int, x: Array, shift: int, y: Array) -> float:
-        """||A x - y||^2."""
-        return dense.misfit(self._padded, skip, x, shift, y)
-
-    def add_gradient(self, skip: int, x: Array, shift: int, y: Array, out: Array) -> None:
-        """Add A^T (A x - y) to its part of `out`."""
-        dense.add_gradient(self._padded, skip, x, shift, y, out)
+    def products(self, skip: int, base: int, y: Array) -> Products:
+        """The kernels of `Rows`, with all that does not change already filled in."""
+        given = self._padded, skip, base, y
+        return (
+            partial(dense.residual_of, *given),
+            partial(dense.misfit, *given),
+            partial(dense.add_gradient, *given),
+        )
 
     def add_gram(self, skip: int, wanted: Indices, shift: int, band: Band) -> None:
-        """Add A^T A to the band of the `wanted` entries of x."""
+        """Add the `wanted` part of A^T A to the lower half of its band.
+
+        Column i is number ``shift + i`` of the window, and those before `skip` are left out.
+        """
         while needed := dense.add_to_band(
             self._padded, self._place, self._gram, skip, wanted, shift, band.values, band.start
         ):
@@ -103,14 +104,10 @@ class RecurringPanel(Panel):
     def whole_gram(self) -> Array:
         return self._whole
 
-    def residual(self, skip: int, stop: int, x: Array, shift: int, y: Array) -> Array:
-        return sparse.residual_of(*self._lanes, skip, stop, x, shift, y)[: self.height]
-
-    def misfit(self, skip: int, x: Array, shift: int, y: Array) -> float:
-        return sparse.misfit(*self._lanes, skip, x, shift, y)
-
-    def add_gradient(self, skip: int, x: Array, shift: int, y: Array, out: Array) -> None:
-        sparse.add_gradient(*self._lanes, *self._gram_lanes, skip, x, shift, y, out)
+    def products(self, skip: int, base: int, y: Array) -> Products:
+        given = *self._lanes, skip, base, y
+        gradient = partial(sparse.add_gradient, *self._lanes, *self._gram_lanes, skip, base, y)
+        return partial(sparse.residual_of, *given), partial(sparse.misfit, *given), gradient
 
     def add_gram(self, skip: int, wanted: Indices, shift: int, band: Band) -> None:
         sparse.add_to_band(*self._gram_lanes, skip, wanted, shift, band.values, band.start)

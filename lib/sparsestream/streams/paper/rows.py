@@ -15,6 +15,12 @@ class Rows:
     ----------
     energy : ndarray
         The squared length of each column.
+    layout : tuple
+        `first`, `end`, the number of equations and `measured`, for the kernels.
+    misfit : function of (x, origin)
+        ||A x - y||^2.
+    add_gradient : function of (x, origin, out)
+        Adds A^T (A x - y) to its part of `out`.
     """
 
     def __init__(
@@ -23,6 +29,11 @@ class Rows:
         self.panel, self.end, self.y, self.measured, self.skip = panel, end, y, measured, skip
         self.base = end - len(panel.energy)
         self.first, self.energy = self.base + skip, panel.energy[skip:] if skip else panel.energy
+        self.layout = self.first, end, len(y), int(measured)
+        self._residual, self.misfit, self.add_gradient = panel.products(skip, self.base, y)
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        return Rows, (self.panel, self.end, self.y, self.measured, self.skip)
 
     @property
     def columns(self) -> Array:
@@ -31,7 +42,7 @@ class Rows:
     def residual(self, x: Array, origin: int, end: int | None = None) -> Array:
         """A x - y, with any coefficients from `end` on taken as zero."""
         stop = (self.end if end is None else end) - self.base
-        return self.panel.residual(self.skip, stop, x, self.base - origin, self.y)
+        return self._residual(x, origin, stop)[: len(self.y)]
 
     def less(self, x: Array, origin: int) -> "Rows":
         """These rows with A x taken off y."""

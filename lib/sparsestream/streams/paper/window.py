@@ -22,16 +22,16 @@ class Window(State):
         The current estimate of the coefficients, less the centre.
     centre : ndarray or None
         Where the l1 penalty is least, if not at zero as in the paper. Its part of y is gone.
-    spans, energies : ndarray
-        For one `Rows` after another: where in x it starts and ends, and its `energy`.
+    layout, energies : ndarray
+        The `layout` of each `Rows`, and their `energy`, one after another.
     """
 
     def __init__(self, first: int, x: Array, rows: list[Rows], centre: Array | None = None) -> None:
         self.first, self.x, self.rows, self.centre = first, x, rows, centre
         self.y = np.concatenate([part.y for part in rows] or _NOTHING)
         self.energies = np.concatenate([part.energy for part in rows] or _NOTHING)
-        self.spans = np.array([i - first for part in rows for i in (part.first, part.end)], np.intp)
-        self.norms = kernels.lengths(self.energies, self.spans, len(x))
+        self.layout = np.array([part.layout for part in rows] or np.empty((0, 4), np.intp))
+        self.norms = kernels.lengths(self.energies, self.layout, first, len(x))
 
     @property
     def coefficients(self) -> Array:
@@ -64,7 +64,7 @@ class Window(State):
     def gradient(self, x: Array) -> Array:
         out, first = np.zeros(len(x)), self.first
         for part in self.rows:
-            part.panel.add_gradient(part.skip, x, part.base - first, part.y, out)
+            part.add_gradient(x, first, out)
         return out
 
     def correlation(self) -> Array:
@@ -72,9 +72,10 @@ class Window(State):
         return -self.gradient(np.zeros(len(self.x)))
 
     def gram(self, columns: Indices) -> Band:
-        band, first = Band(*kernels.empty_band(columns, self.spans)), self.first
+        band, first = Band(*kernels.empty_band(columns, self.layout, self.first)), self.first
         for part in self.rows:
             part.panel.add_gram(part.skip, columns, part.base - first, band)
+        kernels.mirror_band(band.values, band.start)
         return band
 
     def packed(self) -> Packed:

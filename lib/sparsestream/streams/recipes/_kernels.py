@@ -2,37 +2,8 @@
 
 import numpy as np
 
-from ..._checks import Array, Indices
+from ..._checks import Array
 from ..._jit import kernel
-
-
-@kernel
-def paid_for(energies: Array, spans: Indices, norms: Array, x: Array) -> Array:
-    """How many nonzero coefficients each `Rows` pays for, by its share of their columns' energy."""
-    out, done = np.empty(len(spans) // 2), 0
-    for k in range(len(out)):
-        total, first = 0.0, spans[2 * k]
-        for i in range(spans[2 * k + 1] - first):
-            share = energies[np.uintp(done + i)] / norms[np.uintp(first + i)] ** 2
-            total += share if x[np.uintp(first + i)] != 0.0 else 0.0
-        out[k], done = total, done + spans[2 * k + 1] - first
-    return out
-
-
-@kernel
-def levels_of(energies: Array, spans: Indices, variances: Array, size: int, N: int) -> Array:
-    """See `NoiseTracker.levels`. Each `Rows` has a variance: a negative one if it is left out."""
-    levels, done = np.zeros((2, size // N)), 0
-    for k in range(len(variances)):
-        for block in range(spans[2 * k] // N, spans[2 * k + 1] // N):
-            gain = 0.0
-            for i in range(np.uintp(done), np.uintp(done + N)):
-                gain += energies[i]
-            done += N
-            if variances[k] >= 0.0:
-                levels[0, block] += variances[k] * gain / N
-                levels[1, block] += gain / N
-    return levels
 
 
 @kernel

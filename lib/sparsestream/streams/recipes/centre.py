@@ -115,6 +115,6 @@ def remainder(window: Window, size: int) -> Array:
     """About the least change to the newest block that explains the rest of its measurements."""
     rows, pull = window.rows[-1] if window.rows else None, np.zeros(len(window.x))
     if rows and rows.measured and (energy := rows.energy.sum()):
-        rows.panel.add_gradient(rows.skip, window.x, rows.base - window.first, rows.y, pull)
+        rows.add_gradient(window.x, window.first, pull)
         pull *= -min(len(rows.y), size / 2) / energy
     return pull[-size:]
