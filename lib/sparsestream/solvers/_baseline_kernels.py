@@ -119,7 +119,7 @@ def sparsa_loop(
             done = gap <= tolerance * value
         else:  # with an unpenalised entry no scaled residual is dual feasible, so there is no gap
             limit = tolerance**2 * scale
-            done = boost == 1.0 and violations(gradient, w, x, norms, scale, positive)[0] <= limit
+            done = boost == 1.0 and violations(gradient, w, x, norms, positive)[0] <= limit
         if done:
             return x, steps, steps + accepted + 1, True
         while True:
@@ -130,7 +130,7 @@ def sparsa_loop(
                 break
             curvature *= 2.0
         if length == 0.0 and boost == 1.0:  # a fixed point, to rounding error
-            worst = violations(gradient, w, x, norms, scale, positive)[0]
+            worst = violations(gradient, w, x, norms, positive)[0]
             return x, steps, steps + accepted + 1, worst <= EXACT * scale
         change, drift = moved - residual, moved - anchor
         if inner(change, change) > 0.0 and length > 0.0:
@@ -154,7 +154,7 @@ def yall1_loop(
     penalty: float, tolerance: float, most: int,
 ) -> tuple[Array, int, int, bool]:  # fmt: skip
     scale, everything, answer = np.sqrt(inner(y, y)), np.ones(len(x), np.bool_), np.zeros(len(x))
-    if violations(correlate(A, -y, everything), w, answer, norms, scale, positive)[0] == 0.0:
+    if violations(correlate(A, -y, everything), w, answer, norms, positive)[0] == 0.0:
         return answer, 1, 1, True  # a relative change would never get to zero
     v = residual_of(A, x, y) / -mu if np.count_nonzero(x) else np.zeros(len(y))
     image, z, halves = correlate(A, v, everything), np.empty(len(x)), 3
@@ -176,6 +176,6 @@ def yall1_loop(
             change += (_RELAXATION * penalty * (image[i] - z[i])) ** 2
         if change <= tolerance**2 * inner(x, x):
             gradient, halves = correlate(A, residual, everything), halves + 1
-            if violations(gradient, w, answer, norms, scale, positive)[0] <= _SANITY * scale:
+            if violations(gradient, w, answer, norms, positive)[0] <= _SANITY * scale:
                 return answer, steps, halves, True
     return answer, most, halves, False

@@ -12,27 +12,22 @@ _BOUND, _SUPPORT = 512, 1024  # the ranks of a column that is just at its bound,
 
 @kernel
 def violations(
-    gradient: Array, w: Array, x: Array, norms: Array, scale: float, positive: bool
-) -> tuple[float, Ranks, int, int]:
+    gradient: Array, w: Array, x: Array, norms: Array, positive: bool
+) -> tuple[float, int, int]:
     """Check the optimality conditions, with each column scaled to unit length.
 
-    Gives the worst violation, a rank for each column, the support's size, and the number of
-    columns that want to enter. The rank follows the order in which columns would enter, and is
-    -1 for a column that never can. `scale` is the length of y.
+    Gives the worst violation, the support's size, and the number of columns that want to enter.
     """
-    rank, excess, size, eager = np.empty(len(x), np.int16), np.empty(len(x)), 0, 0
+    excess, size, eager = np.empty(len(x)), 0, 0
     for i in range(len(x)):  # with no branch, so that it vectorises
-        pull, top = -gradient[i] if positive else abs(gradient[i]), scale * norms[i]
+        pull = -gradient[i] if positive else abs(gradient[i])
         slope = abs(gradient[i] + (w[i] if x[i] > 0.0 else -w[i]))
-        near = (pull - w[i]) / (abs(pull) + min(w[i], top) + 1e-4 * top)  # from -1 to 1
-        level = _BOUND * near + _BOUND if near > -1.0 else 0.0 if near > -np.inf else -1.0
-        over = (pull - w[i] if x[i] == 0.0 else slope) / norms[i]
-        used, unseen = x[i] != 0.0, norms[i] == 0.0
-        rank[i] = -1 if unseen else _SUPPORT if used else np.int32(level)
-        excess[i] = 0.0 if unseen | (over <= 0.0) else abs(over)
-        size += used & (not unseen)
-        eager += (over > 0.0) & (not used) & (not unseen)
-    return largest(excess), rank, size, eager
+        used, seen = x[i] != 0.0, norms[i] != 0.0
+        over = (slope if used else pull - w[i]) / norms[i]
+        excess[i] = 0.0 if (not seen) | (over <= 0.0) else abs(over)
+        size += used & seen
+        eager += (over > 0.0) & (not used) & seen
+    return largest(excess), size, eager
 
 
 @kernel
@@ -43,6 +38,25 @@ def largest(sizes: Array) -> float:
         top = max(top, bits[i])
     value = np.int64(top).view(np.float64)
     return value if value < np.inf else np.inf
+
+
+@kernel
+def ranks(
+    gradient: Array, w: Array, x: Array, norms: Array, scale: float, typical: float, positive: bool
+) -> Ranks:
+    """How likely each column is to be in the solution; -1 for one that never can.
+
+    Of the columns past their bounds, those with low weights are likely, as the rest may only echo
+    them. The others enter by chance, so it is their distance from the bound that counts.
+    """
+    rank = np.empty(len(x), np.int16)
+    for i in range(len(x)):
+        over, top = (-gradient[i] if positive else abs(gradient[i])) - w[i], scale * norms[i]
+        usual = typical * norms[i] + 1e-4 * top
+        middling = 4.0 * w[i] * (w[i] / usual) + 1e-4 * top if over > 0.0 else usual
+        level = _BOUND + _BOUND * over / (abs(over) + middling) if over > -np.inf else -1.0
+        rank[i] = -1 if norms[i] == 0.0 else _SUPPORT if x[i] != 0.0 else np.int32(level)
+    return rank
 
 
 @kernel

@@ -49,5 +49,5 @@ def _solution(
     system: System, weights: Array, positive: bool, x: Array, steps: int, halves: int, done: bool
 ) -> Solution:
     scale = float(np.linalg.norm(system.y))
-    worst = violations(system.gradient(x), weights, x, system.norms, scale, positive)[0]
+    worst = violations(system.gradient(x), weights, x, system.norms, positive)[0]
     return Solution(x, steps, bool(done), worst / scale, halves / 2)

@@ -3,7 +3,14 @@
 import math
 
 from .._checks import Array
-from ._check_kernels import sum_of_squares, typical_weight, violations, weighted_length, working_set
+from ._check_kernels import (
+    ranks,
+    sum_of_squares,
+    typical_weight,
+    violations,
+    weighted_length,
+    working_set,
+)
 from ._kernels import descend, follow_path
 from .problem import EXACT, Solution, System
 
@@ -27,18 +34,20 @@ def homotopy(system: System, weights: Array, x: Array, positive: bool, sweeps: i
     """
     norms, scale = system.norms, math.sqrt(sum_of_squares(system.y))
     # Aim far below the weights, as long as rounding allows.
-    target = min(max(1e-10 * typical_weight(weights, norms, scale), 2e-15 * scale), 1e-12 * scale)
+    typical = typical_weight(weights, norms, scale)
+    target = min(max(1e-10 * typical, 2e-15 * scale), 1e-12 * scale)
     best, least, steps, products, idle = x, math.inf, 0, 0, 0
     for attempt in range(_MAX_ROUNDS):
         gradient, products = system.gradient(x), products + 1
-        worst, rank, size, eager = violations(gradient, weights, x, norms, scale, positive)
+        worst, size, eager = violations(gradient, weights, x, norms, positive)
         idle = idle + 1 if least <= 0.1 * EXACT * scale and worst > 0.7 * least else 0
         if worst < least:
             best, least = x.copy(), worst
         if worst <= target or worst == math.inf or idle > _PATIENCE * (least > 1e-13 * scale):
             break
         # The support, and the columns nearest to entering it: more if many want to.
-        columns = working_set(rank, size + min(16 + 2 * eager, max(32, size // 4)))
+        rank = ranks(gradient, weights, x, norms, scale, typical, positive)
+        columns = working_set(rank, size + 16 + min(2 * eager, size // 4))
         problem = *system.gram(columns), columns, gradient, weights, x
         if rough := sweeps and attempt < _ROUGH_ROUNDS and (attempt == 0 or eager > _MANY):
             count = sweeps if attempt else sweeps // 2  # at first, only to see what is missing
