@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._checks import Array, Indices
+from .._checks import Array
 from .._jit import inlined, kernel
 from .primitives import LANES, Lanes, unzip, zero_tile
 
@@ -51,18 +51,10 @@ def negated(values: Array) -> Array:
     return out
 
 
-@inlined
-def nonzeros(x: Array, begin: int, end: int) -> Indices:
-    """Where x[begin:end] is not zero. A loop over these has no branch to guess wrongly."""
-    places, count = np.empty(end - begin + 1, np.intp), 0
-    for i in range(begin, end):
-        places[np.uintp(count)] = i
-        count += x[np.uintp(i)] != 0.0
-    return places[:count]
-
-
 def padded_rows(matrix: Array) -> Array:
-    """A copy whose rows are whole lanes."""
+    """The matrix with rows of whole lanes: itself if it has those, and else a copy."""
+    if matrix.shape[1] % LANES == 0 and matrix.flags.c_contiguous:
+        return matrix
     out = zero_rows(*matrix.shape)
     out[:, : matrix.shape[1]] = matrix
     return out

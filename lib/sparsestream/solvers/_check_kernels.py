@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from .._checks import Array, Indices
 from .._jit import kernel
+from .._kernels import largest
 
 Ranks = NDArray[np.int16]
 _BOUND, _SUPPORT = 512, 1024  # the ranks of a column that is just at its bound, and of one in use
@@ -28,16 +29,6 @@ def violations(
         size += used & seen
         eager += (over > 0.0) & (not used) & seen
     return largest(excess), size, eager
-
-
-@kernel
-def largest(sizes: Array) -> float:
-    """The largest of some absolute values; infinity if one is NaN. Their bits are in that order."""
-    bits, top = sizes.view(np.int64), 0
-    for i in range(len(bits)):
-        top = max(top, bits[i])
-    value = np.int64(top).view(np.float64)
-    return value if value < np.inf else np.inf
 
 
 @kernel
@@ -81,14 +72,6 @@ def working_set(rank: Ranks, wanted: int) -> Indices:
         size += (rank[i] > level) | (tied & (spare > 0))
         spare -= tied
     return columns[:size]
-
-
-@kernel
-def sum_of_squares(values: Array) -> float:
-    total = 0.0
-    for i in range(len(values)):
-        total += values[i] * values[i]
-    return total
 
 
 @kernel

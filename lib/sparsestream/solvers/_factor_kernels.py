@@ -32,7 +32,7 @@ class Factor(NamedTuple):
 @inlined
 def empty_factor(n: int) -> Factor:
     """Room for any support of n columns, where n is a multiple of eight."""
-    size = n + LANES * (5 + n // 64)  # once the spare slots are idle, a new factor pays
+    size = n + LANES * (5 + n // 64)  # after that many updates, a new factor pays
     L, first = empty_rows(size // LANES, LANES * (size + 1)), np.empty(size // LANES, np.intp)
     columns, slots = np.empty(size, np.intp), np.empty(n, np.intp)
     return Factor(L, first, empty(size), empty(size), columns, slots, empty(3 * size))
@@ -89,20 +89,20 @@ def eliminate_group(factor: Factor, g: int, size: int, ridge: float) -> None:
 def factorise(
     factor: Factor, gram: Array, start: Indices, z: Array, u: Array, ridge: float
 ) -> tuple[int, int]:
-    """Factor the support of z afresh. Gives its size, and how many columns may then leave."""
-    size = np.intp(0)
+    """Factor the support of z afresh. Gives its size, and the updates that there is room for."""
+    size, slot = int(np.count_nonzero(z)), 0
     for k in range(len(factor.half)):
         factor.columns[k], factor.inverse[k], factor.half[k] = len(z), 0.0, 0.0
     for i in range(len(z)):
         factor.slots[i] = len(factor.half) - 1
         if z[i] != 0.0:
-            factor.slots[i], factor.columns[size], factor.half[size] = size, i, u[i]
-            size += 1
+            factor.slots[i], factor.columns[slot], factor.half[slot] = slot, i, u[i]
+            slot += 1
     for g in range(groups_of(size)):
         load_group(factor, g, size, gram, start)
         eliminate_group(factor, g, size, ridge)
-    substitute(factor.L, factor.first, factor.inverse, factor.half, np.intp(0), groups_of(size))
-    return int(size), len(factor.half) - len(z) - LANES - 1
+    substitute(factor.L, factor.first, factor.inverse, factor.half, 0, groups_of(size))
+    return size, len(factor.half) - len(z) - LANES - 1
 
 
 @kernel

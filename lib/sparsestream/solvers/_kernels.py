@@ -135,13 +135,11 @@ def follow_path(
         if (i := leaving) >= 0:
             x[i], dx[i], p[i], z[i] = 0.0, 0.0, -w[i] * z[i], 0.0
             delete(factor, size, i)
-            room -= 1
         elif (i := entering) >= 0:
             z[i] = -1.0 if p[i] + (left - delta) * d[i] > 0.0 else 1.0
             append(factor, size, gram, start, stop, i, u[i], ridge)
             size += 1
-        left -= delta
-        steps += 1
+        left, steps, room = left - delta, steps + 1, room - 1
 
     for i in range(len(columns)):  # what is left of a tie is rounding error, and is not kept
         moment = (x[i] if positive else abs(x[i])) * gram[i, i - LANES * start[i]]

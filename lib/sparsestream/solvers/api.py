@@ -10,7 +10,8 @@ import scipy.sparse
 from numpy.typing import ArrayLike
 
 from .._checks import Array, choice, finite_array, flag, numeric_array, real_array
-from ._check_kernels import sum_of_squares, usable_start
+from .._kernels import sum_of_squares
+from ._check_kernels import usable_start
 from .baselines import sparsa, yall1
 from .homotopy import homotopy
 from .matrix import MatrixSystem

@@ -3,14 +3,8 @@
 import math
 
 from .._checks import Array
-from ._check_kernels import (
-    ranks,
-    sum_of_squares,
-    typical_weight,
-    violations,
-    weighted_length,
-    working_set,
-)
+from .._kernels import sum_of_squares
+from ._check_kernels import ranks, typical_weight, violations, weighted_length, working_set
 from ._kernels import descend, follow_path
 from .problem import EXACT, Solution, System
 
@@ -18,14 +12,16 @@ RIDGE = 2e-14  # see follow_path; it moves the gradient by this fraction of the 
 _MAX_ROUNDS = 200
 _PATIENCE = 10  # rounds without progress, for a violation that passes but is above rounding error
 _ROUGH_ROUNDS = 16
-_MANY = 8  # columns that want to enter; for more, descent is cheaper than the path
+# Columns that want to enter. For a handful the path alone is cheapest. After descent on a few, it
+# is likely to end at the optimum.
+_HANDFUL, _FEW = 8, 48
 
 
 def homotopy(system: System, weights: Array, x: Array, positive: bool, sweeps: int = 0) -> Solution:
     """Solve from the warm start `x`, which is overwritten.
 
     Any vector is a valid warm start. So each round follows the path on the support and the
-    columns nearest to entering it, and the next round starts from there with a fresh residual
+    columns likeliest to enter it, and the next round starts from there with a fresh residual
     and a fresh factor. That one rule brings in columns that were missed, undoes rounding drift,
     and removes the bias of the ridge.
 
@@ -45,15 +41,15 @@ def homotopy(system: System, weights: Array, x: Array, positive: bool, sweeps: i
             best, least = x.copy(), worst
         if worst <= target or worst == math.inf or idle > _PATIENCE * (least > 1e-13 * scale):
             break
-        # The support, and the columns nearest to entering it: more if many want to.
+        # The support, and the columns likeliest to enter it: more if many want to.
         rank = ranks(gradient, weights, x, norms, scale, typical, positive)
         columns = working_set(rank, size + 16 + min(2 * eager, size // 4))
         problem = *system.gram(columns), columns, gradient, weights, x
-        if rough := sweeps and attempt < _ROUGH_ROUNDS and (attempt == 0 or eager > _MANY):
+        if rough := sweeps and attempt < _ROUGH_ROUNDS and (attempt == 0 or eager > _HANDFUL):
             count = sweeps if attempt else sweeps // 2  # at first, only to see what is missing
             descend(*problem, count)
             products += count
-        if not rough or (attempt and 4 * eager < size):
+        if not rough or (attempt and eager < _FEW):
             most = 20 * len(columns) + 100
             steps += follow_path(*problem, norms, target / 2, positive, RIDGE, most, attempt)[0]
         del problem  # before the next band is made

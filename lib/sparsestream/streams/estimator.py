@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Samples, check_memory, finite, numeric_array, real_number, whole_number
+from .._kernels import sum_of_squares
 from .._threads import one_thread
-from ..solvers._check_kernels import sum_of_squares
 from .state import State
 
 _LARGEST, _SMALLEST = 1e50, 1e-50  # of phi and y, so that products of their squares stay in range

@@ -1,4 +1,4 @@
-"""Compiled kernels of the window's products. `Rows` explains `skip`, `base` and `origin`.
+"""Compiled kernels of a `Panel` and a `Window`. `Rows` explains `skip`, `base` and `origin`.
 
 A matrix is stored by columns, which are padded to whole lanes: `columns` is A^T.
 """
@@ -7,9 +7,10 @@ import numpy as np
 
 from ..._checks import Array, Indices
 from ..._jit import inlined, kernel
-from ..._lanes._kernels import groups_of, negated, nonzeros, totals, empty_rows, transpose, zeros
-from ..._lanes.primitives import LANES, Places, gather, in_lanes, zero_tile
-from ...solvers._check_kernels import largest, sum_of_squares
+from ..._kernels import count_below, largest, nonzeros, sum_of_squares
+from ..._lanes._kernels import groups_of, negated, totals, zeros
+from ..._lanes.primitives import LANES, in_lanes, zero_tile
+from ._band_kernels import add_gathered, lanes_of_span
 
 
 @kernel
@@ -88,39 +89,11 @@ def extend_gram(columns: Array, order: Indices, known: int, gram: Array) -> None
 
 
 @kernel
-def count_below(rising: Indices, bound: int) -> int:
-    count = 0
-    for i in range(len(rising)):
-        count += rising[i] < bound
-    return count
-
-
-@inlined
-def lanes_of_span(low: int, high: int) -> tuple[int, Places, Array]:
-    """The first lane of entries `low` to ``high - 1``, a place for each, and a mask of them."""
-    begin = low // LANES
-    inside = zeros(high - LANES * begin)
-    for i in range(low - LANES * begin, high - LANES * begin):
-        inside[i] = 1.0
-    return begin, np.zeros(len(inside), np.uintp), inside
-
-
-@inlined
-def add_gathered(
-    source: Array, picks: Places, inside: Array, begin: int, end: int, row: Array, shift: int
-) -> None:
-    """Add lanes `begin` to ``end - 1`` of source[picks] to a row of the band, `shift` lanes on."""
-    mask, sums = in_lanes(inside), in_lanes(row)
-    for g in range(np.uintp(begin), np.uintp(end)):
-        sums[np.uintp(shift + g)] += gather(source, picks, LANES * g) * mask[g]
-
-
-@kernel
 def add_to_band(
     columns: Array, place: Indices, gram: Array, skip: int, wanted: Indices, shift: int,
     band: Array, start: Indices,
 ) -> int:  # fmt: skip
-    """If the cache `gram` is too small, this does nothing but give the size that it needs."""
+    """See `Panel.add_gram`. If the cache `gram` is too small, this only gives the size it needs."""
     low, high = count_below(wanted, shift + skip), count_below(wanted, shift + len(columns))
     known = size = place[-1]
     for i in range(low, high):
@@ -133,59 +106,14 @@ def add_to_band(
             place[wanted[i] - shift], place[-1] = place[-1], place[-1] + 1
         picks[i - LANES * begin] = place[wanted[i] - shift]
     if size > known:
-        order = np.empty(size + 1, np.intp)
+        order = np.empty(size + 1, np.intp)  # the last entry takes the columns with no place
         for column in range(len(columns)):
             order[place[column]] = column
         extend_gram(columns, order[:size], known, gram)
     for i in range(low, high):
         source, end = gram[picks[i - LANES * begin]], i // LANES + 1 - begin
-        add_gathered(source, picks, inside, np.intp(0), end, band[i], begin - start[i])
+        add_gathered(source, picks, inside, 0, end, band[i], begin - start[i])
     return 0
-
-
-@kernel
-def empty_band(wanted: Indices, layout: Indices, origin: int) -> tuple[Array, Indices, Indices]:
-    """Room for the wanted part of a window's Gram matrix, in 8 x 8 tiles.
-
-    The tiles on and under the diagonal are zero, and are the ones to add to.
-    """
-    size = LANES * groups_of(len(wanted))
-    start, stop, width = np.empty(size, np.intp), np.empty(size, np.intp), 1
-    for i in range(size):
-        start[i], stop[i] = i // LANES, i // LANES + 1
-    for first, end, _, _ in layout:
-        low = count_below(wanted, first - origin) // LANES
-        high = groups_of(count_below(wanted, end - origin))
-        for i in range(np.uintp(LANES * low), np.uintp(LANES * high)):
-            start[i], stop[i] = min(start[i], low), max(stop[i], high)
-            width = max(width, stop[i] - start[i])
-    band = empty_rows(size, LANES * width)
-    for i in range(size):
-        for g in range(i // LANES + 1 - start[i]):
-            in_lanes(band)[i, g] = zero_tile()[0]
-    return band, start[: len(wanted)], stop[: len(wanted)]
-
-
-@kernel
-def mirror_band(band: Array, start: Indices) -> None:
-    """Copy the tiles under the diagonal to those above it."""
-    lanes, tile = in_lanes(band), zero_tile()
-    for g in range(len(band) // LANES):
-        for h in range(start[LANES * g], g):
-            source, target = np.uintp(h - start[LANES * g]), np.uintp(g - start[LANES * h])
-            for c in range(LANES):
-                tile[c] = lanes[np.uintp(LANES * g + c), source]
-            transpose(tile)
-            for c in range(LANES):
-                lanes[np.uintp(LANES * h + c), target] = tile[c]
-
-
-@kernel
-def are_equal(a: Array, b: Array) -> bool:
-    for i in range(len(a)):  # noqa: SIM110
-        if a[i] != b[i]:
-            return False
-    return True
 
 
 @kernel

@@ -8,10 +8,10 @@ import numpy as np
 
 from ..._checks import Array, Indices
 from ..._jit import inlined, kernel
-from ..._lanes._kernels import empty, groups_of, negated, nonzeros, total, zero_rows, zeros
+from ..._kernels import count_below, nonzeros, sum_of_squares
+from ..._lanes._kernels import empty, groups_of, negated, total, zero_rows, zeros
 from ..._lanes.primitives import LANES, in_lanes, zero_tile
-from ...solvers._check_kernels import sum_of_squares
-from ._kernels import add_gathered, count_below, lanes_of_span
+from ._band_kernels import add_gathered, lanes_of_span
 
 Compressed = tuple[Array, Indices, Indices]
 _ROUNDING = 1e-15
@@ -19,17 +19,15 @@ _ROUNDING = 1e-15
 
 @kernel
 def compress(matrix: Array, lengths: Array) -> Compressed:
-    """Drop the lanes that are zero, but for the rounding in a product of columns of `lengths`."""
+    """Drop the lanes of zeros. Given the `lengths` behind a Gram matrix, rounding error is zero."""
     lanes, size = in_lanes(matrix), 0
-    groups, bounds = (
-        np.empty(lanes.shape[0] * lanes.shape[1], np.intp),
-        np.zeros(len(matrix) + 1, np.intp),
-    )
+    groups, bounds = np.empty(matrix.size // LANES, np.intp), np.zeros(len(matrix) + 1, np.intp)
     for i in range(len(matrix)):
+        least = _ROUNDING * lengths[i] if len(lengths) else 0.0
         for g in range(lanes.shape[1]):
             groups[size], kept = g, False
             for j in range(LANES * g, LANES * g + LANES):
-                kept |= abs(matrix[i, j]) > _ROUNDING * lengths[i] * lengths[j]
+                kept |= abs(matrix[i, j]) > (least * lengths[j] if least else 0.0)
             size += kept
         bounds[i + 1] = size
     values = empty(LANES * size)
@@ -57,9 +55,7 @@ def gram_of(columns: Array, values: Array, groups: Indices, bounds: Indices) -> 
     """A^T A, from A^T and the compressed A."""
     gram = zero_rows(len(columns), len(columns))
     for i in range(len(columns)):
-        add_rows(
-            values, groups, bounds, np.intp(0), len(bounds) - 1, columns[i], np.intp(0), gram[i]
-        )
+        add_rows(values, groups, bounds, 0, len(bounds) - 1, columns[i], 0, gram[i])
     return gram
 
 
@@ -83,23 +79,27 @@ def misfit(
 
 
 @kernel
+def gradient_at_zero(values: Array, groups: Indices, bounds: Indices, skip: int, y: Array) -> Array:
+    """-A^T y."""
+    out, lanes, target = zeros(len(bounds) - 1), in_lanes(values), in_lanes(negated(y))
+    for i in range(skip, len(bounds) - 1 if sum_of_squares(y) else 0):
+        sums = zero_tile()[0]
+        for k in range(np.uintp(bounds[i]), np.uintp(bounds[i + 1])):
+            sums += lanes[k] * target[np.uintp(groups[k])]
+        out[i] = total(sums)
+    return out
+
+
+@kernel
 def add_gradient(
-    values: Array, groups: Indices, bounds: Indices, gram_values: Array, gram_groups: Indices,
-    gram_bounds: Indices, skip: int, base: int, y: Array, x: Array, origin: int, out: Array,
+    values: Array, groups: Indices, bounds: Indices, skip: int, base: int, at_zero: Array, x: Array,
+    origin: int, out: Array,
 ) -> None:  # fmt: skip
-    """As A^T A x - A^T y, for x is sparse and y is mostly zero."""
-    count, shift = len(bounds) - 1, base - origin
-    product = zeros(count)
-    add_rows(gram_values, gram_groups, gram_bounds, skip, count, x, shift, product)
-    if np.count_nonzero(y):
-        lanes, target = in_lanes(values), in_lanes(negated(y))
-        for i in range(skip, count):
-            sums = zero_tile()[0]
-            for k in range(np.uintp(bounds[i]), np.uintp(bounds[i + 1])):
-                sums += lanes[k] * target[np.uintp(groups[k])]
-            product[i] += total(sums)
+    """From the compressed A^T A, and the gradient at zero. So it reads only the support's rows."""
+    count, shift, sums = len(bounds) - 1, base - origin, zeros(len(at_zero))
+    add_rows(values, groups, bounds, skip, count, x, shift, sums)
     for i in range(skip, count):
-        out[np.uintp(shift + i)] += product[np.uintp(i)]
+        out[np.uintp(shift + i)] += sums[np.uintp(i)] + at_zero[np.uintp(i)]
 
 
 @kernel
@@ -107,6 +107,7 @@ def add_to_band(
     values: Array, groups: Indices, bounds: Indices, skip: int, wanted: Indices, shift: int,
     band: Array, start: Indices,
 ) -> None:  # fmt: skip
+    """Each row is spread out as far as the diagonal, and its wanted entries are gathered."""
     count = len(bounds) - 1
     low, high = count_below(wanted, shift + skip), count_below(wanted, shift + count)
     begin, picks, inside = lanes_of_span(low, high)
@@ -115,7 +116,7 @@ def add_to_band(
     before = np.empty(groups_of(count) + 1, np.intp)  # the picks before each group
     for g in range(len(before)):
         before[g] = count_below(wanted[low:high], shift + LANES * g) + low - LANES * begin
-    whole = zeros(count)  # each row in turn
+    whole = zeros(count)
     for i in range(low, high):
         row, end = wanted[i] - shift, i // LANES + 1 - begin
         first = last = np.uintp(bounds[row])
@@ -123,8 +124,7 @@ def add_to_band(
             in_lanes(whole)[np.uintp(groups[last])] = in_lanes(values)[last]
             last += np.uintp(1)
         if last > first:
-            add_gathered(
-                whole, picks, inside, before[groups[first]] // LANES, end, band[i], begin - start[i]
-            )
+            lane = before[groups[first]] // LANES
+            add_gathered(whole, picks, inside, lane, end, band[i], begin - start[i])
         for k in range(first, last):
             in_lanes(whole)[np.uintp(groups[k])] = zero_tile()[0]

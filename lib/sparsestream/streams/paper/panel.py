@@ -37,11 +37,16 @@ class Panel:
         A^T.
     height : int, optional
         The number of A's rows, if the columns are already padded to whole lanes.
+
+    Attributes
+    ----------
+    energy, gain
+        The squared length of each column, and their sum.
     """
 
     def __init__(self, columns: Array, height: int | None = None) -> None:
         self.height = columns.shape[1] if height is None else height
-        self._padded = padded_rows(columns) if columns.shape[1] % LANES else columns
+        self._padded = padded_rows(columns)
         self.energy, self.gain, self._place = dense.survey(self._padded)
         self._gram = _NOTHING
 
@@ -86,16 +91,13 @@ class RecurringPanel(Panel):
 
     def __init__(self, columns: Array) -> None:
         super().__init__(columns)
-        self._lanes = sparse.compress(self._padded, np.zeros(max(self._padded.shape)))
+        self._lanes = sparse.compress(self._padded, np.empty(0))
         if len(self._lanes[0]) < _SPARSE * self._padded.size:
-            gram = sparse.gram_of(self._padded, *self._transposed())
+            rows = sparse.compress(padded_rows(self._padded.T), np.empty(0))
+            gram = sparse.gram_of(self._padded, *rows)
         else:
             gram = padded_rows(gram_of(self._padded))
-        self._gram_lanes = sparse.compress(gram, np.sqrt(np.resize(self.energy, gram.shape[1])))
-
-    def _transposed(self) -> sparse.Compressed:
-        rows = padded_rows(self._padded.T)
-        return sparse.compress(rows, np.zeros(max(rows.shape)))
+        self._gram_lanes = sparse.compress(gram, padded_rows(np.sqrt(self.energy)[None])[0])
 
     @cached_property
     def _whole(self) -> Array:
@@ -106,7 +108,8 @@ class RecurringPanel(Panel):
 
     def products(self, skip: int, base: int, y: Array) -> Products:
         given = *self._lanes, skip, base, y
-        gradient = partial(sparse.add_gradient, *self._lanes, *self._gram_lanes, skip, base, y)
+        at_zero = sparse.gradient_at_zero(*self._lanes, skip, y)
+        gradient = partial(sparse.add_gradient, *self._gram_lanes, skip, base, at_zero)
         return partial(sparse.residual_of, *given), partial(sparse.misfit, *given), gradient
 
     def add_gram(self, skip: int, wanted: Indices, shift: int, band: Band) -> None:

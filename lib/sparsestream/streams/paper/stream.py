@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..._checks import Array, Samples, choice, flag
+from ..._kernels import are_equal
 from ..._lanes.primitives import LANES
 from ...bases.basis import Basis
 from ...solvers.api import METHODS
@@ -15,7 +16,6 @@ from ..estimator import Estimator, Form, real_parts
 from ..recipes import RECIPES
 from ..recipes.recipe import Setting
 from ..state import Parts
-from ._kernels import are_equal
 from .channel import Channel, Probe
 from .dynamics import Dynamics, Model
 from .panel import Panel

@@ -5,7 +5,8 @@ import numpy as np
 from ..._checks import Array, Indices
 from ...solvers.problem import Band, Packed
 from ..state import State
-from . import _kernels as kernels
+from ._band_kernels import empty_band, mirror_band
+from ._kernels import lengths
 from .rows import Rows
 
 _NOTHING = [np.empty(0)]
@@ -31,7 +32,7 @@ class Window(State):
         self.y = np.concatenate([part.y for part in rows] or _NOTHING)
         self.energies = np.concatenate([part.energy for part in rows] or _NOTHING)
         self.layout = np.array([part.layout for part in rows] or np.empty((0, 4), np.intp))
-        self.norms = kernels.lengths(self.energies, self.layout, first, len(x))
+        self.norms = lengths(self.energies, self.layout, first, len(x))
 
     @property
     def coefficients(self) -> Array:
@@ -44,9 +45,7 @@ class Window(State):
             old = np.zeros(len(self.x)) if self.centre is None else self.centre
             centre = np.concatenate([old, np.zeros(size) if centre is None else centre])
             rows = [part.less(centre, self.first) for part in rows]
-            centre = (
-                centre[cut - self.first :] if np.count_nonzero(centre[cut - self.first :]) else None
-            )
+            centre = centre[cut - self.first :] if centre[cut - self.first :].any() else None
         kept = [
             part if part.first >= cut else part.without(x, self.first, cut)
             for part in self.rows + rows
@@ -72,10 +71,10 @@ class Window(State):
         return -self.gradient(np.zeros(len(self.x)))
 
     def gram(self, columns: Indices) -> Band:
-        band, first = Band(*kernels.empty_band(columns, self.layout, self.first)), self.first
+        band, first = Band(*empty_band(columns, self.layout, self.first)), self.first
         for part in self.rows:
             part.panel.add_gram(part.skip, columns, part.base - first, band)
-        kernels.mirror_band(band.values, band.start)
+        mirror_band(band.values, band.start)
         return band
 
     def packed(self) -> Packed:

@@ -8,16 +8,15 @@ from ..._checks import Array, Indices
 from ..._jit import kernel
 
 Blocks = Any  # an array of BLOCK, the oldest first
-BLOCK = np.dtype(
-    [
-        ("end", np.intp),  # of the block's rows
-        ("linked", np.intp),  # whether they reach into the block before
-        ("measurements", np.intp),
-        ("power", float),  # their mean square
-        ("floor", float),  # what the noise alone accounts for, or NaN if that is not known
-        ("variance", float),
-    ]
-)
+_FIELDS = [
+    ("end", np.intp),  # of the block's rows
+    ("linked", np.intp),  # whether they reach into the block before
+    ("measurements", np.intp),
+    ("power", float),  # their mean square
+    ("floor", float),  # what the noise alone accounts for, or NaN if that is not known
+    ("variance", float),
+]
+BLOCK = np.dtype((np.record, _FIELDS))
 
 _POOLING = 3.0  # a block's variance is the window's median if it is within this factor of it
 _LEAST = 1e-12  # of the loudest measurements' power in the window; rounding is not far below

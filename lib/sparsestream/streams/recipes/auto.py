@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._checks import Array
-from ...solvers._check_kernels import sum_of_squares
+from ..._kernels import sum_of_squares
 from ..paper.rows import Rows
 from ..paper.window import Window
 from ._kernels import drop_under, spread, weights_for
@@ -58,16 +58,15 @@ class AutoRecipe(Recipe):
         return rows[1:] if fell or rose else rows
 
     def slide(self, window: Window, cut: int, rows: list[Rows], guess: Array | None) -> Window:
-        centre, model = self._offset.centre(), self._setting.model
-        if model and guess is not None and not (model.has_rows and rows and rows[0].measured):
-            start = guess if centre is None else guess - centre
-            if not model.has_covariance and (
-                trust := self._detail.judge(window, rows, guess, start)
-            ):
-                centre, start = guess - (1 - trust) * start, (1 - trust) * start
-        else:  # no link to the block before
-            start = None
+        centre, start, model = self._offset.centre(), None, self._setting.model
+        if not model or guess is None or (model.has_rows and rows and rows[0].measured):  # no link
             self._detail = Detail(cut == window.first and self._detail.trust > 0)
+        else:
+            start = guess if centre is None else guess - centre
+            trust = 0.0 if model.has_covariance else self._detail.judge(window, rows, guess, start)
+            if trust:  # that share of the guess goes into the centre
+                start = (1 - trust) * start
+                centre = guess - start
         slid = window.slide(cut, self._N, rows, centre)
         if start is not None:
             slid.x[-self._N :] = start

@@ -6,8 +6,8 @@ import statistics
 import numpy as np
 
 from ..._checks import Array
+from ..._kernels import sum_of_squares
 from ...bases.basis import Basis
-from ...solvers._check_kernels import sum_of_squares
 from ..paper.rows import Rows
 from ..paper.window import Window
 from ..state import State

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.linalg
 
 from ..._checks import Array
-from ...solvers._check_kernels import sum_of_squares
+from ..._kernels import sum_of_squares
 from ..paper.rows import Rows
 from ..paper.window import Window
 from ..state import State
@@ -38,7 +38,9 @@ class NoiseTracker(State):
     @property
     def variances(self) -> dict[int, float]:
         """The estimate for each block, by the `end` of its rows."""
-        return dict(self._blocks[["end", "variance"]].tolist())
+        return dict(
+            zip(self._blocks["end"].tolist(), self._blocks["variance"].tolist(), strict=True)
+        )
 
     def levels(self, window: Window) -> Array:
         """The variance of a^T noise, and ||a||^2, as two rows of means over each block of a.
@@ -80,10 +82,9 @@ class NoiseTracker(State):
         end, floor, power, count = rows[-1].end if rows else first - 1, self._floor, 0.0, 0
         if rows and (last := rows[-1]).measured:
             power, count = sum_of_squares(last.y) / len(last.y), len(last.y)
+            guess = 0.1 * power
             if power_before:  # keep the level, unless the signal has jumped
                 guess = variance * max(1.0, power / (4 * power_before))
-            else:
-                guess = 0.1 * power
             floor = _unreachable(last) if floor is None and count > self._N else floor
             variance = max(min(guess, power), floor or 0.0)
             self._newest = end, variance, power

@@ -1,0 +1,50 @@
+"""Compiled kernels on plain vectors. On short ones they cost a fraction of a call to NumPy."""
+
+import numpy as np
+
+from ._checks import Array, Indices
+from ._jit import inlined, kernel
+
+
+@kernel
+def sum_of_squares(values: Array) -> float:
+    total = 0.0
+    for i in range(len(values)):
+        total += values[i] * values[i]
+    return total
+
+
+@kernel
+def largest(sizes: Array) -> float:
+    """The largest of some absolute values; infinity if one is NaN. Their bits are in that order."""
+    bits, top = sizes.view(np.int64), 0
+    for i in range(len(bits)):
+        top = max(top, bits[i])
+    value = np.int64(top).view(np.float64)
+    return value if value < np.inf else np.inf
+
+
+@kernel
+def are_equal(a: Array, b: Array) -> bool:
+    for i in range(len(a)):  # noqa: SIM110
+        if a[i] != b[i]:
+            return False
+    return True
+
+
+@kernel
+def count_below(rising: Indices, bound: int) -> int:
+    count = 0
+    for i in range(len(rising)):
+        count += rising[i] < bound
+    return count
+
+
+@inlined
+def nonzeros(x: Array, begin: int, end: int) -> Indices:
+    """Where x[begin:end] is not zero. A loop over these has no branch to guess wrongly."""
+    places, count = np.empty(end - begin + 1, np.intp), 0
+    for i in range(begin, end):
+        places[np.uintp(count)] = i
+        count += x[np.uintp(i)] != 0.0
+    return places[:count]
