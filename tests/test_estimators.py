@@ -159,12 +159,13 @@ def test_the_blas_keeps_its_threads_and_they_change_nothing(make):
 def test_memory_does_not_grow(make):
     stream, pairs, used = make(), measure(frames(64)[0], m=8), []
     phi, y = pairs[0]
-    pairs += [(phi[:0], y[:0])] * 3 + [(phi, 0 * y)]  # so that no Gram cache of any size is held
+    pairs[-4:] = [(phi[:0], y[:0])] * 3 + [(phi, 0 * y)]  # to hold no Gram cache, as sizes vary
     for _ in range(5):  # the adaptive stream's history takes two of these to fill
         for pair in pairs:
             stream.push(*pair)
         if len(used) == 1:
             tracemalloc.start()
+        sys._clear_type_cache()  # it holds names that were looked up, and takes long to fill
         gc.collect()
         used.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()

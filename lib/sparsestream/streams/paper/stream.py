@@ -158,7 +158,7 @@ class Stream(Estimator):
         span, link = blocks * N, (self._basis.reach + 2) * N * modelled
         # No support is larger than the rows are many. With a model, reckon with two thirds of all.
         working = max(min(1.4 * m, N), 2 * N / 3 * modelled)  # columns of a block, in one solve
-        cached = min(span, 3 * blocks * working * channels)  # and of a panel, in all solves
+        cached = min(span, 2.5 * blocks * working * channels)  # and of a panel, in all solves
         floats = (P + 1) * (m * span + cached**2) + 3 * m * span
         floats += (P * working) ** 2 + 2 * P * working * min(
             2 * max(blocks, link / N) - 1, P
