@@ -24,7 +24,7 @@ def kernel(function: Function, **options: Any) -> Function:
     """Compile `function` on first use, and cache it on disk if any folder is writable.
 
     Numba's cache misses edits to a kernel that is called from another file, so the name under
-    which a kernel is cached has a checksum of all that are compiled.
+    which a kernel is cached has a checksum of all the files of kernels.
     """
     function.__qualname__ += f"_{_checksum()}"
     try:
@@ -34,7 +34,7 @@ def kernel(function: Function, **options: Any) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """A kernel that only kernels call, and that becomes part of each."""
+    """A kernel that becomes part of each kernel that calls it. Python must not call it."""
     return kernel(function, forceinline=True, no_cpython_wrapper=True)
 
 

@@ -2,4 +2,6 @@
 
 A window's matrices are small. Their loops are too short for the compiler to vectorise well, so the
 kernels that matter work on whole groups of eight, of arrays that are padded with zeros.
+`primitives.py` has the few operations on such a group. Indices are often cast to `np.uintp`, which
+spares the test for a negative one.
 """

@@ -28,8 +28,12 @@ _VECTOR, _INDEX = ir.VectorType(ir.DoubleType(), LANES), ir.IntType(32)
 
 
 def in_lanes(array: Array) -> Lanes:
-    """A view of a C-ordered array, whose last axis counts groups of eight."""
-    return array.reshape(*array.shape[:-1], array.shape[-1] // LANES, LANES)
+    """A view of a C-ordered array, whose last axis counts groups of eight.
+
+    Only a vector may have entries left over, and those are not in the view.
+    """
+    groups = array.shape[-1] // LANES
+    return array[..., : LANES * groups].reshape(*array.shape[:-1], groups, LANES)
 
 
 def zero_tile() -> Lanes:

@@ -54,9 +54,13 @@ def turned(real: Lanes, imaginary: Lanes, cos: float, sin: float) -> tuple[Lanes
 
 @inlined
 def butterflies(re: Lanes, im: Lanes, cos: Array, sin: Array) -> None:
-    """The Fourier transform of numbers that come in bit-reversed order, two stages at a time."""
+    """The Fourier transform of numbers that come in bit-reversed order.
+
+    Each pass joins four transforms of length `span`, whose entry j is at a, b, c and d. The root
+    of unity for entry j of a transform of length n is at ``n / 2 + j`` in the tables.
+    """
     size, span = len(re), 1
-    if size & 0xAAAAAAAA:  # an odd power of two
+    if size & 0xAAAAAAAA:  # an odd power of two, so first join pairs
         for i in range(size // 2):
             re[2 * i], re[2 * i + 1] = re[2 * i] + re[2 * i + 1], re[2 * i] - re[2 * i + 1]
             im[2 * i], im[2 * i + 1] = im[2 * i] + im[2 * i + 1], im[2 * i] - im[2 * i + 1]
@@ -127,12 +131,8 @@ def merge(fine: Array, coarse: Array, detail: Array, filters: Array, shift: int)
                 for pair in range(TAPS // 2):
                     j = np.uintp(TAPS // 2 * first + pair)
                     row = inputs[np.uintp(i + pairs - 1 - j)]
-                    a, b, low, high = (
-                        np.uintp(2 * j),
-                        np.uintp(2 * j + 1),
-                        coarse[row, c],
-                        detail[row, c],
-                    )
+                    a, b = np.uintp(2 * j), np.uintp(2 * j + 1)
+                    low, high = coarse[row, c], detail[row, c]
                     even += filters[0, a] * low + filters[1, a] * high
                     odd += filters[0, b] * low + filters[1, b] * high
             fine[rows[2 * i], c], fine[rows[2 * i + 1], c] = even, odd

@@ -102,5 +102,5 @@ def usable_start(
     for i in range(len(x0)):  # no residual is longer than y, so a larger weight means zero
         kept = (w[i] < scale * norms[i]) & (x0[i] > 0.0 if positive else x0[i] != 0.0)
         x[i], count = x0[i] if kept else 0.0, count + kept
-        swamped |= abs(x[i]) * norms[i] > 1e4 * scale  # y by the rounding in A x: start cold
+        swamped |= abs(x[i]) * norms[i] > 1e4 * scale  # rounding in A x would hide y: start cold
     return (np.zeros(len(x0)), 0) if swamped else (x, count)

@@ -60,9 +60,8 @@ def load_group(factor: Factor, g: int, size: int, gram: Array, start: Indices) -
         while columns[own] < LANES * start[i]:
             own += 1
         for k in range(np.uintp(own), np.uintp(row + 1)):
-            L[g, np.uintp(LANES * k + row % LANES)] = gram[
-                i, np.uintp(columns[k] - LANES * start[i])
-            ]
+            entry = gram[i, np.uintp(columns[k] - LANES * start[i])]
+            L[g, np.uintp(LANES * k + row % LANES)] = entry
 
 
 @inlined
@@ -115,7 +114,7 @@ def substitute(L: Array, first: Indices, inverse: Array, b: Array, begin: int, e
             for c in range(LANES):
                 sums[c] += lower[g, np.uintp(LANES * h + c)] * b[np.uintp(LANES * h + c)]
         rest = in_lanes(b)[g]
-        for c in range(4):
+        for c in range(4):  # as a tree, since each addition waits for its terms
             sums[c] += sums[c + 4]
         rest = (rest - sums[0]) - (sums[1] + (sums[2] + sums[3]))
         for c in range(LANES):
@@ -148,7 +147,7 @@ def append(
     factor: Factor, size: int, gram: Array, start: Indices, stop: Indices, i: int, u: float,
     ridge: float,
 ) -> None:  # fmt: skip
-    """Give column i the next slot."""
+    """Give column i the next slot. Its row of L solves ``L row = b``, for its Gram entries b."""
     L, first, b, g, begin = factor.L, factor.first, factor.work, size // LANES, size
     for k in range(LANES * g + LANES):
         b[k] = 0.0
@@ -187,7 +186,7 @@ def delete(factor: Factor, size: int, i: int) -> None:
     factor.slots[i], factor.columns[gone] = len(half) - 1, len(factor.slots)
     for g in range(gone // LANES, groups_of(size)):
         begin = LANES * factor.first[g]
-        v = L[g, gone] * 1.0 if begin <= gone else zero_tile()[0]
+        v = L[g, gone] if begin <= gone else zero_tile()[0]
         for j in range(np.uintp(max(gone + 1, begin)), np.uintp(LANES * g)):
             ratio, cos, sin = turns[3 * j], turns[3 * j + 1], turns[3 * j + 2]
             L[g, j], v = cos * L[g, j] + sin * v, v - ratio * L[g, j]

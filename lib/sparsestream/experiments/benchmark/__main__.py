@@ -35,7 +35,7 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", default=[], metavar="TABLE")
     options = parser.parse_args()
     tables: dict[str, Callable[[], pd.DataFrame]] = {
-        "windows": lambda: race.windows(CHIRPS + FRAMES, count=8, repeats=3),
+        "windows": lambda: race.windows(CHIRPS + FRAMES, count=8, repeats=7),
         "cold": lambda: race.cold_solves([(256, 1024), (1000, 5000)], repeats=7),
         "kalman": lambda: race.kalman(repeats=3),
         "profile": lambda: costs.profile(CHIRPS + FRAMES),
