@@ -49,14 +49,13 @@ class GaussianWindow(State):
     def retire(self, cut: int, precision: Array | None = None, mean: Array | None = None) -> None:
         """Eliminate the coefficients before `cut`, under any prior that `solve` would take."""
         count, (H, b) = (cut - self.first) // self._N, self._copies()
-        for i in range(count):
-            self._eliminate(H, b, i, precision, mean)
+        self._factor(H, b, count, precision, mean)
         self._H, self._b, self.first = H[count:], b[count:], cut
 
     def solve(self, precision: Array | None = None, mean: Array | None = None) -> Array:
         """The posterior mean, channel by channel within each row, under any independent priors."""
         H, b = self._copies()
-        factors = [self._eliminate(H, b, i, precision, mean) for i in range(len(H))]
+        factors = self._factor(H, b, len(H), precision, mean)
         for i in reversed(range(len(H))):
             for lag in factors[i].keys() - {0}:
                 b[i] = b[i] - factors[i][lag].T @ b[i + lag]
@@ -66,37 +65,60 @@ class GaussianWindow(State):
     def newest_information(self) -> Array:
         """The inverse covariance of the newest block, in its lower triangle."""
         H, b = self._copies()
-        for i in range(len(H) - 1):
-            self._eliminate(H, b, i, None, None)
+        self._factor(H, b, len(H) - 1, None, None)
         return H[-1][0]
 
     def _copies(self) -> tuple[list[Column], list[Array]]:
         return [dict(column) for column in self._H], list(self._b)
 
+    def _factor(
+        self,
+        H: list[Column],
+        b: list[Array],
+        count: int,
+        precision: Array | None,
+        mean: Array | None,
+    ) -> list[Column]:
+        """The first columns of the block Cholesky factor. Later entries of H and b are replaced.
+
+        Its blocks share one array. Many small ones would go back to the system after each push.
+        """
+        room = np.empty((count, max(map(len, H), default=1), self._N, self._N)).swapaxes(2, 3)
+        return [self._eliminate(H, b, i, precision, mean, room[i]) for i in range(count)]
+
     def _eliminate(
-        self, H: list[Column], b: list[Array], i: int, precision: Array | None, mean: Array | None
+        self,
+        H: list[Column],
+        b: list[Array],
+        i: int,
+        precision: Array | None,
+        mean: Array | None,
+        room: Array,
     ) -> Column:
-        """One column of the block Cholesky factor. Later entries of H and b are replaced."""
         own = slice(i * self._N, (i + 1) * self._N)
-        diagonal, added = _factor(H[i][0], 0.0 if precision is None else precision[own])
+        diagonal, added = _cholesky(H[i][0], 0.0 if precision is None else precision[own], room[0])
         pull = b[i] if mean is None else b[i] + (added * mean[own])[:, None]
         b[i] = lapack.dtrtrs(diagonal, pull, lower=1)[0]
         column = {0: diagonal}
         for lag in range(1, len(H[i])):
-            column[lag] = blas.dtrsm(1.0, diagonal, H[i][lag], side=1, lower=1, trans_a=1)
+            room[lag] = H[i][lag]
+            column[lag] = blas.dtrsm(
+                1.0, diagonal, room[lag], side=1, lower=1, trans_a=1, overwrite_b=1
+            )
             b[i + lag] = b[i + lag] - column[lag] @ b[i]
             H[i + lag][0] = blas.dsyrk(-1.0, column[lag], 1.0, H[i + lag][0], lower=1)
             for near in range(1, lag):
                 fill = blas.dgemm(-1.0, column[lag], column[near], trans_b=1)
                 H[i + near][lag - near] = H[i + near].get(lag - near, 0.0) + fill
+        H[i] = {}  # to free its blocks
         return column
 
 
-def _factor(block: Array, precision: Array | float) -> tuple[Array, Array | float]:
-    """The Cholesky factor of block + diag(added), and `added`: the precision and a ridge."""
+def _cholesky(block: Array, precision: Array | float, matrix: Array) -> tuple[Array, Array | float]:
+    """The factor of block + diag(added), in `matrix`, and `added`: the precision and a ridge."""
     ridge = _RIDGE * np.abs(block.diagonal()).max() or (0.0 if np.all(precision) else 1.0)
     for _ in range(20):
-        matrix = block.copy(order="F")
+        matrix[:] = block
         np.einsum("ii->i", matrix)[:] += precision + ridge
         factor, failed = lapack.dpotrf(matrix, lower=1, overwrite_a=1, clean=0)
         if not failed:
