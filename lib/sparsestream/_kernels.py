@@ -48,3 +48,13 @@ def nonzeros(x: Array, begin: int, end: int) -> Indices:
         places[np.uintp(count)] = i
         count += x[np.uintp(i)] != 0.0
     return places[:count]
+
+
+@kernel
+def csr_product(data: Array, indices: Indices, indptr: Indices, x: Array) -> Array:
+    """A sparse matrix in SciPy's CSR format, times x."""
+    out = np.zeros(len(indptr) - 1)
+    for i in range(len(out)):
+        for k in range(indptr[i], indptr[i + 1]):
+            out[i] += data[k] * x[indices[k]]
+    return out

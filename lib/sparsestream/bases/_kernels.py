@@ -1,6 +1,7 @@
 """Compiled kernels of the transforms. Time runs down the rows, and each column is one signal.
 
 Where the columns are a multiple of eight, the same code runs on lanes, eight signals at a time.
+A wavelet's two filters are padded to whole lanes too.
 """
 
 import numpy as np
@@ -9,8 +10,6 @@ from .._checks import Array
 from .._jit import inlined, kernel
 from .._lanes._kernels import empty, empty_rows, transpose
 from .._lanes.primitives import LANES, Lanes, Places, in_lanes, zero_tile
-
-TAPS = 8  # filters are padded with zeros to a multiple of this, and their loops unrolled by it
 
 
 @kernel
@@ -108,34 +107,36 @@ def cosines(z: Array, cos: Array, sin: Array, order: Places) -> None:
 @inlined
 def split(fine: Lanes, coarse: Lanes, detail: Lanes, filters: Array, rows: Places) -> None:
     """One level of a periodic wavelet transform. Output i meets the `rows` from 2 i on."""
-    for i in range(len(coarse)):
-        for c in range(fine.shape[1]):
-            low = high = 0.0 * fine[i, c]
-            for first in range(filters.shape[1] // TAPS):
-                for tap in range(TAPS):
-                    j = np.uintp(TAPS * first + tap)
-                    value = fine[rows[np.uintp(2 * i + j)], c]
-                    low, high = low + filters[0, j] * value, high + filters[1, j] * value
-            coarse[i, c], detail[i, c] = low, high
+    taps = in_lanes(filters)
+    for group in range(taps.shape[1]):
+        first, low, high = LANES * group, taps[0, group], taps[1, group]
+        for i in range(len(coarse)):
+            for c in range(fine.shape[1]):
+                value = fine[rows[np.uintp(2 * i + first)], c]
+                smooth, rough = low[0] * value, high[0] * value
+                for tap in range(1, LANES):
+                    value = fine[rows[np.uintp(2 * i + first + tap)], c]
+                    smooth, rough = smooth + low[tap] * value, rough + high[tap] * value
+                if first:
+                    smooth, rough = smooth + coarse[i, c], rough + detail[i, c]
+                coarse[i, c], detail[i, c] = smooth, rough
 
 
 @inlined
 def merge(fine: Array, coarse: Array, detail: Array, filters: Array, shift: int) -> None:
-    """The inverse of `split`. The rows 2 i - shift and 2 i - shift + 1 share their inputs."""
-    pairs = filters.shape[1] // 2
+    """The inverse of `split`, added to `fine`. Rows 2 i - shift and the next share their inputs."""
+    pairs, taps = filters.shape[1] // 2, in_lanes(filters)
     rows, inputs = wrapped(len(fine), -shift, 0), wrapped(len(coarse), 1 - pairs, pairs)
-    for i in range(len(coarse)):
-        for c in range(fine.shape[1]):
-            even = odd = 0.0
-            for first in range(filters.shape[1] // TAPS):
-                for pair in range(TAPS // 2):
-                    j = np.uintp(TAPS // 2 * first + pair)
-                    row = inputs[np.uintp(i + pairs - 1 - j)]
-                    a, b = np.uintp(2 * j), np.uintp(2 * j + 1)
-                    low, high = coarse[row, c], detail[row, c]
-                    even += filters[0, a] * low + filters[1, a] * high
-                    odd += filters[0, b] * low + filters[1, b] * high
-            fine[rows[2 * i], c], fine[rows[2 * i + 1], c] = even, odd
+    for group in range(taps.shape[1]):
+        low, high = taps[0, group], taps[1, group]
+        for i in range(len(coarse)):
+            for c in range(fine.shape[1]):
+                even, odd = fine[rows[2 * i], c], fine[rows[2 * i + 1], c]
+                for tap in range(0, LANES, 2):
+                    row = inputs[np.uintp(i + pairs - 1 - (LANES * group + tap) // 2)]
+                    even += low[tap] * coarse[row, c] + high[tap] * detail[row, c]
+                    odd += low[tap + 1] * coarse[row, c] + high[tap + 1] * detail[row, c]
+                fine[rows[2 * i], c], fine[rows[2 * i + 1], c] = even, odd
 
 
 @kernel
@@ -167,7 +168,7 @@ def wavelet_synthesis(alpha: Array, filters: Array, shift: int, levels: int) -> 
     """The inverse of `wavelet_analysis`."""
     x = alpha[: len(alpha) >> levels]
     for _ in range(levels):
-        fine = like(x, 2 * len(x))
+        fine = np.zeros((2 * len(x), x.shape[1]))
         merge(fine, x, alpha[len(x) : len(fine)], filters, shift)
         x = fine
     return x

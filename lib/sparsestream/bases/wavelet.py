@@ -7,7 +7,8 @@ import numpy as np
 import pywt
 
 from .._checks import Array, Indices, whole_number
-from ._kernels import TAPS, wavelet_analysis, wavelet_synthesis
+from .._lanes._kernels import padded_rows
+from ._kernels import wavelet_analysis, wavelet_synthesis
 from .basis import Basis, Shape, padded
 
 
@@ -38,7 +39,7 @@ class _Wavelet(Basis):
                 raise ValueError(
                     f"wavelet {wavelet!r} is not orthogonal; use haar, db, sym or coif"
                 )
-        self._taps, self._filters = taps, np.pad(filters, [(0, 0), (0, -taps % TAPS)])
+        self._taps, self._filters = taps, padded_rows(filters)
 
 
 class BlockWavelet(_Wavelet):

@@ -111,11 +111,13 @@ def add_to_band(
     count = len(bounds) - 1
     low, high = count_below(wanted, shift + skip), count_below(wanted, shift + count)
     begin, picks, inside = lanes_of_span(low, high)
+    before = np.zeros(groups_of(count) + 1, np.intp)  # the picks before each group of a row
+    before[0] = low - LANES * begin
     for i in range(low, high):
         picks[i - LANES * begin] = wanted[i] - shift
-    before = np.empty(groups_of(count) + 1, np.intp)  # the picks before each group
-    for g in range(len(before)):
-        before[g] = count_below(wanted[low:high], shift + LANES * g) + low - LANES * begin
+        before[(wanted[i] - shift) // LANES + 1] += 1
+    for g in range(1, len(before)):
+        before[g] += before[g - 1]
     whole = zeros(count)
     for i in range(low, high):
         row, end = wanted[i] - shift, i // LANES + 1 - begin

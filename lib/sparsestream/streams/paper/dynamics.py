@@ -10,6 +10,7 @@ import scipy.sparse
 from numpy.typing import ArrayLike
 
 from ..._checks import Array, finite, finite_array, numeric_array, real_number
+from ..._kernels import csr_product
 from ...bases.basis import Basis
 from ..estimator import Form, real_parts
 from .panel import Panel, RecurringPanel
@@ -147,13 +148,13 @@ class Model:
 
     def is_light(self, block: int) -> bool:
         """Whether a block's equations and prediction need no dense algebra."""
-        return block > 1 and self.recurs and scipy.sparse.issparse(self.dynamics._F)
+        return block > 1 and self.recurs and type(self.dynamics._F) is not np.ndarray
 
     def predict(self, F: Any, previous: Array) -> Array:
         """The samples under a new block's atoms."""
-        frames = [F @ previous]
+        frames = [_times(F, previous)]
         for _ in range(self._basis.reach):
-            frames.append(F @ frames[-1])
+            frames.append(_times(F, frames[-1]))
         return np.concatenate(frames)
 
     def rows(self, F: Any, block: int, predicted: Array) -> Rows:
@@ -188,6 +189,13 @@ class Model:
         if not self.has_covariance:
             return np.diag(np.full(len(predicted), math.sqrt(self.dynamics.weight)))
         return whitening(self.covariance(predicted))
+
+
+def _times(F: Any, x: Array) -> Array:
+    """F @ x. SciPy takes several times as long to check a sparse product as to compute it."""
+    if type(F) is np.ndarray:
+        return F @ x
+    return csr_product(F.data, F.indices, F.indptr, x)
 
 
 def whitening(covariance: Array | float) -> Array:
