@@ -33,18 +33,19 @@ def violations(
 
 @kernel
 def ranks(
-    gradient: Array, w: Array, x: Array, norms: Array, scale: float, typical: float, positive: bool
+    gradient: Array, w: Array, x: Array, norms: Array, typical: float, fine: float, positive: bool
 ) -> Ranks:
     """How likely each column is to be in the solution; -1 for one that never can.
 
     Of the columns past their bounds, those with low weights are likely, as the rest may only echo
-    them. The others enter by chance, so it is their distance from the bound that counts.
+    them. The others enter by chance, so it is their distance from the bound that counts. Where the
+    weights are next to nothing, `fine` stands in for their size.
     """
     rank = np.empty(len(x), np.int16)
     for i in range(len(x)):
-        over, top = (-gradient[i] if positive else abs(gradient[i])) - w[i], scale * norms[i]
-        usual = typical * norms[i] + 1e-4 * top
-        middling = 4.0 * w[i] * (w[i] / usual) + 1e-4 * top if over > 0.0 else usual
+        over = (-gradient[i] if positive else abs(gradient[i])) - w[i]
+        usual = (typical + fine) * norms[i]
+        middling = 4.0 * w[i] * (w[i] / usual) + fine * norms[i] if over > 0.0 else usual
         level = _BOUND + _BOUND * over / (abs(over) + middling) if over > -np.inf else -1.0
         rank[i] = -1 if norms[i] == 0.0 else _SUPPORT if x[i] != 0.0 else np.int32(level)
     return rank

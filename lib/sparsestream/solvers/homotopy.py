@@ -42,7 +42,7 @@ def homotopy(system: System, weights: Array, x: Array, positive: bool, sweeps: i
         if worst <= target or worst == math.inf or idle > _PATIENCE * (least > 1e-13 * scale):
             break
         # The support, and the columns likeliest to enter it: more if many want to.
-        rank = ranks(gradient, weights, x, norms, scale, typical, positive)
+        rank = ranks(gradient, weights, x, norms, typical, min(1e-4 * scale, worst), positive)
         columns = working_set(rank, size + 16 + min(2 * eager, size // 4))
         problem = *system.gram(columns), columns, gradient, weights, x
         if rough := sweeps and attempt < _ROUGH_ROUNDS and (attempt == 0 or eager > _HANDFUL):
