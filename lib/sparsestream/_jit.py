@@ -41,5 +41,5 @@ def inlined(function: Function) -> Function:
 @cache
 def _checksum() -> int:
     root = Path(__file__).parent
-    files = [*root.glob("_lanes/*.py"), *sorted(root.rglob("*_kernels.py"))]
+    files = {*root.glob("_lanes/*.py"), *root.rglob("*_kernels.py")}
     return sum(zlib.crc32(path.read_bytes()) for path in files)

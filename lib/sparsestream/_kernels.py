@@ -7,11 +7,16 @@ from ._jit import inlined, kernel
 
 
 @kernel
-def sum_of_squares(values: Array) -> float:
+def inner(a: Array, b: Array) -> float:
     total = 0.0
-    for i in range(len(values)):
-        total += values[i] * values[i]
+    for i in range(len(a)):
+        total += a[i] * b[i]
     return total
+
+
+@kernel
+def sum_of_squares(values: Array) -> float:
+    return inner(values, values)
 
 
 @kernel

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._checks import Array
 from .._jit import kernel
+from .._kernels import inner
 from ._check_kernels import violations
 from .problem import EXACT, Packed
 
@@ -16,14 +17,6 @@ _SHRINK = 0.2  # continuation: each stage's weights against the largest gradient
 _STAGE_TOLERANCE = 1e-2  # an early stage ends when its objective changes by less than this
 _RELAXATION = 1.618  # YALL1's gamma
 _SANITY = 1e-3  # a slow iterate also passes YALL1's test on its change, so ask this violation too
-
-
-@kernel
-def inner(a: Array, b: Array) -> float:
-    total = 0.0
-    for i in range(len(a)):
-        total += a[i] * b[i]
-    return total
 
 
 @kernel

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..._checks import Array
 from ..._jit import kernel
+from ..._kernels import inner, sum_of_squares
 
 
 @kernel
@@ -21,14 +22,12 @@ def block_means(x: Array, ones: Array) -> Array:
 @kernel
 def confirmation(columns: Array, guess: Array, limit: float, miss: Array) -> tuple[float, float]:
     """``s . s`` and ``s . (s - miss)``, where s measures the guess's squares up to `limit`."""
-    seen, energy, agreed = np.zeros(len(miss)), 0.0, 0.0
+    seen = np.zeros(len(miss))
     for i in range(len(guess)):
         if 0.0 < guess[i] ** 2 <= limit:
             for j in range(len(seen)):
                 seen[j] += guess[i] * columns[i, j]
-    for j in range(len(seen)):
-        energy, agreed = energy + seen[j] ** 2, agreed + seen[j] * (seen[j] - miss[j])
-    return energy, agreed
+    return sum_of_squares(seen), inner(seen, seen - miss)
 
 
 @kernel

@@ -64,8 +64,10 @@ class NoiseTracker(State):
 
     def latest(self) -> float:
         """The known variance, or else the estimate for the newest measurements."""
+        if self.known_std:
+            return self.known_std**2
         end, variance, _ = self._newest
-        return self.known_std**2 if self.known_std else self.variances.get(end, variance)
+        return kernels.variance_of(self._blocks, end, variance)
 
     def sparseness(self, window: Window) -> float:
         """Near 1 if few coefficients explain the measurements well, and 0 if many do, or none."""
