@@ -7,7 +7,7 @@ dependencies:
   - numpy>=2.0
   - scipy>=1.13
   - pywavelets>=1.6
-  - numba>=0.60
+  - numba>=0.60,<0.69
   - threadpoolctl>=3.5
   - pysoundfile>=0.12
   - h5py>=3.11

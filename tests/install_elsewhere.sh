@@ -12,5 +12,6 @@ env/bin/pip wheel --quiet --no-deps --wheel-dir wheels ./source
 for origin in wheels/*.whl "git+file://$project"; do
     env/bin/pip install --quiet --no-compile "$origin"
     NUMBA_CACHE_DIR=cache env/bin/python example.py | grep -E '^SER [3-9][0-9]\.[0-9] dB'
+    env/bin/python -c 'import sparsestream.experiments.sensing'
     env/bin/pip uninstall --quiet --yes sparsestream
 done

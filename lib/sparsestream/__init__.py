@@ -3,22 +3,22 @@
 The names below are the whole public interface. The modules behind them are private.
 """
 
+from .adaptive.stream import AdaptiveStream
 from .bases.cosine import LOT, BlockDCT, LOTPartition
 from .bases.wavelet import BlockWavelet, LappedWavelet
 from .files.measurements import load_measurements
 from .files.signals import Signal, load_signal
 from .files.writing import save_signal
-from .gaps import fill_gaps
+from .gaps.fill import fill_gaps
+from .recover import recover
+from .report import WindowReport
 from .solvers.api import solve
 from .solvers.problem import ConvergenceWarning, Solution
-from .streams.beyond.adaptive.stream import AdaptiveStream
-from .streams.paper.dynamics import Dynamics
-from .streams.paper.kalman import KalmanSmoother
-from .streams.paper.report import WindowReport
-from .streams.paper.stream import Stream
-from .streams.recover import recover
+from .stream import Stream
+from .streams.dynamics import Dynamics
+from .streams.smoother import KalmanSmoother
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "LOT",

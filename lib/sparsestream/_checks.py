@@ -81,6 +81,11 @@ def finite(name: str, array: Samples) -> Samples:
     return array
 
 
+def power_of_two_below(sizes: Any) -> Any:
+    """A unit near each size. To divide by a power of two rounds nothing."""
+    return np.ldexp(1.0, np.frexp(sizes)[1] - 1)
+
+
 def check_memory(what: str, size: float, advice: str = "") -> None:
     """Refuse what would need more than `MEMORY_LIMIT` bytes."""
     if size > MEMORY_LIMIT:

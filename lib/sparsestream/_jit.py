@@ -2,7 +2,6 @@
 
 import zlib
 from collections.abc import Callable
-from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -18,15 +17,23 @@ _OPTIONS: dict[str, Any] = {
     "nogil": True,
     "no_cfunc_wrapper": True,
 }
+_CHECKSUMS: dict[str, int] = {}  # of each file that compiled code has come from so far
+
+
+def depend_on(source: str) -> None:
+    """Let an edit to this file renew the cache of every kernel that is defined from now on."""
+    if source not in _CHECKSUMS:
+        _CHECKSUMS[source] = zlib.crc32(Path(source).read_bytes())
 
 
 def kernel(function: Function, **options: Any) -> Function:
     """Compile `function` on first use, and cache it on disk if any folder is writable.
 
-    Numba's cache misses edits to a kernel that is called from another file, so the name under
-    which a kernel is cached has a checksum of all the files of kernels.
+    Numba's cache misses edits to a kernel that is called from another file. Such a file is
+    imported first, so a kernel is cached under a checksum of all files of kernels so far.
     """
-    function.__qualname__ += f"_{_checksum()}"
+    depend_on(function.__code__.co_filename)
+    function.__qualname__ += f"_{sum(_CHECKSUMS.values())}"
     try:
         return cast(Function, numba.njit(cache=True, **_OPTIONS, **options)(function))
     except RuntimeError:  # no writable cache folder
@@ -38,8 +45,4 @@ def inlined(function: Function) -> Function:
     return kernel(function, forceinline=True, no_cpython_wrapper=True)
 
 
-@cache
-def _checksum() -> int:
-    root = Path(__file__).parent
-    files = {*root.glob("_lanes/*.py"), *root.rglob("*_kernels.py")}
-    return sum(zlib.crc32(path.read_bytes()) for path in files)
+depend_on(__file__)

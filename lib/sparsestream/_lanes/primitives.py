@@ -3,6 +3,9 @@
 Lanes add, subtract and multiply, with each other or with a float, and can be indexed. So they
 behave as NumPy rows of eight, which is what they are when Numba is switched off. LLVM maps them to
 whatever registers the processor has.
+
+This uses the low-level API of "Extending Numba" in Numba's manual. Beyond that, it relies on the
+fields of Numba's array struct, and so pyproject.toml names the newest Numba that was tested.
 """
 
 import operator
@@ -13,24 +16,28 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils, ir_utils
+from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
-from numba.np.arrayobj import populate_array
 from numpy.typing import NDArray
 
 from .._checks import Array
+from .._jit import depend_on
+
+depend_on(__file__)
 
 LANES = 8
 Lanes = Any  # in annotations, also an array of them
 Places = NDArray[np.uintp]
 Build = Callable[..., Any]
 _VECTOR, _INDEX = ir.VectorType(ir.DoubleType(), LANES), ir.IntType(32)
+_BYTES = 8 * LANES
 
 
 def in_lanes(array: Array) -> Lanes:
     """A view of a C-ordered array, whose last axis counts groups of eight.
 
-    Only a vector may have entries left over, and those are not in the view.
+    Only a vector may have entries left over, and those are not in the view. To write through the
+    view in a loop, name it before the loop: Numba may drop a write to one that is never used again.
     """
     groups = array.shape[-1] // LANES
     return array[..., : LANES * groups].reshape(*array.shape[:-1], groups, LANES)
@@ -77,16 +84,6 @@ def _builtin(function: Any, result: Callable[..., Any], *kinds: Any) -> Callable
     return lower_builtin(function, *kinds)
 
 
-def _array(context: Any, builder: Any, kind: Any, data: Any, shape: Any, owner: Any) -> Any:
-    array, strides = context.make_array(kind)(context, builder), [cgutils.intp_t(8 * LANES)]
-    for side in shape[:0:-1]:
-        strides.insert(0, builder.mul(strides[0], side))
-    data = builder.bitcast(data, _VECTOR.as_pointer())
-    populate_array(array, data, shape, strides, strides[-1], owner)
-    context.nrt.incref(builder, kind, array._getvalue())
-    return array._getvalue()
-
-
 def _shuffled(builder: Any, a: Any, b: Any, order: Iterable[int]) -> Any:
     return builder.shuffle_vector(a, b, ir.VectorType(_INDEX, LANES)(list(order)))
 
@@ -98,24 +95,27 @@ def _view_of(array: Any) -> Any:
 
 @_builtin(in_lanes, _view_of, types.Array)
 def _in_lanes(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    source = context.make_array(signature.args[0])(context, builder, values[0])
-    *shape, last = cgutils.unpack_tuple(builder, source.shape)
-    shape.append(builder.udiv(last, last.type(LANES)))
-    return _array(context, builder, signature.return_type, source.data, shape, source.meminfo)
+    source = cgutils.create_struct_proxy(signature.args[0])(context, builder, value=values[0])
+    view = cgutils.create_struct_proxy(signature.return_type)(context, builder)
+    last, intp = signature.return_type.ndim - 1, source.nitems.type
+    groups = builder.udiv(builder.extract_value(source.shape, last), intp(LANES))
+    view.shape = builder.insert_value(source.shape, groups, last)
+    view.strides = builder.insert_value(source.strides, intp(_BYTES), last)
+    view.nitems, view.itemsize = builder.udiv(source.nitems, intp(LANES)), intp(_BYTES)
+    view.data, view.meminfo = builder.bitcast(source.data, _VECTOR.as_pointer()), source.meminfo
+    context.nrt.incref(builder, signature.args[0], values[0])  # the view keeps its source alive
+    return view._getvalue()
 
 
-# Or else Numba might drop a write to the view, as one that nothing reads.
-ir_utils.alias_func_extensions["in_lanes", __name__] = lambda view, arguments, *known: (
-    ir_utils._add_alias(view, arguments[0].name, *known)
-)
-
-
-@_builtin(zero_tile, lambda: types.Array(_LANES, 1, "C"))
+@_builtin(zero_tile, lambda: types.CPointer(_LANES))
 def _zero_tile(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    data = cgutils.alloca_once(builder, ir.ArrayType(_VECTOR, LANES))
-    for row in range(LANES):
-        builder.store(_VECTOR(None), cgutils.gep(builder, data, 0, row))
-    return _array(context, builder, signature.return_type, data, [cgutils.intp_t(LANES)], None)
+    kind = ir.ArrayType(_VECTOR, LANES)
+    with builder.goto_entry_block():
+        tile = builder.alloca(kind)
+    rows = [builder.gep(tile, [_INDEX(0), _INDEX(row)]) for row in range(LANES)]
+    for row in rows:
+        builder.store(_VECTOR(None), row)
+    return rows[0]
 
 
 @_builtin(unzip, lambda *_: types.UniTuple(_LANES, 2), _Type, _Type)
@@ -127,7 +127,8 @@ def _unzip(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 @_builtin(gather, lambda *_: _LANES, types.Array, types.Array, types.Integer)
 def _gather(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     source, places = (
-        context.make_array(signature.args[i])(context, builder, values[i]).data for i in (0, 1)
+        cgutils.create_struct_proxy(signature.args[i])(context, builder, value=values[i]).data
+        for i in (0, 1)
     )
     lanes, places = _VECTOR(None), builder.gep(places, [values[2]])
     for lane in map(_INDEX, range(LANES)):
@@ -142,11 +143,11 @@ def _entry(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 
 
 def _arithmetic(name: str, context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    def spread(number: Any) -> Any:
+    def broadcast(number: Any) -> Any:
         first = builder.insert_element(_VECTOR(None), number, _INDEX(0))
         return _shuffled(builder, first, first, [0] * LANES)
 
-    a, b = (value if value.type == _VECTOR else spread(value) for value in values)
+    a, b = (value if value.type == _VECTOR else broadcast(value) for value in values)
     return getattr(builder, f"f{name}")(a, b, flags=["contract"])
 
 

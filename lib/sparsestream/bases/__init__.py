@@ -1,1 +1,1 @@
-"""Orthonormal bases of compact support. They know nothing of solvers."""
+"""Orthonormal bases of compact support. Section II of the paper."""

@@ -7,14 +7,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Array, finite_array, whole_number
+from .._lanes.arrays import transposed
 from .._lanes.primitives import LANES
-from ._kernels import transposed
 
 Shape = int | tuple[int, int]
 
 
 class Basis(ABC):
     """An orthonormal basis of endless signals that repeats every `block_length` (N) samples.
+
+        x[n] = sum over p and k of alpha[p, k] psi[p, k][n]                (equation 6)
 
     Each block has N atoms. They start within it and may run on into the next `reach` blocks, so
     block t of the signal depends on the coefficient blocks t - reach to t.
@@ -70,7 +72,8 @@ class Basis(ABC):
 
 def padded(x: Array, lead: int, length: int) -> Array:
     """A new C-ordered array of `length` rows, with x after `lead` rows of zeros."""
-    if x.shape[1] % LANES == 0 and x.flags.f_contiguous and x.flags.writeable:  # a phi, transposed
+    is_phi_transposed = x.shape[1] % LANES == 0 and x.flags.f_contiguous and x.flags.writeable
+    if is_phi_transposed:
         return transposed(x.T, lead, length)
     if length == len(x):
         return x.copy()

@@ -9,8 +9,8 @@ from scipy.fft import dct, dctn, idctn
 
 from .._checks import Array, choice, finite_array, whole_number
 from .._lanes.primitives import Places
-from ._kernels import cosines, fold
 from .basis import Basis, padded
+from .fast_cosine import dct4, fold
 
 # How a window rises as s goes from 0 to 1. Each has g(s)^2 + g(1 - s)^2 = 1.
 _TAPERS = {
@@ -27,7 +27,7 @@ def _rise(taper: str, overlap: int) -> Array:
 
 @cache
 def _tables(N: int) -> tuple[Array, Array, Places]:
-    """For `cosines`: the rotations before, in and after its FFT, and the bit-reversed order."""
+    """For `dct4`: the rotations before, in and after its FFT, and the bit-reversed order."""
     j, order = np.arange(N // 2), np.zeros(1, np.uintp)
     while len(order) < N // 2:
         order = np.concatenate([2 * order, 2 * order + 1])
@@ -39,8 +39,8 @@ def _tables(N: int) -> tuple[Array, Array, Places]:
 
 def _dct4(z: Array, N: int) -> Array:
     """The orthonormal DCT-IV of each N rows of z, which is overwritten. It is its own inverse."""
-    if N > 1 and N & (N - 1) == 0:
-        cosines(z, *_tables(N))
+    if N > 1 and N.bit_count() == 1:  # a power of two
+        dct4(z, *_tables(N))
         return z
     blocks = z.reshape(-1, N, z.shape[1])
     return dct(blocks, type=4, axis=1, norm="ortho", overwrite_x=True).reshape(z.shape)
@@ -78,8 +78,12 @@ class LOT(Basis):
 
     Notes
     -----
-    Atom k of block p is ``g[n] sqrt(2 / N) cos(pi (k + 1/2) (n - a) / N)``, with its boundary at
-    ``a = p N + overlap - 1/2``. So the window g starts with block p and has N + 2 overlap samples.
+    Atom k of block p is
+
+        psi[n] = g[n] sqrt(2 / N) cos(pi (k + 1/2) (n - a) / N)            (equation 7)
+
+    with its boundary at ``a = p N + overlap - 1/2``.
+    So the window g starts with block p and has N + 2 overlap samples.
     """
 
     def __init__(

@@ -1,5 +1,6 @@
 """Orthogonal wavelets: wrapped around within each block, or running on into the next."""
 
+import math
 from collections.abc import Callable
 from functools import lru_cache
 
@@ -7,9 +8,16 @@ import numpy as np
 import pywt
 
 from .._checks import Array, Indices, whole_number
-from .._lanes._kernels import padded_rows
-from ._kernels import wavelet_analysis, wavelet_synthesis
+from .._lanes.arrays import padded_rows
 from .basis import Basis, Shape, padded
+from .filter_bank import wavelet_analysis, wavelet_synthesis
+
+_LEVELS = 5  # as in section V, where N = 256 leaves a coarsest band of 8
+
+
+def factors_of_two(length: int) -> int:
+    """How often a length can be halved: its number of trailing zero bits."""
+    return (length & -length).bit_length() - 1
 
 
 class _Wavelet(Basis):
@@ -20,10 +28,10 @@ class _Wavelet(Basis):
     ) -> None:
         super().__init__(block_length)
         if levels is None:  # for a picture, as many as its sides allow
-            halvings = min((side & -side).bit_length() - 1 for side in self.shape)
-            levels = 5 if len(self.shape) == 1 else min(max(halvings, 1), 5)
+            halvings = min(map(factors_of_two, self.shape))
+            levels = _LEVELS if len(self.shape) == 1 else min(max(halvings, 1), _LEVELS)
         self.levels = whole_number("levels", levels)
-        if any(self.levels >= side.bit_length() or side % 2**self.levels for side in self.shape):
+        if any(self.levels > factors_of_two(side) for side in self.shape):
             raise ValueError(
                 f"levels={levels} needs a block_length that is a multiple of 2**{levels}, "
                 f"not {block_length}"
@@ -98,7 +106,7 @@ class LappedWavelet(_Wavelet):
     def __init__(self, block_length: int, wavelet: str = "db4", levels: int | None = None) -> None:
         super().__init__(block_length, wavelet, levels)
         overhang = (2**self.levels - 1) * (self._taps - 2)
-        self.reach = -(-overhang // self.block_length)
+        self.reach = math.ceil(overhang / self.block_length)
 
     # After `reach` blocks of zeros, a periodic transform wraps around onto those zeros alone.
 

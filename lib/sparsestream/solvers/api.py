@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -9,16 +10,26 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike
 
-from .._checks import Array, choice, finite_array, flag, numeric_array, real_array
-from .._kernels import sum_of_squares
-from ._check_kernels import usable_start
+from .._checks import (
+    Array,
+    choice,
+    finite_array,
+    flag,
+    numeric_array,
+    power_of_two_below,
+    real_array,
+)
+from .._vectors import sum_of_squares
 from .baselines import sparsa, yall1
-from .homotopy import homotopy
+from .homotopy import Homotopy
 from .matrix import MatrixSystem
+from .optimality import usable_start
 from .problem import ConvergenceWarning, Solution, System
 
 METHODS = ("homotopy", "sparsa", "yall1")
 _FAINT = 1e-9  # of ||a|| ||y||: a weight below this is hard to tell from rounding error
+_SETTLED = 0.01 * _FAINT  # the violation below which such weights have decided the support
+_UNDERFLOW = 1e-140  # a shorter y, as of a fading stream, has products that underflow
 
 
 def solve(
@@ -29,7 +40,7 @@ def solve(
     positive: bool = False,
     method: str = "homotopy",
 ) -> Solution:
-    """Minimise ``sum(weights * |x|) + 0.5 * ||A x - y||^2``.
+    """Minimise ``sum(weights * |x|) + 0.5 * ||A x - y||^2``: equation 22 of the paper.
 
     Parameters
     ----------
@@ -53,14 +64,15 @@ def solve(
     """
     choice("method", method, METHODS)
     positive = flag("positive", positive)
-    A, y = A if scipy.sparse.issparse(A) else numeric_array("A", A), numeric_array("y", y)
+    A = A if scipy.sparse.issparse(A) else numeric_array("A", A)
+    y = numeric_array("y", y)
     if np.iscomplexobj(A) or np.iscomplexobj(y):
         raise ValueError(
             f"{'A' if np.iscomplexobj(A) else 'y'} is complex, and the homotopy is exact only for "
             "real problems; solve for the real and imaginary parts, or use AdaptiveStream"
         )
     y = finite_array("y", y, ndim=1)
-    unit = np.ldexp(1.0, np.frexp(np.abs(y).max(initial=0.0))[1] - 1)
+    unit = power_of_two_below(np.abs(y).max(initial=0.0))
     system = MatrixSystem(A, y / unit)
     n = len(system.norms)
 
@@ -73,22 +85,21 @@ def solve(
     if len(start) != n:
         raise ValueError(f"x0 has {len(start)} entries, but A has {n} columns")
 
-    with np.errstate(over="ignore"):  # an infinite weight or start is dealt with in run
+    with np.errstate(over="ignore"):  # an infinite weight or start is dealt with in minimise
         scaled = weights / unit / system.column_units
         start = start / unit * system.column_units
         if method == "homotopy":
-            solution = _by_way_of_larger_weights(system, scaled, start, positive)
+            solution = _by_continuation(system, scaled, start, positive)
         else:
-            solution = run(method, system, scaled, start, positive)
+            solution = minimise(method, system, scaled, start, positive)
         x = solution.x / system.column_units * unit
     if not np.isfinite(x).all() or np.count_nonzero(x) < np.count_nonzero(solution.x):
         raise ValueError("the scales of A and y are so far apart that x does not fit a float64")
-    return replace(warn_if_short(method, solution), x=x)
+    warn_if_short(method, solution)
+    return replace(solution, x=x)
 
 
-def _by_way_of_larger_weights(
-    system: System, weights: Array, x0: Array, positive: bool
-) -> Solution:
+def _by_continuation(system: System, weights: Array, x0: Array, positive: bool) -> Solution:
     """Solve, even with weights so faint that any exact fit passes for optimal (basis pursuit).
 
     The support settles before the weights get there, so it is found at weights that rounding
@@ -98,35 +109,42 @@ def _by_way_of_larger_weights(
         relative = weights / (system.norms * math.sqrt(system.y @ system.y))
     faint = (relative > 0) & (relative < _FAINT)
     if not faint.any():
-        return run("homotopy", system, weights, x0, positive)
+        return minimise("homotopy", system, weights, x0, positive)
     raised = np.where(faint, weights / np.median(relative[faint]) * _FAINT, weights)
-    first = run("homotopy", system, np.maximum(raised, weights), x0, positive)
-    last = run("homotopy", system, weights, first.x, positive)
+    first = minimise("homotopy", system, np.maximum(raised, weights), x0, positive)
+    last = minimise("homotopy", system, weights, first.x, positive)
     return replace(
         last,
         steps=first.steps + last.steps,
         products=first.products + last.products,
-        converged=last.converged and first.kkt <= 0.01 * _FAINT,
+        converged=last.converged and first.kkt <= _SETTLED,
     )
 
 
-def run(
-    method: str, system: System, weights: Array, x0: Array, positive: bool = False, sweeps: int = 0
+def minimise(
+    method: str,
+    system: System,
+    weights: Array,
+    x0: Array,
+    positive: bool = False,
+    improve_start: Callable[[Homotopy], None] | None = None,
 ) -> Solution:
-    """Solve a checked problem. The homotopy may begin with `sweeps` of coordinate descent."""
+    """Solve a checked problem. `improve_start` may work on the homotopy's warm start first."""
     rows, norms, scale = len(system.y), system.norms, math.sqrt(sum_of_squares(system.y))
-    if scale < 1e-140 or not sum_of_squares(norms):  # a fading stream's y may near the underflow
+    if scale < _UNDERFLOW or not sum_of_squares(norms):
         return Solution(np.zeros(len(x0)), 0, True, 0.0)
     x, size = usable_start(x0, weights, norms, scale, positive)
     if size > rows:  # some solution has no more entries than A has rows
         x[np.argsort(np.abs(x) * norms)[:-rows]] = 0.0
-    if method == "homotopy":
-        return homotopy(system, weights, x, positive, sweeps)
-    return (sparsa if method == "sparsa" else yall1)(system, weights, x, positive)
+    if method != "homotopy":
+        return (sparsa if method == "sparsa" else yall1)(system, weights, x, positive)
+    homotopy = Homotopy(system, weights, x, positive)
+    if improve_start:
+        improve_start(homotopy)
+    return homotopy.solve()
 
 
-def warn_if_short(method: str, solution: Solution) -> Solution:
-    """`solution`, after a warning if it did not converge."""
+def warn_if_short(method: str, solution: Solution) -> None:
     if not solution.converged:
         warnings.warn(
             f"{method} stopped after {solution.steps} steps with a relative optimality "
@@ -134,4 +152,3 @@ def warn_if_short(method: str, solution: Solution) -> Solution:
             ConvergenceWarning,
             stacklevel=3,
         )
-    return solution

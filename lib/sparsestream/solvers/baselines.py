@@ -5,12 +5,13 @@ import math
 import numpy as np
 
 from .._checks import Array
-from ._baseline_kernels import sparsa_loop, yall1_loop
-from ._check_kernels import violations
+from .baseline_loops import sparsa_loop, yall1_loop
+from .optimality import violations
 from .problem import Solution, System
 
 TOLERANCE = 1e-4
 _MAX_ITERATIONS = 50_000
+_MU_IF_UNWEIGHTED = 1e-2  # of the largest correlation; any mu > 0 has the same solution
 
 
 def sparsa(system: System, weights: Array, x: Array, positive: bool) -> Solution:
@@ -37,7 +38,7 @@ def yall1(system: System, weights: Array, x: Array, positive: bool) -> Solution:
     """
     y, norms = system.y, system.norms
     reach = np.linalg.norm(y) * norms
-    mu = float(weights[weights < reach].max(initial=0.0)) or 1e-2 * float(reach.max())
+    mu = float(weights[weights < reach].max(initial=0.0)) or _MU_IF_UNWEIGHTED * float(reach.max())
     # The published penalty, mean |y|, is meant for rows of unit length.
     penalty = float(np.abs(y).mean()) / math.sqrt(norms @ norms / min(len(y), len(x)))
     problem = system.packed(), y, norms, weights

@@ -5,10 +5,12 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from .._checks import Array, Indices, finite_array, real_array
-from .._lanes._kernels import zero_rows
+from .._checks import Array, Indices, finite_array, power_of_two_below, real_array
+from .._lanes.arrays import zero_rows
 from .._lanes.primitives import LANES
 from .problem import Band, Packed
+
+_RANGE = 1e60  # of a column's norm, so that products of squared norms stay within float64
 
 
 class MatrixSystem:
@@ -29,7 +31,7 @@ class MatrixSystem:
         self.A, self.y = A, y
         self.column_units = np.ones(A.shape[1])
         self.norms = self._column_norms()
-        if len(y) and not np.all((self.norms > 1e-60) & (self.norms < 1e60)):
+        if len(y) and not np.all((self.norms > 1 / _RANGE) & (self.norms < _RANGE)):
             self._rescale()
         self._picked: Indices = np.empty(0, np.intp)
         self._columns = self.A[:, :0]
@@ -43,7 +45,7 @@ class MatrixSystem:
     def _rescale(self) -> None:
         """Bring each column's peak near 1 by a power of two, which rounds nothing."""
         peaks = finite_array("A", abs(self.A).max(axis=0)).ravel()
-        self.column_units = np.ldexp(1.0, np.frexp(peaks)[1] - 1)
+        self.column_units = power_of_two_below(peaks)
         if self._sparse:
             self.A.data /= np.repeat(self.column_units, np.diff(self.A.indptr))
         else:

@@ -7,8 +7,6 @@ import numpy as np
 
 from .._checks import Array, Indices
 
-EXACT = 1e-9  # the largest relative violation that counts as the optimum
-
 
 class ConvergenceWarning(UserWarning):
     """A solver stopped before it reached its tolerance."""

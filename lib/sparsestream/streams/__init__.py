@@ -1,7 +1,17 @@
-"""Push and flush, and the estimators behind them.
+"""The paper's streaming systems: section III, with the weights of section V.
 
-estimator.py   what all share: checking a push, the delay, and committing a push whole
-paper/         the paper's system: the sliding l1 window, the dynamic model, the Kalman smoother
-recipes/       the rules for that window's weights: the paper's, and the default
-beyond/        what the paper does not have: `refine=True` and `AdaptiveStream`
+A push runs through these, in this order:
+
+estimator.py          checks it, and keeps the delay
+channel.py            predicts the new block, and reads the output off the solution
+published.py          sets the warm start and the weights
+window.py             holds the equations; it slides, and commits the oldest coefficients
+
+Beside them:
+
+dynamics.py           the dynamic model, and its equations
+smoother.py           the least-squares baseline, by kalman_filter.py or normal_equations.py
+
+And behind them, storage and compiled products: panel.py, recurring.py, band.py, dense_products.py
+and sparse_products.py.
 """

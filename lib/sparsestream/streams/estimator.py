@@ -1,6 +1,7 @@
 """What all estimators share: checking a push, the delay, and committing a push whole."""
 
 import copy
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager
@@ -10,11 +11,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Samples, check_memory, finite, numeric_array, real_number, whole_number
-from .._kernels import sum_of_squares
+from .._state import State
 from .._threads import one_thread
-from .state import State
+from .._vectors import sum_of_squares
 
 _LARGEST, _SMALLEST = 1e50, 1e-50  # of phi and y, so that products of their squares stay in range
+_MOST_COMPRESSION = 8  # before any push, memory is reckoned for this R
 
 
 class Form(NamedTuple):
@@ -31,15 +33,23 @@ class Form(NamedTuple):
     def channels(self) -> int:
         return self.shape[0] if self.shape else 1
 
+    @property
+    def real_channels(self) -> int:
+        """A complex channel counts as two."""
+        return 2 * self.channels if self.is_complex else self.channels
+
+    @property
+    def dtype(self) -> type:
+        return complex if self.is_complex else float
+
     def from_real_parts(self, columns: Samples) -> Samples:
         """The inverse of `real_parts`."""
-        return np.ascontiguousarray(columns).view(complex if self.is_complex else float)
+        return np.ascontiguousarray(columns).view(self.dtype)
 
     def __str__(self) -> str:
-        count = f"{self.channels} channel{'s' * (self.channels > 1)}"
-        return (
-            f"{'complex' if self.is_complex else 'real'} with {count if self.shape else 'one axis'}"
-        )
+        kind = "complex" if self.is_complex else "real"
+        count = "1 channel" if self.channels == 1 else f"{self.channels} channels"
+        return f"{kind} with {count if self.shape else 'one axis'}"
 
 
 class Estimator(State, ABC):
@@ -56,17 +66,22 @@ class Estimator(State, ABC):
         self._noise_std = None if noise_std is None else real_number("noise_std", noise_std)
         self._pushed = 0
         self._earliest = 0  # the first block that the first push measured: 0 or less
+        self._returned = (0, 0)  # the first block that the last call returned, and the one after
         self._flushed = False
         self._form = Form((), False)
-        self._largest = (0, 0)  # the most rows and columns that a phi has had
+        self._most_rows = self._most_columns = 0  # that a phi has had
 
     @property
     def delay(self) -> int:
         """The push of block t returns block ``t - delay``. It is ``window - 1``."""
         return self._length - 1
 
+    @property
+    def _has_measured(self) -> bool:
+        return self._most_rows > 0
+
     def push(self, phi: Any, y: ArrayLike) -> Samples:
-        """Add one block's measurements ``y = phi @ x + noise``.
+        """Add one block's measurements ``y = phi @ x + noise`` (equation 1).
 
         Parameters
         ----------
@@ -128,7 +143,8 @@ class Estimator(State, ABC):
         return self._output(first, self._pushed)
 
     def _output(self, first: int, stop: int) -> Samples:
-        return self._shaped(self._samples(first, stop))
+        self._returned = first, stop
+        return self._shaped(self._samples(first, stop) if first < stop else self._no_samples())
 
     def _shaped(self, columns: Samples) -> Samples:
         return columns if self._form.shape else columns[:, 0]
@@ -160,39 +176,38 @@ class Estimator(State, ABC):
                 f"phi spans {blocks} blocks, and so starts before the first push's phi"
             )
         y = y.astype(complex) if phi.dtype.kind == "c" else y.copy()
-        return _audible("phi", phi), _audible("y", y)
+        return _in_range("phi", phi), _in_range("y", y)
 
     def _admit(self, phi: Samples, y: Samples) -> tuple[Samples, Samples]:
         """Check that a push is like those before. The first measurements settle what that is."""
-        form, block, settled = Form.of(y), self._pushed, self._largest[0] > 0
+        form, block = Form.of(y), self._pushed
         if not len(y) and (block or not y.shape[-1]):  # a lost packet fits any stream
             form = self._form
-        elif form != self._form and (settled or (block > self.delay and form[0] != self._form[0])):
+        changed = form != self._form
+        returned_another_shape = block > self.delay and form.shape != self._form.shape
+        if changed and (self._has_measured or returned_another_shape):
             raise ValueError(f"y is {form}, but this stream's y is {self._form}")
-        changed, self._form = form != self._form, form
-        if len(y) > self._largest[0] or (len(y) and phi.shape[1] > self._largest[1]):
-            self._largest = max(len(y), self._largest[0]), max(phi.shape[1], self._largest[1])
-            self._check_memory(*self._largest)
+        self._form = form
+        if len(y) > self._most_rows or (len(y) and phi.shape[1] > self._most_columns):
+            self._most_rows = max(len(y), self._most_rows)
+            self._most_columns = max(phi.shape[1], self._most_columns)
+            self._check_memory(self._most_rows, self._most_columns)
         if block == 0:
             self._earliest = 1 - phi.shape[1] // self._N
         if block == 0 or changed:
             self._pushed = 0
             self._begin()
             for _ in range(block):  # all were lost
-                self._advance(np.empty((0, self._N)), self._columns(y[:0]))
+                self._advance(np.empty((0, self._N)), self._no_samples())
                 self._pushed += 1
-        return phi, self._columns(y)
-
-    def _columns(self, y: Samples) -> Samples:
-        if len(y):
-            return y.reshape(len(y), -1)
-        return np.empty((0, self._form.channels), complex if self._form.is_complex else float)
+        return phi, y.reshape(len(y), -1) if len(y) else self._no_samples()
 
     def _check_memory(self, rows: int, columns: int) -> None:
+        m = rows or math.ceil(self._N / _MOST_COMPRESSION)
         shape = f", with a phi of shape {(rows, columns)}," if rows else ""
         check_memory(
             f"a window of {self._length} blocks of {self._N} samples{shape}",
-            self._memory(rows, columns // self._N),
+            8 * self._floats_needed(m, columns // self._N),
             "; use shorter blocks or a shorter window",
         )
 
@@ -203,8 +218,8 @@ class Estimator(State, ABC):
         """Tell the user's code of a step, given the attributes from before it."""
 
     @abstractmethod
-    def _memory(self, m: int, k: int) -> float:
-        """The most bytes that may be needed, if each phi has m rows and spans k blocks."""
+    def _floats_needed(self, m: int, k: int) -> float:
+        """The most floats that may be needed, if each phi has m rows and spans k blocks."""
 
     @abstractmethod
     def _begin(self) -> None:
@@ -220,14 +235,14 @@ class Estimator(State, ABC):
 
     @abstractmethod
     def _samples(self, first: int, stop: int) -> Samples:
-        """The estimate of blocks `first` to ``stop - 1``, which may be none."""
+        """The estimate of blocks `first` to ``stop - 1``."""
 
     def _no_samples(self) -> Samples:
-        return self._columns(np.empty(0))
+        return np.empty((0, self._form.channels), self._form.dtype)
 
 
-def _audible(name: str, values: Samples) -> Samples:
-    """`values`, or zeros if they are as small as that. Refuses what is too large, or NaN."""
+def _in_range(name: str, values: Samples) -> Samples:
+    """`values`, or zeros if their norm is under `_SMALLEST`. Refuses what is too large, or NaN."""
     energy = sum_of_squares(values.ravel("K").view(float))
     if not energy <= _LARGEST**2:
         finite(name, values)

@@ -1,1 +1,0 @@
-"""The ways of filling a gap that `fill_gaps` chooses among."""

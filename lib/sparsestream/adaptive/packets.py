@@ -1,0 +1,112 @@
+"""The measurements of a window, and products with their block-banded matrix Phi."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._checks import Array, Samples
+from .spectra import Lags, tile
+
+TILE = 256  # samples; a square of the covariance with this side stays in the cache
+
+
+class Packet(NamedTuple):
+    """One push, divided by the size that its measurements should have."""
+
+    start: int  # its first sample
+    phi: Samples
+    y: Samples
+    noise: float  # the variance of its noise, as estimated
+    known_noise: float  # and as the user gave it, or 0
+
+    @property
+    def stop(self) -> int:
+        return self.start + self.phi.shape[1]
+
+
+class _Strip(NamedTuple):
+    rows: slice
+    columns: slice
+    entries: Samples
+
+
+class Sensing:
+    """Phi for the samples from `start` to `stop`, in upright strips of one tile each.
+
+    Its columns are multiplied by `gains`, so that it acts on a signal of even level. Products
+    are in the precision of `real`.
+    """
+
+    def __init__(self, packets: list[Packet], start: int, gains: Array, real: type) -> None:
+        self.packets, self.start, self.stop = packets, start, start + len(gains)
+        self.gains, self.real = gains, real
+        self.y = np.concatenate([packet.y for packet in packets])
+        self.dtype = np.result_type(real, np.complex64 if np.iscomplexobj(self.y) else real)
+        self.counts = np.array([len(packet.y) for packet in packets])
+        self._edges = [0, *np.cumsum(self.counts).tolist()]
+        self._strips: list[_Strip] = []
+        for left in range(start, self.stop, TILE):
+            self._add_strip(left, min(left + TILE, self.stop))
+
+    def _add_strip(self, left: int, right: int) -> None:
+        near = [i for i, one in enumerate(self.packets) if one.start < right and one.stop > left]
+        if near:
+            top, bottom = self._edges[near[0]], self._edges[near[-1] + 1]
+            entries = np.zeros((bottom - top, right - left), self.dtype)
+            for i in near:
+                one, rows = self.packets[i], slice(self._edges[i] - top, self._edges[i + 1] - top)
+                low, high = max(one.start, left), min(one.stop, right)
+                own = one.phi[:, low - one.start : high - one.start]
+                gains = self.gains[low - self.start : high - self.start]
+                entries[rows, low - left : high - left] = own * gains
+            columns = slice(left - self.start, right - self.start)
+            self._strips.append(_Strip(slice(top, bottom), columns, entries))
+
+    def means(self, values: Array) -> Array:
+        """The mean over each packet's rows."""
+        return np.add.reduceat(values, self._edges[:-1]) / self.counts
+
+    def exactly(self, columns: Array) -> Samples:
+        """Phi times some columns, in double precision and without the gains."""
+        first = self.start
+        return np.vstack([p.phi @ columns[p.start - first : p.stop - first] for p in self.packets])
+
+    def times(self, signals: Samples) -> Samples:
+        """Phi times each row of `signals`."""
+        out = np.zeros((len(signals), len(self.y)), self.dtype)
+        for rows, columns, entries in self._strips:
+            out[:, rows] += signals[:, columns] @ entries.T
+        return out
+
+    def adjoint(self, values: Samples) -> Samples:
+        """Phi^H times each row of `values`."""
+        out = np.zeros((len(values), len(self.gains)), self.dtype)
+        for rows, columns, entries in self._strips:
+            out[:, columns] = values[:, rows] @ entries.conj()
+        return out
+
+    def covariance(self, prior: list[Lags]) -> Samples:
+        """Phi C Phi^H, from the tiles of C on and above its diagonal."""
+        half = np.zeros((len(self.y), len(self.y)), self.dtype)
+        for last, (rows, columns, entries) in enumerate(self._strips):
+            reached, product = self._column(prior, columns, self._strips[:last])
+            product[rows] += entries @ tile(prior, columns, columns) / 2
+            reached = slice(min(reached.start, rows.start), max(reached.stop, rows.stop))
+            half[reached, rows] += product[reached] @ entries.conj().T
+        return half + half.conj().T
+
+    def cross_covariance(self, prior: list[Lags], columns: slice) -> Samples:
+        """Some columns of Phi C."""
+        return self._column(prior, columns, self._strips)[1]
+
+    def _column(
+        self, prior: list[Lags], columns: slice, strips: list[_Strip]
+    ) -> tuple[slice, Samples]:
+        """The part of some strips in `cross_covariance`, after the rows that it reaches."""
+        out = np.zeros((len(self.y), columns.stop - columns.start), self.dtype)
+        top, bottom = len(out), 0
+        for rows, own, entries in strips:
+            if prior[-1].links(own, columns):  # the longest frames reach furthest
+                out[rows] += entries @ tile(prior, own, columns)
+                top, bottom = min(top, rows.start), max(bottom, rows.stop)
+        return slice(top, bottom), out

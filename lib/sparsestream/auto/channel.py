@@ -1,0 +1,191 @@
+"""The default recipe: weights that are free of units, and follow the noise as it changes."""
+
+import numpy as np
+
+from .._checks import Array
+from .._vectors import sum_of_squares
+from ..streams.channel import Channel, Setting
+from ..streams.window import Rows, Window
+from .background import Background, least_norm_correction
+from .descent import improve_start
+from .noise import NoiseTracker
+from .offset import Offset
+from .weights import expected_energy, weights_for, zero_under_weights
+
+# tau, in standard deviations of a^T noise.
+_THRESHOLD = 2.0
+_RISE_IF_SPARSE = 1.5  # in a very sparse signal, small entries are noise
+_THRESHOLD_MODELLED = 1.85
+_FALL_IF_BACKGROUND = 0.7  # by this share, if the residual is detail that later frames can recover
+
+_KNEE = 0.5  # the expected size, in units of tau, at which a weight is halved
+_ACROSS_BLOCKS, _ALONG_BLOCK = 0.25, 0.2  # how much of its energy a coefficient lends a neighbour
+
+_FEWEST_START_UP_SOLVES, _START_UP_SOLVES = 3, 10  # tau falls by a factor of up to 10 with each
+_SETTLED = 1.2  # starting up ends when no noise variance moves by this factor
+_MISJUDGED = 4.0  # later, solve again if a noise variance was wrong by this factor
+_MOST_SOLVES = 6
+_SMALL_SUPPORT = 192  # up to this size, the path's steps are cheaper than coordinate descent
+
+_FALL, _RISE = 16.0, 100.0  # changes of power that no dynamic model is believed across
+_ENOUGH = 8  # measurements, to tell such a change
+
+
+class AutoChannel(Channel):
+    """Minimises ``||W (alpha - centre)||_1`` plus the paper's squares, with
+
+        w = tau / (1 + s / (k tau))
+
+    tau is set by the noise in each block of coefficients. s is the size that a coefficient is
+    expected to have, from the last estimate of it and of its neighbours in time and frequency. So a
+    tone or an edge that moves finds low weights ahead.
+
+    Attributes
+    ----------
+    centre : ndarray or None
+        What is known but not sparse: an offset, or a still background. The window solves for
+        ``alpha - centre``, and so has the centre's part taken off its y.
+    noise : NoiseTracker
+    """
+
+    def __init__(self, setting: Setting, earliest: int, initial: Array | None) -> None:
+        super().__init__(setting, earliest, initial)
+        self.centre: Array | None = None
+        self.noise = NoiseTracker(setting)
+        self._offset = Offset(setting.basis)
+        self._background = Background(bool(setting.model and setting.model.has_white_error))
+        self._levels = np.ones((2, 1))  # `noise.levels`, as of the last weights
+        self._departed = np.zeros(self._N)  # the block of coefficients before the window
+
+    @property
+    def noise_std(self) -> float:
+        return self.noise.std()
+
+    def l1_coefficients(self) -> Array:
+        return self.window.x if self.centre is None else self.window.x + self.centre
+
+    def _previous_frame(self) -> Array:
+        """With a still background, also predict from what the threshold left out."""
+        if not (self.block and self._background.trust):
+            return super()._previous_frame()
+        basis, N = self.setting.basis, self._N
+        alpha = self._coefficients((self.block - 1 - basis.reach) * N, self.block * N).copy()
+        alpha[-N:] += least_norm_correction(self.window, N)
+        return basis._synthesize(alpha[:, None]).ravel()
+
+    def _slide(self, cut: int, guess: Array | None) -> None:
+        start, new_centre = None, self._offset.coefficients()
+        if guess is not None and self._follows_model(guess):
+            start = guess if new_centre is None else guess - new_centre
+            if trust := self._background.trust:  # that share of the guess goes into the centre
+                start = (1 - trust) * start
+                new_centre = guess - start
+        elif self.setting.model:
+            self._background = Background(not self.slides and self._background.trust > 0)
+        rows = self._extend_centre(new_centre, cut)
+        self.window = self.window.slide(cut, self._N, rows)
+        if start is not None:
+            self.window.x[-self._N :] = start
+        self.noise.admit(self.window.rows[len(self.window.rows) - len(rows) :], cut)
+
+    def _follows_model(self, guess: Array) -> bool:
+        """Test a prediction on the new measurements, and learn of a background from it.
+
+        Across a sudden change of level, a model's rows would carry the old level on for many
+        blocks. So they are taken out of `new_rows`.
+        """
+        rows = self.new_rows[-1] if self.new_rows and self.new_rows[-1].measured else None
+        residual = None
+        if rows:
+            predicted = np.concatenate([self.l1_coefficients(), guess])
+            residual = rows.residual(predicted, self.window.first)
+            if self.slides and len(self.new_rows) > 1 and self._level_jumped(rows.y, residual):
+                self.new_rows = [rows]
+                return False
+        if self.setting.model and not self.setting.model.has_covariance:
+            offset = self._offset.coefficients()
+            self._background.test(rows, guess if offset is None else guess - offset, residual)
+        return True
+
+    def _level_jumped(self, y: Array, residual: Array) -> bool:
+        energy = sum_of_squares(y)
+        expected = max(sum_of_squares(residual + y), self.noise.power * len(y))
+        fell = sum_of_squares(residual) > _FALL * energy
+        rose = energy > _RISE * expected
+        return len(y) >= _ENOUGH and (fell or rose)
+
+    def _extend_centre(self, new_centre: Array | None, cut: int) -> list[Rows]:
+        """Slide the centre like the window. Gives the new rows, with its part taken off their y."""
+        if self.centre is None and new_centre is None:
+            return self.new_rows
+        old = np.zeros(len(self.window.x)) if self.centre is None else self.centre
+        centre = np.concatenate([old, np.zeros(self._N) if new_centre is None else new_centre])
+        kept = centre[cut - self.window.first :]
+        self.centre = kept if kept.any() else None
+        return _less(self.new_rows, centre, self.window.first)
+
+    def _move_offset(self, step: float) -> None:
+        """Add a constant to the centre. Nonzero coefficients stay in place, and the rest follow."""
+        window = self.window
+        change = np.resize(self._offset.move(step), len(window.x))
+        x = np.where(window.x == 0, 0.0, window.x - change)
+        self.window = Window(window.first, x, _less(window.rows, change, window.first))
+        self.centre = change if self.centre is None else self.centre + change
+
+    def _follow_offset(self) -> None:
+        if step := self._offset.drift(self.window.x, self._levels):
+            self._move_offset(step)
+            self.noise.note_powers(self.window)
+
+    def _start(self) -> None:
+        if step := self._offset.fit(self.window):
+            self._move_offset(step)
+            self.noise.restart(self.window)
+        self.settle(follow_offset=True)
+
+    def settle(self, follow_offset: bool) -> None:
+        """Solve again and again, lowering tau until it meets the noise."""
+        overshot = False
+        for count in range(1, _START_UP_SOLVES + 1):
+            before = sum(self.noise.variances.values())
+            if follow_offset:
+                self._follow_offset()
+            settled = self._solve_once(self._weights()) < _SETTLED
+            if count >= _FEWEST_START_UP_SOLVES and (settled or overshot):  # it would only swing
+                break
+            overshot = sum(self.noise.variances.values()) > before
+
+    def _update(self) -> None:
+        modelled = self.setting.model is not None
+        self._follow_offset()
+        weights = self._weights(newest_unknown=not modelled)
+        if modelled:
+            zero_under_weights(self.window.x, self.window.norms, weights)
+        for _ in range(_MOST_SOLVES):
+            if self._solve_once(weights) < _MISJUDGED:
+                break
+            weights = self._weights()
+        self._departed = self.window.x[: self._N]
+
+    def _solve_once(self, weights: Array) -> float:
+        """Minimise, and estimate the noise anew. Gives the largest factor by which that changed."""
+        large = self.setting.model or np.count_nonzero(self.window.x) > _SMALL_SUPPORT
+        self._minimise(weights, improve_start if large else None)
+        return self.noise.update(self.window)
+
+    def _weights(self, newest_unknown: bool = False) -> Array:
+        window = self.window
+        if self.setting.model:
+            threshold = _THRESHOLD_MODELLED * (1 - _FALL_IF_BACKGROUND * self._background.trust)
+        else:
+            threshold = _THRESHOLD + _RISE_IF_SPARSE * self.noise.sparseness(window)
+        energy = expected_energy(
+            self._departed, window.x, newest_unknown, _ACROSS_BLOCKS, _ALONG_BLOCK
+        )
+        self._levels = self.noise.levels(window)
+        return weights_for(energy, self._levels, threshold, _KNEE)
+
+
+def _less(rows: list[Rows], x: Array, origin: int) -> list[Rows]:
+    """The rows with A x taken off y."""
+    return [part.with_y(-part.residual(x, origin)) for part in rows]

@@ -1,0 +1,1 @@
+"""`fill_gaps`, and the ways of filling a gap that it mixes."""

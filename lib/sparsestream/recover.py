@@ -1,0 +1,56 @@
+"""`recover`: a whole stream in one call."""
+
+from collections.abc import Iterable
+from itertools import chain
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._checks import Samples
+from .adaptive.stream import AdaptiveStream
+from .bases.basis import Basis
+from .stream import Stream
+
+_NEED_A_BASIS = ("dynamics", "recipe", "method", "refine", "on_window")
+
+
+def recover(
+    measurements: Iterable[tuple[Any, ArrayLike]],
+    basis: Basis | None = None,
+    *args: Any,
+    block_length: int | None = None,
+    **options: Any,
+) -> Samples:
+    """Push every pair ``(phi, y)`` through a stream, flush it, and join the output.
+
+    Parameters
+    ----------
+    measurements : iterable of pairs
+        One for each block, as for `Stream.push`.
+    basis : LOT, BlockDCT, BlockWavelet or LappedWavelet, optional
+        With a basis the stream is a `Stream`, and without one an `AdaptiveStream`.
+    block_length : int, optional
+        N. Without a basis it is the first phi's width, so give it if measurements overlap.
+    *args, **options
+        The stream's other arguments, from `window` on.
+
+    Returns
+    -------
+    ndarray, shape (blocks * N,) or (blocks * N, channels)
+    """
+    if basis is not None:
+        stream = Stream(basis, *args, **options)
+        if block_length not in (None, basis.block_length):
+            raise ValueError(f"block_length is {block_length}, but the basis's is {stream._N}")
+        return stream._run(measurements)
+    if named := [name for name in _NEED_A_BASIS if name in options]:
+        raise ValueError(f"{named[0]} is an option of the l1 stream, which needs a basis")
+    pairs = iter(measurements)
+    if block_length is None:
+        if (first := next(pairs, None)) is None:
+            return np.empty(0)
+        if len(shape := np.shape(first[0])) != 2 or not shape[1]:
+            raise ValueError(f"block 0: phi must have shape (m, N), not {shape}")
+        block_length, pairs = int(shape[1]), chain([first], pairs)
+    return AdaptiveStream(block_length, *args, **options)._run(pairs)

@@ -1,0 +1,178 @@
+"""Compiled kernels: the loops of SpaRSA and YALL1.
+
+Each gives x, its iterations, its products with A or with A^T, and whether it converged.
+"""
+
+import numpy as np
+
+from .._checks import Array
+from .._jit import kernel
+from .._vectors import inner
+from .optimality import EXACT, correlation_size, violations
+from .problem import Packed
+
+_MEMORY = 5  # a step of SpaRSA must improve on the worst of this many objectives
+_DECREASE = 0.01  # and by this fraction of the decrease that its model predicts
+_SHRINK = 0.2  # continuation: each stage's weights against the largest gradient
+_STAGE_TOLERANCE = 1e-2  # an early stage ends when its objective changes by less than this
+_RELAXATION = 1.618  # YALL1's gamma
+_MOST_SCREENED = 2  # whole gradients' worth of products on zeros, before the safe bound is renewed
+_MOST_VIOLATION = 1e-3  # a slow iterate also passes YALL1's test on its change, so ask this too
+
+
+@kernel
+def packed_residual(A: Packed, x: Array, y: Array) -> Array:
+    """A x - y, skipping the zeros of x."""
+    values, out = A.values, -y
+    for column, width, row, height, offset in A.rectangles:
+        for i in range(width):
+            value = x[np.uintp(column + i)]
+            if value != 0.0:
+                top, place = np.uintp(row), np.uintp(offset + i * height)
+                for j in range(np.uintp(height)):
+                    out[top + j] += value * values[place + j]
+    return out
+
+
+@kernel
+def correlate(A: Packed, r: Array, wanted: np.ndarray) -> Array:
+    """The `wanted` entries of A^T r, and zeros for the others."""
+    values, out = A.values, np.zeros(len(wanted))
+    for column, width, row, height, offset in A.rectangles:
+        for i in range(width):
+            if wanted[np.uintp(column + i)]:
+                total, top, place = 0.0, np.uintp(row), np.uintp(offset + i * height)
+                for j in range(np.uintp(height)):
+                    total += values[place + j] * r[top + j]
+                out[np.uintp(column + i)] += total
+    return out
+
+
+@kernel
+def could_move(x: Array, w: Array, norms: Array, gradient: Array, distance: float) -> np.ndarray:
+    """Safe screening: the entries that can matter, once the residual has moved by `distance`.
+
+    The rest are zero, and are sure to stay so. Skipping them leaves SpaRSA's iterates as they are.
+    """
+    out = np.empty(len(x), np.bool_)
+    for i in range(len(x)):
+        out[i] = (x[i] != 0.0) | (abs(gradient[i]) + distance * norms[i] >= w[i])
+    return out
+
+
+@kernel
+def objective(w: Array, continuation: float, x: Array, residual: Array) -> float:
+    total = 0.0
+    for i in range(len(x)):
+        total += w[i] * abs(x[i])
+    return continuation * total + 0.5 * inner(residual, residual)
+
+
+@kernel
+def proximal_step(
+    x: Array, gradient: Array, w: Array, continuation: float, step: float, positive: bool
+) -> tuple[Array, float]:
+    """A gradient step and a soft threshold. Gives the new x, and its squared distance from x."""
+    trial, length = np.empty(len(x)), 0.0
+    for i in range(len(x)):
+        moved, threshold = x[i] - step * gradient[i], step * continuation * w[i]
+        value = moved - threshold if moved > threshold else 0.0
+        trial[i] = moved + threshold if (moved < -threshold) & (not positive) else value
+        length += (trial[i] - x[i]) ** 2
+    return trial, length
+
+
+@kernel
+def dual_infeasibility(gradient: Array, w: Array, positive: bool) -> float:
+    """The largest gradient as a multiple of its weight, or 1. The dual point is residual / this."""
+    most = 1.0
+    for i in range(len(w)):
+        size = correlation_size(gradient[i], positive)
+        if size > most * w[i] and w[i] > 0.0:
+            most = size / w[i]
+    return most
+
+
+@kernel
+def sparsa_loop(
+    A: Packed, y: Array, norms: Array, w: Array, x: Array, positive: bool, tolerance: float,
+    most: int,
+) -> tuple[Array, int, int, bool]:  # fmt: skip
+    """x <- soft(x - gradient / curvature, continuation w / curvature), with continuation -> 1."""
+    scale, everything = np.sqrt(inner(y, y)), np.ones(len(x), np.bool_)
+    penalised = w.min() > 0.0
+    residual = anchor = packed_residual(A, x, y)
+    gradient = whole = correlate(A, residual, everything)  # `whole` is the gradient at `anchor`
+    recent, curvature, continuation = np.empty(_MEMORY), norms.max() ** 2, np.inf
+    steps, accepted, spent, new_stage, value = 1, 0, 0, True, 0.0
+    while steps < most:
+        excess = dual_infeasibility(gradient, w, positive)
+        if new_stage:
+            continuation = max(1.0, _SHRINK * min(excess, continuation))
+            recent[:] = value = objective(w, continuation, x, residual)
+        if continuation == 1.0 and penalised:
+            gap = value + (0.5 * inner(residual, residual) / excess + inner(residual, y)) / excess
+            done = gap <= tolerance * value
+        else:  # with an unpenalised entry no scaled residual is dual feasible, so there is no gap
+            limit = tolerance**2 * scale
+            done = continuation == 1.0 and violations(gradient, w, x, norms, positive)[0] <= limit
+        if done:
+            return x, steps, steps + accepted + 1, True
+        while True:
+            trial, length = proximal_step(x, gradient, w, continuation, 1.0 / curvature, positive)
+            moved, steps = packed_residual(A, trial, y), steps + 1
+            reached = objective(w, continuation, trial, moved)
+            if reached <= recent.max() - 0.5 * _DECREASE * curvature * length or steps >= most:
+                break
+            curvature *= 2.0
+        if length == 0.0 and continuation == 1.0:  # a fixed point, to rounding error
+            worst = violations(gradient, w, x, norms, positive)[0]
+            return x, steps, steps + accepted + 1, worst <= EXACT * scale
+        change, drift = moved - residual, moved - anchor
+        if inner(change, change) > 0.0 and length > 0.0:
+            curvature = inner(change, change) / length  # Barzilai and Borwein
+        new_stage = continuation > 1.0 and abs(value - reached) <= _STAGE_TOLERANCE * reached
+        x, residual, value, accepted = trial, moved, reached, accepted + 1
+        recent[accepted % _MEMORY] = value
+        wanted = could_move(x, w, norms, whole, np.sqrt(inner(drift, drift)))
+        spent += int(np.count_nonzero(wanted) - np.count_nonzero(x))
+        if spent > _MOST_SCREENED * len(x):
+            anchor, whole, spent = residual, correlate(A, residual, everything), 0
+            gradient = whole
+        else:
+            gradient = correlate(A, residual, wanted)
+    return x, steps, steps + accepted + 1, False
+
+
+@kernel
+def yall1_loop(
+    A: Packed, y: Array, norms: Array, w: Array, x: Array, positive: bool, mu: float,
+    penalty: float, tolerance: float, most: int,
+) -> tuple[Array, int, int, bool]:  # fmt: skip
+    """Clip z to its bounds, take a steepest-descent step in v, and update the multiplier x."""
+    scale, everything, answer = np.sqrt(inner(y, y)), np.ones(len(x), np.bool_), np.zeros(len(x))
+    if violations(correlate(A, -y, everything), w, answer, norms, positive)[0] == 0.0:
+        return answer, 1, 1, True  # a relative change would never get to zero
+    v = packed_residual(A, x, y) / -mu if np.count_nonzero(x) else np.zeros(len(y))
+    image, z, halves = correlate(A, v, everything), np.empty(len(x)), 3
+    for steps in range(2, most + 1):
+        for i in range(len(x)):
+            shifted, bound = image[i] + x[i] * (1.0 / penalty), w[i] * (1.0 / mu)
+            z[i] = bound if shifted > bound else shifted
+            z[i] = -bound if (shifted < -bound) & (not positive) else z[i]
+            answer[i] = penalty * (shifted - z[i])  # tends to x, and is exactly sparse and feasible
+        residual = packed_residual(A, answer, y)
+        slope = mu * v + residual
+        slope_image, halves = correlate(A, slope, everything), halves + 2
+        length, change = inner(slope, slope), 0.0
+        step = length / (mu * length + penalty * inner(slope_image, slope_image)) if length else 0.0
+        v -= step * slope
+        for i in range(len(x)):
+            image[i] -= step * slope_image[i]
+            x[i] += _RELAXATION * penalty * (image[i] - z[i])
+            change += (_RELAXATION * penalty * (image[i] - z[i])) ** 2
+        if change <= tolerance**2 * inner(x, x):
+            gradient, halves = correlate(A, residual, everything), halves + 1
+            if violations(gradient, w, answer, norms, positive)[0] <= _MOST_VIOLATION * scale:
+                return answer, steps, halves, True
+    return answer, most, halves, False

@@ -1,0 +1,164 @@
+"""Compiled kernels: Algorithm 1 of the paper. It follows the minimiser of
+
+    ||W x||_1 + 1/2 ||A x - y||^2 + (1 - epsilon) u^T x                    (equation 23)
+
+from a warm start at epsilon = 0 to the solution at epsilon = 1. It works on some `columns` of the
+problem, whose Gram matrix comes as the three arrays of a `Band`.
+"""
+
+import numpy as np
+
+from .._checks import Array, Indices
+from .._jit import inlined, kernel
+from .._lanes.arrays import total, zeros
+from .._lanes.primitives import LANES, in_lanes
+from .cholesky import append, back_substitute, delete, empty_factor, factorise
+
+_GOLDEN = 0.6180339887498949  # its multiples modulo 1 spread evenly, and never repeat
+_JITTER = 1e-3  # of a constraint's room: far above rounding error, yet it hardly bends the path
+_ROUNDING = 0.01  # of the slack; a coefficient with less effect than this is what a tie left over
+
+
+@kernel
+def picked(values: Array, columns: Indices) -> Array:
+    """values[columns], padded to whole lanes."""
+    out = zeros(len(columns))
+    for i in range(len(columns)):
+        out[i] = values[np.uintp(columns[i])]
+    return out
+
+
+@kernel
+def starting_point(
+    gradient: Array, w: Array, x: Array, slack: Array, positive: bool, seed: int
+) -> tuple[Array, Array, Array]:
+    """The signs z, constraints p and vector u that make x optimal at epsilon = 0.
+
+        u = -W z - A^T (A x - y)                          (equation 24; 31 and 33 for a window)
+
+    Off the support the paper leaves z free within (-1, 1). Small, unequal values there put the
+    path in general position, so that columns which tie in the data enter one at a time.
+    """
+    z, p, u = np.empty(len(x)), np.empty(len(x)), np.empty(len(x))
+    for i in range(len(x)):
+        z[i] = 1.0 if x[i] > 0.0 else -1.0 if x[i] < 0.0 else 0.0
+        scatter = _GOLDEN * (i + 1) * (i + 1 + seed)
+        jitter = _JITTER * (1.0 + scatter - np.floor(scatter))
+        room = abs(gradient[i]) + slack[i] if positive else min(w[i], abs(gradient[i]))
+        p[i] = -w[i] * z[i] if z[i] != 0.0 else jitter * room
+        u[i] = p[i] - gradient[i]
+    return z, p, u
+
+
+@kernel
+def constraint_slopes(
+    gram: Array, start: Indices, stop: Indices, z: Array, dx: Array, u: Array, d: Array
+) -> None:
+    """Set the rate at which each constraint p moves. It is 0 on the support.
+
+    d = A^T A dx - u                                                       (equation 27b)
+    """
+    rows, direction = in_lanes(gram), in_lanes(dx)
+    for i in range(len(start)):
+        d[i] = 0.0
+        if z[i] == 0.0:
+            offset = np.uintp(start[i])
+            sums = rows[i, 0] * direction[offset]
+            for k in range(np.uintp(1), np.uintp(stop[i] - start[i])):
+                sums += rows[i, k] * direction[offset + k]
+            d[i] = total(sums) - u[i]
+
+
+@inlined
+def shortest(steps: Array, limit: float) -> tuple[float, int]:
+    """The least of some steps and its index, or `limit` and -1. Their bits are in their order."""
+    bits, index = steps.view(np.int64), 0
+    least = bound = np.float64(limit).view(np.int64)
+    for i in range(len(bits)):
+        least = min(least, bits[i])
+    for i in range(len(bits)):
+        index = max(index, len(bits) - i if bits[i] == least else 0)
+    return (steps[len(bits) - index], len(bits) - index) if least < bound else (limit, -1)
+
+
+@inlined
+def first_to_enter(
+    p: Array, d: Array, w: Array, z: Array, slack: Array, positive: bool, left: float, steps: Array
+) -> tuple[float, int]:
+    """The step delta+ at which an inactive constraint binds, and its index (-1 if none does).
+
+        delta+ = min over i off the support of ((+-w[i] - p[i]) / d[i])+   (equation 29a)
+
+    A constraint that would end the path within `slack` of its bound is a tie, and stays out.
+    """
+    for i in range(len(p)):  # with no branch, so that it vectorises
+        end = p[i] + left * d[i]
+        binds = ((-end if positive else abs(end)) > w[i] + slack[i]) & (z[i] == 0.0)
+        step = (np.copysign(w[i], end) - p[i]) / d[i]
+        step = step if (d[i] * end > 0.0) & (step > 0.0) else 0.0
+        steps[i] = step if binds else np.inf
+    return shortest(steps, left)
+
+
+@inlined
+def first_to_leave(
+    x: Array, dx: Array, w: Array, z: Array, positive: bool, delta: float, steps: Array
+) -> tuple[float, int]:
+    """The step delta- if it is below `delta`, and the index (-1 if none) that hits zero.
+
+        delta- = min over i on the support of (-x[i] / dx[i])+             (equation 29b)
+
+    An unpenalised coefficient has no kink at zero, and passes through.
+    """
+    for i in range(len(x)):
+        shrinks = (z[i] * dx[i] < 0.0) & (positive | (w[i] > 0.0))
+        step = -x[i] / dx[i]
+        step = step if step > 0.0 else 0.0
+        steps[i] = step if shrinks else np.inf
+    return shortest(steps, delta)
+
+
+@kernel
+def follow_path(
+    gram: Array, start: Indices, stop: Indices, columns: Indices, gradient: Array, weights: Array,
+    solution: Array, norms: Array, tie: float, positive: bool, ridge: float, max_steps: int,
+    seed: int,
+) -> tuple[int, float]:  # fmt: skip
+    """Algorithm 1: move `solution` in place from epsilon = 0 towards 1. Gives steps and epsilon.
+
+    The factor is that of the Gram matrix with its diagonal raised by the fraction `ridge`, which
+    is near rounding error. So it always exists. When a dependent column enters, the direction
+    runs along the null space until another leaves, which is the exchange that the path needs.
+    A column of unit length may pass its bound by `tie`.
+    """
+    x, w, slack = picked(solution, columns), picked(weights, columns), picked(norms, columns)
+    for i in range(len(x)):
+        slack[i] *= tie
+    z, p, u = starting_point(picked(gradient, columns), w, x, slack, positive, seed)
+    factor, dx, d, work = empty_factor(len(x)), zeros(len(x) + 1), zeros(len(x)), zeros(len(x))
+    size, room = 0, -1  # the factor's slots, and the updates that it has room for
+    steps, left = 0, 1.0  # left = 1 - epsilon
+    while left > 0.0 and steps < max_steps:
+        if room < 0:
+            size, room = factorise(factor, gram, start, z, u, ridge)
+        back_substitute(factor, size, dx)  # dx = (A^T A)^-1 u on the support (equation 28)
+        constraint_slopes(gram, start, stop, z, dx, u, d)
+        delta, entering = first_to_enter(p, d, w, z, slack, positive, left, work)
+        delta, leaving = first_to_leave(x, dx, w, z, positive, delta, work)
+
+        for i in range(len(x)):
+            x[i] += delta * dx[i]
+            p[i] += delta * d[i]
+        if (i := leaving) >= 0:
+            x[i], dx[i], p[i], z[i] = 0.0, 0.0, -w[i] * z[i], 0.0
+            delete(factor, size, i)
+        elif (i := entering) >= 0:
+            z[i] = -1.0 if p[i] + (left - delta) * d[i] > 0.0 else 1.0
+            append(factor, size, gram, start, stop, i, u[i], ridge)
+            size += 1
+        left, steps, room = left - delta, steps + 1, room - 1
+
+    for i in range(len(columns)):
+        effect = (x[i] if positive else abs(x[i])) * gram[i, i - LANES * start[i]]
+        solution[columns[i]] = 0.0 if effect < _ROUNDING * slack[i] else x[i]
+    return steps, 1.0 - left

@@ -1,0 +1,169 @@
+"""`Stream`: the paper's system, put together with what goes beyond it."""
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ._checks import Array, Samples, choice, flag
+from ._state import Parts
+from ._vectors import are_equal
+from .auto.channel import AutoChannel
+from .auto.published import NoiseEstimatingChannel
+from .auto.refine import Refiner, Reweighter
+from .auto.tracker import Tracker
+from .bases.basis import Basis
+from .report import WindowReport, report_of
+from .solvers.api import METHODS
+from .streams import published
+from .streams.channel import Channel, Setting, floats_needed
+from .streams.dynamics import Dynamics, Model
+from .streams.estimator import Estimator, Form, real_parts
+from .streams.panel import Panel
+from .streams.window import Rows
+
+RECIPES = ("auto", *published.RECIPES)
+
+# Of the noise's variance. A committed block is taken as exact, so its error would never fade
+# under a tighter model.
+_LEAST_VARIANCE = 1e-3
+
+
+class Stream(Estimator):
+    """Recover a signal block by block, by minimising over a sliding window
+
+        ||W alpha||_1 + 1/2 ||Phi Psi alpha - y||^2  [ + weight/2 ||prediction error||^2 ]
+
+    (equations 15 and 21). Each window starts from the solution of the last, which also sets W.
+
+    Parameters
+    ----------
+    basis : LOT, BlockDCT, BlockWavelet or LappedWavelet
+        Psi. Its block length N is the stream's. Channels, and the two parts of complex samples,
+        are solved one by one in it.
+    window : int
+        The number of blocks solved together (P). The output lags by ``window - 1`` blocks.
+    noise_std : float, optional
+        The standard deviation of the measurement noise (sigma). Estimated if left out.
+    dynamics : Dynamics, optional
+        A model of how each block follows from the one before.
+    recipe : {"auto", "paper", "authors", "unweighted"}
+        The rule for the weights. Only "auto" is independent of the signal's units, and adapts to
+        silence and to changes of level. The others reproduce the paper.
+    method : {"homotopy", "sparsa", "yall1"}
+    refine : bool
+        Whether to follow the l1 solution with a Gaussian estimate. It is slower and more
+        accurate, with the same delay.
+    on_window : function, optional
+        Called with a `WindowReport` after each window is solved. If it raises, the push is undone.
+    """
+
+    def __init__(
+        self,
+        basis: Basis,
+        window: int = 5,
+        noise_std: float | None = None,
+        dynamics: Dynamics | None = None,
+        recipe: str = "auto",
+        method: str = "homotopy",
+        refine: bool = False,
+        on_window: Callable[[WindowReport], object] | None = None,
+    ) -> None:
+        if not isinstance(basis, Basis):
+            raise ValueError(f"basis must be a basis such as LOT(256), not {basis!r}")
+        super().__init__(basis.block_length, window, noise_std)
+        if self._length <= basis.reach:
+            raise ValueError(
+                f"window must be at least {basis.reach + 1}, the number of blocks that an atom of "
+                f"this basis spans, not {window}"
+            )
+        if on_window is not None and not callable(on_window):
+            raise ValueError(f"on_window must be a function, not {on_window!r}")
+        choice("recipe", recipe, RECIPES)
+        choice("method", method, METHODS)
+        model = None
+        if dynamics is not None:
+            model = Model(dynamics, basis, self._noise_std, _LEAST_VARIANCE)
+        self._setting = Setting(basis, self._length, self._noise_std, model, recipe, method)
+        self._on_window, self._spare_blocks = on_window, max(basis.reach - 1, 0)
+
+        self._refiner: type[Refiner] | None = None
+        if flag("refine", refine):
+            self._refiner = Tracker if model and model.has_white_error else Reweighter
+        self._check_memory(0, self._N)
+        self._channels, self._refiners = Parts[Any](), Parts[Refiner]()
+        self._phi, self._panel = np.empty((0, 0)), Panel(np.empty((0, 0)))  # the last ones
+        self._solved: tuple[list[Channel], Form] | None = None
+
+    @cached_property
+    def report(self) -> WindowReport | None:
+        """That of the latest window, or None before the first. It is made when it is read."""
+        return report_of(*self._solved) if self._solved else None
+
+    def _begin(self) -> None:
+        model, frames = self._setting.model, [None] * self._form.real_channels
+        if model:
+            frames = model.first_frames(self._form, self._has_measured)
+        self._channels = Parts(self._new_channel(frame) for frame in frames)
+        if self._refiner:
+            self._refiners = Parts(self._refiner(channel) for channel in self._channels)
+
+    def _new_channel(self, initial: Array | None) -> Channel:
+        given = self._setting, self._earliest, initial
+        if self._setting.recipe == "auto":
+            return AutoChannel(*given)
+        if self._noise_std is None or self._refiner:
+            return NoiseEstimatingChannel(*given, keep_estimating=bool(self._refiner))
+        return published.PublishedChannel(*given)
+
+    def _advance(self, phi: Array, y: Samples) -> None:
+        block, model = self._pushed, self._setting.model
+        F = model.dynamics._matrix(block) if model else None
+        if len(y) and not self._is_last_phi(phi):
+            self._phi = phi.copy()
+            self._panel = Panel.of(self._phi, self._setting.basis)
+        for channel, own in zip(self._channels, real_parts(y).T.copy(), strict=True):
+            channel.advance(F, Rows(self._panel, (block + 1) * self._N, own) if len(y) else None)
+        for refiner, channel in zip(self._refiners, self._channels, strict=False):
+            refiner.advance(channel, F, self._phi)
+        if block >= self.delay or (model and model.needs_estimate):
+            self._solve()
+
+    def _is_last_phi(self, phi: Array) -> bool:
+        return phi.shape == self._phi.shape and are_equal(phi.ravel(), self._phi.ravel())
+
+    def _finish(self) -> None:
+        if self._pushed <= self.delay:  # the window never filled
+            self._solve()
+
+    def _solve(self) -> None:
+        for channel in self._channels:
+            channel.solve()
+        for refiner, channel in zip(self._refiners, self._channels, strict=False):
+            refiner.solve(channel)
+        self._solved = self._channels, self._form
+        self.__dict__.pop("report", None)
+
+    def _samples(self, first: int, stop: int) -> Samples:
+        if self._refiner:
+            pairs = zip(self._refiners, self._channels, strict=True)
+            parts = [refiner.samples(channel, first, stop) for refiner, channel in pairs]
+        else:
+            parts = [channel.samples(first, stop) for channel in self._channels]
+        return self._form.from_real_parts(np.array(parts).T)
+
+    def _announce(self, before: dict[str, Any]) -> None:
+        if self._on_window and self._solved is not before["_solved"] and self.report:
+            self._on_window(self.report)
+
+    def _threads(self) -> AbstractContextManager[None]:
+        """The plain stream's work is in its own kernels, and a limit would only cost time."""
+        model = self._setting.model
+        plain = not self._refiner and (model is None or model.is_light(self._pushed))
+        return nullcontext() if plain and self._most_rows <= self._N else super()._threads()
+
+    def _floats_needed(self, m: int, k: int) -> float:
+        sizes = self._setting, self._form.real_channels, m, k
+        return floats_needed(*sizes) + (self._refiner.floats_needed(*sizes) if self._refiner else 0)

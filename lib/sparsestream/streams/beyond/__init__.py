@@ -1,1 +1,0 @@
-"""Estimators that go beyond the paper. All are Gaussian, and learn their own variances."""

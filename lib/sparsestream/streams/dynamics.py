@@ -1,0 +1,219 @@
+"""The linear dynamic model of section III-B, and the rows that it adds to a window."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse
+from numpy.typing import ArrayLike
+
+from .._checks import Array, Samples, finite, finite_array, numeric_array, real_number
+from .._cholesky import add_to_diagonal
+from .._vectors import csr_product
+from ..bases.basis import Basis
+from .estimator import Form, real_parts
+from .kalman_filter import whitener
+from .panel import Panel
+from .recurring import RecurringPanel, RecurringRows
+from .window import Rows
+
+_LARGE, _SPARSE = 128, 0.03  # a sparse product pays from this size on, up to this share of entries
+_ROUNDING = 1e-10  # of a covariance's largest entry: how far it may be from symmetric and definite
+
+
+class Dynamics:
+    """The model ``x[t] = F x[t - 1] + error`` (equation 4), where x[t] is block t of the signal.
+
+    Parameters
+    ----------
+    F : matrix, sequence of matrices, or function
+        The real N x N prediction matrix, dense or sparse. If it changes, give ``F[t]`` or ``F(t)``,
+        which predicts block t = 0, 1, ... from the block before it.
+    weight : float
+        The paper's lambda: the objective gains ``weight / 2 * ||error||^2`` for each block. At 0
+        the model only predicts warm starts and weights.
+    initial : array of shape (N,) or (N, channels), optional
+        The frame before the first block, if it is known.
+    covariance : matrix or function, optional
+        The error's N x N covariance in the signal's units, or a function that gives it from
+        the predicted frame. It takes the place of `weight`, and needs a `noise_std` to be
+        weighed against.
+    """
+
+    def __init__(
+        self,
+        F: Any,
+        weight: float = 0.5,
+        initial: ArrayLike | None = None,
+        covariance: Any = None,
+    ) -> None:
+        self.weight = real_number("weight", weight)
+        self._fixed = not (callable(F) or _is_sequence_of_matrices(F))
+        self._F: Any = F
+        if self._fixed:
+            self._F = _square("F", F)
+            self._size = self._F.shape[0]
+        elif callable(F):
+            self._size = _square("F(0)", F(0)).shape[0]
+        else:
+            self._size = _square("F[0]", F[0]).shape[0]
+            self._F = [_square(f"F[{t}]", one, self._size) for t, one in enumerate(F)]
+        self.initial = None
+        if initial is not None:
+            self.initial = finite("initial", numeric_array("initial", initial)).copy()
+            if self.initial.shape[:1] != (self._size,) or self.initial.ndim > 2:
+                raise ValueError(
+                    f"initial has shape {self.initial.shape}, but F takes {self._size} samples; "
+                    "flatten a picture by rows"
+                )
+        self._covariance: Array | Callable[[Array], Any] | None = covariance
+        if covariance is not None and not callable(covariance):
+            self._covariance = _covariance(covariance, self._size)
+
+    def _matrix(self, block: int) -> Any:
+        if self._fixed:
+            return self._F
+        if callable(self._F):
+            return _square(f"F({block})", self._F(block), self._size)
+        if block >= len(self._F):
+            raise ValueError(f"F has matrices for only {len(self._F)} blocks")
+        return self._F[block]
+
+
+def _is_sequence_of_matrices(F: Any) -> bool:
+    if isinstance(F, list | tuple):
+        return len(F) > 0 and np.ndim(F[0]) == 2
+    return isinstance(F, np.ndarray) and F.ndim == 3 and len(F) > 0
+
+
+def _square(name: str, value: Any, size: int | None = None) -> Any:
+    """A checked copy of a square matrix, sparse if it was or if that pays."""
+    if scipy.sparse.issparse(value):
+        matrix = scipy.sparse.csr_array(value, copy=True)
+        matrix.data = finite_array(name, matrix.data)
+    else:
+        matrix = finite_array(name, value, ndim=2).copy()
+        if len(matrix) >= _LARGE and np.count_nonzero(matrix) < _SPARSE * matrix.size:
+            matrix = scipy.sparse.csr_array(matrix)
+    side = size or matrix.shape[0]
+    if matrix.shape != (side, side) or side == 0:
+        wanted = f"have shape {(size, size)}" if size else "be square"
+        raise ValueError(f"{name} must {wanted}, but has shape {matrix.shape}")
+    return matrix
+
+
+def _covariance(value: Any, size: int) -> Array:
+    Q = finite_array("covariance", _square("covariance", value, size))
+    rounding = _ROUNDING * np.abs(Q).max()
+    if np.abs(Q - Q.T).max() > rounding:
+        raise ValueError("covariance must be symmetric")
+    try:
+        scipy.linalg.cholesky(Q + (rounding or 1.0) * np.eye(size))
+    except np.linalg.LinAlgError:
+        raise ValueError("covariance must be positive semi-definite") from None
+    return Q
+
+
+class Model:
+    """A `Dynamics` as one estimator uses it: checked, and turned into equations on a basis.
+
+    Attributes
+    ----------
+    has_rows : bool
+        Whether it adds equations. At lambda = 0 it only predicts.
+    has_covariance, has_white_error : bool
+        Whether those are weighed by a covariance, or else by lambda.
+    needs_estimate : bool
+        Whether the covariance depends on the predicted frame.
+    recurs : bool
+        Whether the equations are the same for every block.
+    """
+
+    def __init__(
+        self, dynamics: Dynamics, basis: Basis, noise_std: float | None, least_variance: float
+    ) -> None:
+        if not isinstance(dynamics, Dynamics):
+            raise ValueError(f"dynamics must be a Dynamics, not {type(dynamics).__name__}")
+        if dynamics._size != basis.block_length:
+            raise ValueError(
+                f"F has shape {(dynamics._size,) * 2}, but blocks have {basis.block_length} samples"
+            )
+        if dynamics._covariance is not None and not noise_std:
+            raise ValueError("a Dynamics with a covariance needs a positive noise_std")
+        self.dynamics, self._basis, self._noise_std = dynamics, basis, noise_std or 0.0
+        self._least_variance = least_variance  # of the noise's; a covariance may be singular
+        self.has_covariance = dynamics._covariance is not None
+        self.has_rows = self.has_covariance or dynamics.weight > 0
+        self.has_white_error = self.has_rows and not self.has_covariance
+        self.needs_estimate = callable(dynamics._covariance)
+        self.recurs = dynamics._fixed and not self.needs_estimate
+        self._recurring: RecurringPanel | None = None
+
+    def first_frames(self, form: Form, settled: bool) -> list[Any]:
+        """The frame before the first block, for each real part of each channel."""
+        initial = self.dynamics.initial
+        if initial is not None:
+            own = Form.of(initial)
+            if own.channels in (1, form.channels) and form.is_complex >= own.is_complex:
+                frames: Samples = np.empty((len(initial), form.channels), form.dtype)
+                frames[:] = initial.reshape(len(initial), -1)
+                return list(real_parts(frames).T.copy())
+            if settled:
+                raise ValueError(f"y is {form}, but the initial frame is {own}")
+        return [None] * form.real_channels
+
+    def is_light(self, block: int) -> bool:
+        """Whether a block's equations and prediction need no dense algebra."""
+        return block > 1 and self.recurs and type(self.dynamics._F) is not np.ndarray
+
+    def predict(self, F: Any, previous: Array) -> Array:
+        """The samples under a new block's atoms."""
+        frames = [_times(F, previous)]
+        for _ in range(self._basis.reach):
+            frames.append(_times(F, frames[-1]))
+        return np.concatenate(frames)
+
+    def rows(self, F: Any, block: int, predicted: Array) -> Rows:
+        """A block's rows of ``q = F x + f`` (equations 17 and 18), times sqrt(lambda):
+
+            x[t] - F x[t - 1] = 0,    or after a known frame,    x[0] = predicted.
+
+        `predicted` may have a column for each of the channels that share these equations.
+        """
+        N, end = len(predicted), (block + 1) * len(predicted)
+        if block and self._recurring:
+            return RecurringRows(self._recurring, end, np.zeros(N), measured=False)
+        scale = self._whitening(predicted.reshape(N, -1)[:, 0])
+        if block == 0:
+            return Rows(Panel(self._basis._analyze(scale.T)), end, scale @ predicted, False)
+        columns = self._basis._analyze(np.vstack([-(F.T @ scale.T), scale.T]))
+        if not self.recurs:
+            return Rows(Panel(columns), end, np.zeros(N), measured=False)
+        self._recurring = RecurringPanel(columns)
+        return self.rows(F, block, predicted)
+
+    def covariance(self, predicted: Array) -> Array | float:
+        """That of the prediction error, in units of the noise's variance. A number means white."""
+        Q = self.dynamics._covariance
+        if Q is None:
+            return 1 / self.dynamics.weight
+        if callable(Q):
+            Q = _covariance(Q(predicted.copy()), len(predicted))
+        relative = Q / self._noise_std**2
+        add_to_diagonal(relative, max(self._least_variance, 2 * _ROUNDING * np.abs(relative).max()))
+        return relative
+
+    def _whitening(self, predicted: Array) -> Array:
+        """The matrix that makes the prediction error white, at the measurement noise's level."""
+        if not self.has_covariance:
+            return np.diag(np.full(len(predicted), math.sqrt(self.dynamics.weight)))
+        return whitener(np.asarray(self.covariance(predicted)))
+
+
+def _times(F: Any, x: Array) -> Array:
+    """F @ x. SciPy takes several times as long to check a sparse product as to compute it."""
+    if type(F) is np.ndarray:
+        return F @ x
+    return csr_product(F.data, F.indices, F.indptr, x)

@@ -1,0 +1,124 @@
+"""A sliding window under a Gaussian model, kept as its normal equations."""
+
+import numpy as np
+from scipy.linalg import blas, lapack
+
+from .._checks import Array
+from .._cholesky import ridged_cholesky
+from .._state import State
+from .window import Rows
+
+_RIDGE = 1e-13  # of a block's largest diagonal entry; it decides what no equation determines
+
+Column = dict[int, Array]  # the blocks on and under the diagonal, by their distance from it
+
+
+class NormalEquations(State):
+    """The normal equations H x = b of all rows so far, in N x N blocks.
+
+    A block that leaves is marginalised, not fixed at its estimate: the rest of H becomes its Schur
+    complement, as in an information filter.
+
+    ``H[i][lag]`` is the block in block row i + lag and block column i; only
+    the lower triangle of ``H[i][0]`` counts. With several channels, y, b and x have columns.
+    """
+
+    def __init__(self, block_length: int, first: int, channels: int = 1) -> None:
+        self._N, self.first, self._channels = block_length, first, channels
+        self._H: list[Column] = []
+        self._b: list[Array] = []
+        for _ in range(first, 0, block_length):
+            self.extend()
+
+    def extend(self) -> None:
+        """Add a block of unknowns."""
+        self._H = [*self._H, {0: np.zeros((self._N, self._N), order="F")}]
+        self._b = [*self._b, np.zeros((self._N, self._channels))]
+
+    def add(self, rows: Rows, weight: float = 1.0) -> None:
+        """Add equations whose errors have variance 1 / weight."""
+        N, (H, b) = self._N, self._copies()
+        corner, count = (rows.first - self.first) // N, len(rows.columns) // N
+        gram = rows.panel.whole_gram()
+        right_side = weight * (rows.columns @ rows.y.reshape(len(rows.y), -1))
+        for i in range(count):
+            own, column = slice(i * N, (i + 1) * N), H[corner + i]
+            b[corner + i] = b[corner + i] + right_side[own]
+            for lag in range(count - i):
+                piece = weight * gram[own, (i + lag) * N : (i + lag + 1) * N].T
+                column[lag] = column[lag] + piece if lag in column else piece
+        self._H, self._b = H, b
+
+    def marginalise(
+        self, cut: int, precision: Array | None = None, mean: Array | None = None
+    ) -> None:
+        """Eliminate the coefficients before `cut`, under any prior that `solve` would take."""
+        count, (H, b) = (cut - self.first) // self._N, self._copies()
+        self._factor(H, b, count, precision, mean)
+        self._H, self._b, self.first = H[count:], b[count:], cut
+
+    def solve(self, precision: Array | None = None, mean: Array | None = None) -> Array:
+        """The posterior mean, channel by channel within each row, under any independent priors."""
+        H, b = self._copies()
+        factors = self._factor(H, b, len(H), precision, mean)
+        for i in reversed(range(len(H))):
+            for lag in factors[i].keys() - {0}:
+                b[i] = b[i] - factors[i][lag].T @ b[i + lag]
+            b[i] = lapack.dtrtrs(factors[i][0], b[i], lower=1, trans=1)[0]
+        return np.concatenate(b).ravel()
+
+    def newest_information(self) -> Array:
+        """The inverse covariance of the newest block, in its lower triangle."""
+        H, b = self._copies()
+        self._factor(H, b, len(H) - 1, None, None)
+        return H[-1][0]
+
+    def _copies(self) -> tuple[list[Column], list[Array]]:
+        return [dict(column) for column in self._H], list(self._b)
+
+    def _factor(
+        self,
+        H: list[Column],
+        b: list[Array],
+        count: int,
+        precision: Array | None,
+        mean: Array | None,
+    ) -> list[Column]:
+        """The first columns of the block Cholesky factor. Later entries of H and b are replaced.
+
+        Its blocks share one array. Many small ones would go back to the system after each push.
+        """
+        room = np.empty((count, max(map(len, H), default=1), self._N, self._N)).swapaxes(2, 3)
+        return [self._eliminate(H, b, i, precision, mean, room[i]) for i in range(count)]
+
+    def _eliminate(
+        self,
+        H: list[Column],
+        b: list[Array],
+        i: int,
+        precision: Array | None,
+        mean: Array | None,
+        room: Array,
+    ) -> Column:
+        """One step of block Cholesky, and of forward substitution in b."""
+        own = slice(i * self._N, (i + 1) * self._N)
+        prior = 0.0 if precision is None else precision[own]
+        ridge: Array | float = _RIDGE * np.abs(H[i][0].diagonal()).max()
+        if not ridge and not np.all(prior):  # nothing at all is known of this block
+            ridge = 1.0
+        diagonal, ridge = ridged_cholesky(H[i][0], ridge, prior, room[0])
+        right_side = b[i] if mean is None else b[i] + ((prior + ridge) * mean[own])[:, None]
+        b[i] = lapack.dtrtrs(diagonal, right_side, lower=1)[0]
+        column = {0: diagonal}
+        for lag in range(1, len(H[i])):
+            room[lag] = H[i][lag]
+            column[lag] = blas.dtrsm(
+                1.0, diagonal, room[lag], side=1, lower=1, trans_a=1, overwrite_b=1
+            )
+            b[i + lag] = b[i + lag] - column[lag] @ b[i]
+            H[i + lag][0] = blas.dsyrk(-1.0, column[lag], 1.0, H[i + lag][0], lower=1)
+            for near in range(1, lag):
+                fill = blas.dgemm(-1.0, column[lag], column[near], trans_b=1)
+                H[i + near][lag - near] = H[i + near].get(lag - near, 0.0) + fill
+        H[i] = {}  # to free its blocks
+        return column

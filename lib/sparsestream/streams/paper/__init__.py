@@ -1,1 +1,0 @@
-"""The paper's system (section III). Read window.py, then channel.py, then stream.py."""

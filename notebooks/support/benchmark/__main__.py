@@ -1,0 +1,73 @@
+"""What `make bench` calls: run the benchmark, print its tables, and draw the main one."""
+
+import argparse
+import platform
+import re
+from collections.abc import Callable
+from importlib.metadata import version
+from pathlib import Path
+
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from sparsestream import load_signal
+
+from ..plots import speed
+from ..plots.style import use_style
+from ..signals import CHIRPS, FRAMES
+from . import costs, race
+
+# (N, P, pushes): ten times the length, then longer windows, then longer blocks.
+_SIZES = [(256, 5, 128), (256, 5, 1280), *((256, P, 128) for P in (10, 20, 50))]
+_SIZES += [(N, 5, 32) for N in (512, 1024, 2048)]
+_PACKAGES = ("numpy", "scipy", "numba", "scikit-learn", "skglm", "celer", "filterpy")
+
+
+def _processor() -> str:
+    info = Path("/proc/cpuinfo")
+    found = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+    return found[1] if found else platform.processor()
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--recording", type=Path)
+    parser.add_argument("--only", nargs="+", default=[], metavar="TABLE")
+    options = parser.parse_args()
+    tables: dict[str, Callable[[], pd.DataFrame]] = {
+        "windows": lambda: race.windows(CHIRPS + FRAMES, count=8, repeats=7),
+        "cold": lambda: race.cold_solves([(256, 1024), (1000, 5000)], repeats=7),
+        "kalman": lambda: race.kalman(repeats=3),
+        "profile": lambda: costs.profile(CHIRPS + FRAMES),
+        "same_phi": lambda: costs.same_phi(CHIRPS + FRAMES, repeats=5),
+        "estimators": lambda: costs.estimators(repeats=3),
+        "adaptive": lambda: costs.adaptive([64, 256, 512, 1024, 2048]),
+        "video": lambda: costs.video([32, 64]),
+        "scaling": lambda: costs.scaling(_SIZES),
+        "first": costs.first_calls,
+        "endurance": lambda: costs.endurance(100_000),
+    }
+    if options.recording:
+        signal = load_signal(options.recording, "all")
+        if (rate := signal.rate) is None:
+            parser.error(f"{options.recording} has no sample rate")
+        tables = {"recording": lambda: costs.recording(signal.samples, rate), **tables}
+    if unknown := set(options.only) - tables.keys():
+        parser.error(f"no table {unknown.pop()!r}; there are {', '.join(tables)}")
+
+    print(_processor(), f"Python {platform.python_version()}", sep=", ", end=", ")
+    print(*(f"{name} {version(name)}" for name in _PACKAGES), sep=", ")
+    options.folder.mkdir(parents=True, exist_ok=True)
+    use_style()
+    with threadpool_limits(1):
+        for name in options.only or tables:
+            table = tables[name]()
+            print(f"\n{name}\n{table.to_string(float_format='{:.3g}'.format)}", flush=True)
+            table.to_csv(options.folder / f"{name}.csv", float_format="%.4g")
+            if name == "windows":
+                speed.race(table).save(options.folder, "speed")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,194 @@
+"""What our estimators cost in time and memory, as the task changes."""
+
+import cProfile
+import os
+import pstats
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from itertools import cycle, islice
+
+import numpy as np
+import pandas as pd
+import psutil
+import pywt.data
+import scipy.sparse
+from threadpoolctl import threadpool_limits
+
+from sparsestream import LOT, AdaptiveStream, BlockDCT, Dynamics, KalmanSmoother, Stream
+from sparsestream._checks import Array, Samples
+from sparsestream.streams.estimator import Estimator
+
+from ..sensing import Measurements, in_blocks, ser_db
+from ..signals import demo_signal
+from ..trials import Experiment
+from .clock import in_turns, peak_megabytes, push_times, pushes, timed
+
+_PARTS = {  # of a push, and the functions that do them
+    "transforms": ("_analyze", "_synthesize"),
+    "gradients": ("gradient",),
+    "Gram entries": ("gram",),
+    "descent": ("descend",),
+    "homotopy path": ("follow_path",),
+}
+
+
+def profile(signals: Iterable[str]) -> pd.DataFrame:
+    """Where the default recipe's time goes at R = 4, in percent. The profiler adds to the rest."""
+    rows = {}
+    for signal in signals:
+        experiment = Experiment(signal, R=4)
+        data, profiler = experiment.measurements(), cProfile.Profile()
+        experiment.run("auto")  # load the compiled code
+        profiler.runcall(experiment.estimator("auto", data)._run, list(data))
+        entries = pstats.Stats(profiler).stats.items()  # type: ignore[attr-defined]
+        spent = pd.DataFrame([(key[2], value[3]) for key, value in entries]).groupby(0)[1].max()
+        shares = {
+            part: spent.reindex(names).sum() / spent["_run"] for part, names in _PARTS.items()
+        }
+        rows[signal] = shares | {"the rest": 1 - sum(shares.values())}
+    return 100 * pd.DataFrame(rows).T
+
+
+def recording(samples: Samples, rate: float) -> pd.DataFrame:
+    """The default stream on all channels at R = 2 and 35 dB, against the recording's own clock."""
+    rows, blocks = {}, in_blocks(samples, 256)
+    for sensing in ("sign", "fixed"):
+        pairs = Measurements(blocks, 2, 35, (0,), sensing)
+        estimate = Stream(LOT(256))._run(pairs)[: len(samples)]
+        times = sorted([push_times(Stream(LOT(256)), pairs) for _ in range(3)], key=np.sum)[1]
+        rows[sensing] = {
+            "SER (dB)": ser_db(samples, estimate),
+            "times real time": len(samples) / rate / times.sum(),
+            "median push (ms)": 1e3 * np.median(times),
+            "99th percentile (ms)": 1e3 * np.quantile(times, 0.99),
+        }
+    return pd.DataFrame(rows).T
+
+
+def same_phi(signals: Iterable[str], repeats: int) -> pd.DataFrame:
+    """The default recipe's mean push at R = 4, with a new phi for each block or one for all."""
+    rows = {}
+    for signal in signals:
+        experiment, runs = Experiment(signal, R=4), {}
+        for sensing in ("sign", "fixed"):
+            data = Measurements(experiment.measurements().blocks, 4, 35, (0,), sensing)
+            runs[sensing] = pushes(partial(experiment.estimator, "auto", data), list(data))
+        new, same = (times.mean() for times in in_turns(runs, repeats).values())
+        rows[signal] = {"new (ms)": new, "same (ms)": same, "gain": new / same}
+    return pd.DataFrame(rows).T
+
+
+def _mishmash(block_length: int, blocks: int, channels: int = 0) -> Measurements:
+    """The start of a MishMash of 128 blocks. Each channel has it a little later."""
+    x = demo_signal("MishMash", 128 * block_length)
+    x = np.column_stack([np.roll(x, 7 * c) for c in range(channels)]) if channels else x
+    return Measurements(in_blocks(x, block_length)[:blocks], 4, 35, (0,))
+
+
+def estimators(repeats: int) -> pd.DataFrame:
+    """Each estimator's median push at N = 256 and R = 4, under one BLAS thread and the default."""
+    makers: dict[str, Callable[[], Estimator]] = {
+        "Stream": partial(Stream, LOT(256)),
+        "Stream, refine=True": partial(Stream, LOT(256), refine=True),
+        "KalmanSmoother": partial(KalmanSmoother, Dynamics(scipy.sparse.eye_array(256))),
+        "AdaptiveStream": partial(AdaptiveStream, 256),
+    }
+
+    def run(name: str, channels: int, threads: int | None) -> Array:
+        with threadpool_limits(threads):
+            return push_times(makers[name](), _mishmash(256, 48, channels))
+
+    cases = {"one thread": (0, 1), "all threads": (0, os.cpu_count()), "8 channels": (8, 1)}
+    rows = {}
+    for name in makers:
+        times = in_turns({case: partial(run, name, *how) for case, how in cases.items()}, repeats)
+        rows[name] = {f"{case} (ms)": np.median(values) for case, values in times.items()}
+    return pd.DataFrame(rows).T
+
+
+def adaptive(block_lengths: Iterable[int]) -> pd.DataFrame:
+    """Time and memory of `AdaptiveStream` at R = 4, once its window is full."""
+    rows = {}
+    for N in block_lengths:
+        stream, pairs = AdaptiveStream(N), list(_mishmash(N, 12 if N > 512 else 48))
+        times = push_times(stream, pairs[:-1])[7:]
+        peak = peak_megabytes(partial(stream.push, *pairs[-1]))
+        rows[N] = {"push (ms)": 1e3 * np.median(times), "a push's peak (MB)": peak}
+    return pd.DataFrame(rows).T.rename_axis("N")
+
+
+def video(sides: Iterable[int]) -> pd.DataFrame:
+    """A slow pan over a photograph, with F = I, R = 4, 45 dB and a window of 3."""
+    rows, camera = {}, pywt.data.camera().astype(float)
+    for side in sides:
+        step, N = 256 // side, side * side
+        crops = [camera[64:320, 128 + t : 384 + t] for t in range(8)]
+        frames = np.reshape(crops, (8, side, step, side, step)).mean(axis=(2, 4)).reshape(8, N)
+        pairs, still = list(Measurements(frames, 4, 45, (0,))), Dynamics(scipy.sparse.eye_array(N))
+        makers: dict[str, Callable[[], Estimator]] = {
+            "Stream": partial(Stream, BlockDCT((side, side)), 3, dynamics=still),
+            "KalmanSmoother": partial(KalmanSmoother, still),
+        }
+        for name, make in makers.items():
+            stream, times = make(), list[Array]()
+            peak = peak_megabytes(lambda: times.append(push_times(stream, pairs)))  # noqa: B023
+            rows[f"{side} x {side}", name] = {"frame (s)": times[0].mean(), "peak (MB)": peak}
+    return pd.DataFrame(rows).T
+
+
+def scaling(sizes: Iterable[tuple[int, int, int]]) -> pd.DataFrame:
+    """Time and memory of the default stream for each (N, P, pushes), on a repeated MishMash."""
+    rows = []
+    Stream(LOT(64))._run(_mishmash(64, 8))  # load the compiled code
+    for N, P, count in sizes:
+        data = _mishmash(N, 128)
+
+        def run(N: int = N, P: int = P, count: int = count, data: Measurements = data) -> Array:
+            return push_times(Stream(LOT(N), P), islice(_forever(data), count))
+
+        peak, times = peak_megabytes(run), run()
+        rows.append((N, P, count, times.sum(), 1e3 * np.median(times[P:]), peak))
+    return pd.DataFrame(rows, columns=["N", "P", "pushes", "total (s)", "push (ms)", "peak (MB)"])
+
+
+def _forever(data: Measurements) -> Iterator[tuple[Array, Array]]:
+    while True:
+        yield from data
+
+
+def endurance(count: int, parts: int = 5) -> pd.DataFrame:
+    """One default stream through a repeated LinChirp at R = 4, reported in equal parts."""
+    pairs, rows = cycle(Experiment("LinChirp").measurements()), []
+    worst = [0.0]
+    stream = Stream(LOT(256), on_window=lambda report: worst.append(max(worst.pop(), report.kkt)))
+    for part in range(1, parts + 1):
+        worst[0] = 0.0
+        median = 1e3 * np.median(push_times(stream, islice(pairs, count // parts)))
+        rows.append(
+            (part * count // parts, median, psutil.Process().memory_info().rss / 1e6, *worst)
+        )
+    return pd.DataFrame(rows, columns=["pushes", "push (ms)", "process (MB)", "worst kkt"])
+
+
+def first_calls() -> pd.DataFrame:
+    """Seconds for a new process to import and run, with an empty compile cache and a full one."""
+    start = "import numpy as np, sparsestream as ss; A = np.eye(64); "
+    programs = {
+        "solve": start + "ss.solve(A, A[0], 0.1)",
+        "stream": start + "ss.recover([(A[::2], A[0, ::2])] * 8, ss.LOT(64))",
+    }
+    rows = {}
+    for name, program in programs.items():
+        with tempfile.TemporaryDirectory() as cache:
+            environment = {**os.environ, "NUMBA_CACHE_DIR": cache}
+            call = partial(
+                subprocess.run, [sys.executable, "-c", program], env=environment, check=True
+            )
+            rows[name] = {
+                "first (s)": timed(call),
+                "later (s)": min(timed(call) for _ in range(3)),
+            }
+    return pd.DataFrame(rows).T

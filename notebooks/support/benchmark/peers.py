@@ -1,0 +1,170 @@
+"""Other lasso solvers, each at its best."""
+
+import time
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import celer
+import numpy as np
+import scipy.sparse
+import skglm
+from sklearn import linear_model
+
+from sparsestream._checks import Array
+
+from .clock import timed
+
+ACCURACY = 1e-6  # the optimality violation to reach, as a fraction of the largest weight
+_TOLERANCES = 10.0 ** np.arange(-4, -13.1, -1)
+_PATIENCE = 0.3  # seconds for one solve; a peer that needs more is far from the fastest
+
+
+@dataclass(eq=False)
+class Problem:
+    """A weighted lasso and its warm start. A is dense or CSC, by columns as the peers like it."""
+
+    A: Any
+    y: Array
+    weights: Array
+    start: Array
+
+    @cached_property
+    def sparse(self) -> "Problem":
+        """The same problem without the entries that are zero, or zero but for rounding."""
+        kept = np.where(np.abs(self.A) > 1e-15 * np.abs(self.A).max(), self.A, 0.0)
+        return replace(self, A=scipy.sparse.csc_matrix(kept))
+
+    @cached_property
+    def scaled(self) -> Any:
+        """The matrix of the same problem with all weights equal to the largest."""
+        A = self.A @ scipy.sparse.diags(self.weights.max() / self.weights)
+        return A.tocsc() if scipy.sparse.issparse(A) else np.asfortranarray(A)
+
+    def violation(self, x: Array) -> float:
+        c, w = self.A.T @ (self.y - self.A @ x), self.weights
+        return float(np.where(x == 0, np.abs(c) - w, np.abs(c - w * np.sign(x))).max() / w.max())
+
+
+# A peer prepares all that it can, and returns the call to be timed. All divide the loss by m.
+Peer = Callable[[Problem, float], Callable[[], Array]]
+
+
+def _skglm(p: Problem, tol: float) -> Callable[[], Array]:
+    alpha = p.weights.max() / len(p.y)
+    solver = skglm.solvers.AndersonCD(
+        tol=tol * alpha,
+        fit_intercept=False,
+        max_iter=40,
+        max_epochs=1000,
+        p0=max(10, len(p.y) // 5),
+    )
+    loss, penalty = (
+        skglm.datafits.Quadratic(),
+        skglm.penalties.WeightedL1(alpha, p.weights / p.weights.max()),
+    )
+    x, fit = p.start.copy(), p.A @ p.start
+    return lambda: solver.solve(p.A, p.y, loss, penalty, x, fit)[0]
+
+
+def _celer(p: Problem, tol: float) -> Callable[[], Array]:
+    top = p.weights.max()
+    options = {"alphas": [top / len(p.y)], "weights": p.weights / top, "coef_init": p.start.copy()}
+    return lambda: celer.celer_path(
+        p.A, p.y, "lasso", tol=tol, max_iter=40, max_epochs=1000, **options
+    )[1][:, 0]
+
+
+def _coordinate_descent(gram: bool) -> Peer:
+    def prepare(p: Problem, tol: float) -> Callable[[], Array]:
+        A, ratio = p.scaled, p.weights / p.weights.max()
+        alpha = p.weights.max() / len(p.y)
+        model = linear_model.Lasso(
+            alpha, fit_intercept=False, tol=tol, max_iter=5000, warm_start=True, copy_X=False
+        )
+        model.coef_ = p.start * ratio
+
+        def call() -> Array:
+            model.precompute = A.T @ A if gram else False
+            return model.fit(A, p.y, check_input=False).coef_ / ratio
+
+        return call
+
+    return prepare
+
+
+def _lars(p: Problem, tol: float) -> Callable[[], Array]:
+    # Its stopping rule has an absolute tolerance, so give it a problem whose alpha is 1000.
+    A, ratio = p.scaled.copy("F"), p.weights / p.weights.max()
+    gain = 1000 * len(p.y) / p.weights.max()
+    model = linear_model.LassoLars(
+        1000, fit_intercept=False, fit_path=False, max_iter=100_000, copy_X=False, precompute=False
+    )
+    return lambda: model.fit(A, gain * p.y).coef_.ravel() / ratio / gain
+
+
+def _on_sparse(peer: Peer) -> Peer:
+    return lambda problem, tol: peer(problem.sparse, tol)
+
+
+PEERS: dict[str, Peer] = {
+    "skglm": _skglm,
+    "celer": _celer,
+    "Lasso": _coordinate_descent(gram=False),
+    "Lasso with Gram": _coordinate_descent(gram=True),
+    "LassoLars": _lars,
+    "skglm, CSC": _on_sparse(_skglm),
+    "celer, CSC": _on_sparse(_celer),
+    "Lasso, CSC": _on_sparse(_coordinate_descent(gram=False)),
+}
+
+
+def loosest_tolerance(name: str, problem: Problem) -> float | None:
+    """The loosest tolerance at which a peer reaches `ACCURACY`; None if it does not in time."""
+
+    def accurate(tolerance: float) -> bool:
+        with warnings.catch_warnings(action="ignore"):
+            return problem.violation(PEERS[name](problem, tolerance)()) <= ACCURACY
+
+    if name == "LassoLars":  # it has no tolerance
+        return 0.0 if accurate(0) else None
+    accurate(1e3)  # compile it
+    for tolerance in _TOLERANCES.tolist():
+        started = time.perf_counter()
+        if accurate(tolerance):
+            while tolerance < 0.1 and accurate(tolerance * 10**0.5):
+                tolerance *= 10**0.5
+            return tolerance
+        if time.perf_counter() - started > _PATIENCE * max(1, problem.A.size / 1e6):
+            break
+    return None
+
+
+Job = tuple[Problem, float]  # and the tolerance for it
+
+
+def prepared(name: str, problems: list[Problem], new: int) -> list[Job]:
+    """The problems that a peer can solve, from whichever start is fastest on a few of them.
+
+    It may start as we do, or with the last `new` coefficients at zero, or with all at zero.
+    """
+
+    def jobs(chosen: list[Problem], zeros: int) -> list[Job]:
+        starts = [p.start * (np.arange(len(p.start), 0, -1) > zeros) for p in chosen]
+        chosen = [replace(p, start=start) for p, start in zip(chosen, starts, strict=True)]
+        return [(p, tol) for p in chosen if (tol := loosest_tolerance(name, p)) is not None]
+
+    few, choices = problems[2::4], [0, new, len(problems[0].start)] if new else [0]
+    if name == "LassoLars" or not few:  # it takes no start
+        return jobs(problems, 0)
+    trials = {zeros: jobs(few, zeros) for zeros in choices}
+    times = {zeros: np.minimum(seconds(name, t), seconds(name, t)) for zeros, t in trials.items()}
+    return jobs(problems, min(choices, key=lambda zeros: (-len(trials[zeros]), times[zeros].sum())))
+
+
+def seconds(name: str, jobs: list[Job]) -> Array:
+    """The time of each solve, without its preparation."""
+    with warnings.catch_warnings(action="ignore"):
+        return np.array([timed(PEERS[name](*job)) for job in jobs] or [np.nan])

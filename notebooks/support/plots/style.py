@@ -1,0 +1,90 @@
+"""One look for all figures, and how they are saved."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from sparsestream._checks import Array
+
+# Okabe and Ito's colours, which stay distinct under colour blindness.
+BLUE, RED, GREEN, PINK, ORANGE, SKY = COLOURS = (
+    "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9",
+)  # fmt: skip
+WIDTH = 7.2  # inches: two columns of a journal page
+
+
+def use_style() -> None:
+    plt.rcParams.update(
+        {
+            "font.size": 8,
+            "axes.titlesize": 8.5,
+            "axes.titlelocation": "left",
+            "axes.prop_cycle": plt.cycler(color=COLOURS),
+            "axes.spines.top": False,
+            "axes.spines.right": False,
+            "legend.frameon": False,
+            "lines.linewidth": 1.1,
+            "lines.markersize": 4,
+            "image.cmap": "cividis",
+            "figure.constrained_layout.use": True,
+            "figure.dpi": 110,
+            "pdf.fonttype": 42,
+        }
+    )
+
+
+@dataclass(frozen=True)
+class Plate:
+    """A figure and its numbers."""
+
+    figure: Figure
+    numbers: pd.DataFrame
+
+    def save(self, folder: str | Path | None, name: str) -> None:
+        """Write name.png, name.pdf and name.csv, unless `folder` is None."""
+        if folder is not None:
+            Path(folder).mkdir(parents=True, exist_ok=True)
+            self.figure.savefig(Path(folder, f"{name}.png"), dpi=200)
+            self.figure.savefig(
+                Path(folder, f"{name}.pdf"), dpi=200, metadata={"CreationDate": None}
+            )
+            self.numbers.to_csv(Path(folder, f"{name}.csv"), index=False, float_format="%.5g")
+
+
+def panels(rows: int, columns: int, height: float, **options: Any) -> tuple[Figure, Any]:
+    """A figure of the standard width, and its axes."""
+    return plt.subplots(rows, columns, figsize=(WIDTH, height), **options)
+
+
+def legend_above(ax: Axes) -> None:
+    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, borderaxespad=0)
+
+
+def image(ax: Axes, values: Array, label: str, **options: Any) -> None:
+    """Draw a matrix with row 0 at the bottom, and its colour bar."""
+    drawn = ax.imshow(values, origin="lower", aspect="auto", **options)
+    ax.figure.colorbar(drawn, ax=ax, label=label, pad=0.02)
+
+
+def decibels(values: Array, peak: float) -> Array:
+    return 20 * np.log10(np.abs(values) / (peak or 1.0) + 1e-12)
+
+
+def long_form(**arrays: Array) -> pd.DataFrame:
+    """The nonzero entries of named vectors and matrices, as one table."""
+    tables = []
+    for name, values in arrays.items():
+        matrix = values.reshape(len(values), -1)
+        row, column = np.nonzero(np.abs(matrix) > 1e-14)
+        tables.append(
+            pd.DataFrame(
+                {"array": name, "row": row, "column": column, "value": matrix[row, column]}
+            )
+        )
+    return pd.concat(tables)

@@ -1,0 +1,119 @@
+"""Simulated compressive measurements."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sparsestream._checks import Array, Indices, Samples, choice, real_number, whole_number
+
+Random = np.random.Generator
+_ONES = 4  # in each column of a sparse matrix
+
+
+def selection(kept: Indices, length: int) -> Array:
+    """The rows of the identity that keep the given samples."""
+    return (kept[:, None] == np.arange(length)).astype(float)
+
+
+def _signs(rng: Random, M: int, N: int) -> Array:
+    return (rng.integers(0, 2, (M, N), dtype=np.int8) - 0.5) * (2 / np.sqrt(M))
+
+
+def _demodulator(rng: Random, M: int, N: int) -> Array:
+    return selection(np.arange(N) * M // N, M).T * rng.choice([-1.0, 1.0], N)
+
+
+SENSING: dict[str, Callable[[Random, int, int], Samples]] = {
+    "sign": _signs,
+    "gaussian": lambda rng, M, N: rng.standard_normal((M, N)) / np.sqrt(M),
+    "subsample": lambda rng, M, N: selection(np.sort(rng.choice(N, M, replace=False)), N),
+    "demodulator": _demodulator,
+    "fixed": _signs,
+    "sparse": lambda rng, M, N: (rng.random((M, N)).argsort(axis=0) < min(_ONES, M / 2)) * 1.0,
+}
+_SAME_FOR_ALL_BLOCKS = ("fixed", "sparse")
+
+
+@dataclass(frozen=True, eq=False)
+class Measurements:
+    """The pairs (phi, y) of a signal, made on demand and the same on every pass.
+
+    Attributes
+    ----------
+    blocks : ndarray, shape (T, N) or (T, N, channels)
+        The signal, real or complex.
+    R : float
+        The compression factor. Each block gets ``M = round(N / R)`` measurements.
+    snr_db : float
+        The expected ratio of the measurements' power to the noise's, for each channel.
+    seed : tuple of int
+    sensing : str
+        New for each block: "sign" (+-1/sqrt(M), as in the paper), "gaussian" (of that size),
+        "subsample" (M of the samples) or "demodulator" (sums of runs under random signs). One
+        for all blocks: "fixed" (+-1/sqrt(M)) or "sparse" (zeros, and four ones in each column).
+    about_mean : bool
+        Whether the signal's mean is left out of its power, as an offset should be.
+    """
+
+    blocks: Samples
+    R: float
+    snr_db: float
+    seed: tuple[int, ...]
+    sensing: str = "sign"
+    about_mean: bool = False
+
+    def __post_init__(self) -> None:
+        choice("sensing", self.sensing, SENSING)
+        real_number("snr_db", self.snr_db, -np.inf)
+        if real_number("R", self.R, 1.0) > self.blocks.shape[1]:
+            raise ValueError(f"R = {self.R} leaves no measurement for a block")
+        for part in self.seed:
+            whole_number("seed", part, 0)
+
+    @property
+    def count(self) -> int:
+        """M."""
+        return round(self.blocks.shape[1] / self.R)
+
+    @property
+    def noise_std(self) -> float:
+        """That of the noisiest channel."""
+        return float(self._noise.max())
+
+    @cached_property
+    def _noise(self) -> Array:
+        M, N = self.count, self.blocks.shape[1]
+        x, gain = self.blocks - self.about_mean * self.blocks.mean(axis=(0, 1)), N / M
+        if self.sensing == "sparse":  # with no random signs, the gain depends on the signal
+            phi = SENSING["sparse"](np.random.default_rng(self.seed), M, N)
+            x = np.tensordot(phi, x, (1, 1))
+        gain = 1.0 if self.sensing in ("subsample", "sparse") else gain
+        return np.sqrt(gain * np.mean(np.abs(x) ** 2, axis=(0, 1))) * 10 ** (-self.snr_db / 20)
+
+    def __len__(self) -> int:
+        return len(self.blocks)
+
+    def __iter__(self) -> Iterator[tuple[Array, Samples]]:
+        rng, phi = np.random.default_rng(self.seed), None
+        for block in self.blocks:
+            if phi is None or self.sensing not in _SAME_FOR_ALL_BLOCKS:
+                phi = SENSING[self.sensing](rng, self.count, len(block))
+            noise: Samples = rng.standard_normal((self.count, *block.shape[1:]))
+            if np.iscomplexobj(block):
+                noise = (noise + 1j * rng.standard_normal(noise.shape)) / np.sqrt(2)
+            yield phi, phi @ block + self._noise * noise
+
+
+def in_blocks(samples: Samples, block_length: int) -> Samples:
+    """Samples as rows of `block_length`. The last is filled up with the signal's mirror image."""
+    padding = [(0, -len(samples) % block_length)] + [(0, 0)] * (samples.ndim - 1)
+    return np.pad(samples, padding, mode="symmetric").reshape(-1, block_length, *samples.shape[1:])
+
+
+def ser_db(signal: Samples, estimate: Samples, axis: int | None = None) -> Array:
+    """The signal-to-error ratio in decibels."""
+    power, error = ((np.abs(part) ** 2).sum(axis) for part in (signal, signal - estimate))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return 10 * np.log10(power / error)

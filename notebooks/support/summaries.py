@@ -1,0 +1,64 @@
+"""What a job on a user's data gave, in words."""
+
+import numpy as np
+
+from sparsestream._checks import Array, Mask, Samples
+from sparsestream.gaps.fill import LONGEST, runs
+
+from .sensing import ser_db
+
+_TRUSTED_DB = 10  # an estimated SER below this gets a warning
+_MOST_LISTED = 5
+
+
+def of_recovery(
+    x: Samples, block_length: int, original: Samples | None, residuals: Array | None
+) -> str:
+    """Each SER is about the channel's mean, so an offset does not count as signal."""
+    channels = f" of {x.shape[1]} channels" if x.shape[1] > 1 else ""
+    text = f"Recovered {len(x):,} samples{channels} in blocks of {block_length}"
+    if original is not None:
+        mean = original.mean(axis=0)
+        return f"{text}: SER {_listed(ser_db(original - mean, x - mean, 0))} dB"
+    measured, left = (0, 0) if residuals is None else np.nansum(residuals**2, axis=0)
+    if measured and left:
+        return f"{text}: the residual is {10 * np.log10(measured / left):.1f} dB below y"
+    return text
+
+
+def of_expected_error(x: Samples, std: Array, block_length: int) -> str:
+    """The estimate lacks the power of its own error, so that is added to it."""
+    known = np.isfinite(std).all(axis=1)
+    if not known.any():
+        return "Do not trust this recovery: nothing was measured."
+    error = np.mean(std[known] ** 2, axis=0)
+    power = x[known].var(axis=0) + error
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ser = 10 * np.log10(power / error)
+    text = f"Estimated SER, from the measurements alone: {_listed(ser)} dB"
+    if (ser < _TRUSTED_DB).any():
+        return (
+            f"{text}\nDo not trust this recovery: the expected error is over a tenth of the "
+            "signal's power. It needs more measurements, or less noise."
+        )
+    variances = np.add.reduceat(std**2, np.arange(0, len(std), block_length)) / block_length
+    poor = np.flatnonzero((variances > power / 2).any(axis=1))
+    if len(poor):
+        blocks = ", ".join(map(str, poor[:_MOST_LISTED])) + ", ..." * (len(poor) > _MOST_LISTED)
+        text += (
+            f"\nDo not trust block {blocks}: the expected error there is near the signal's size."
+        )
+    return text
+
+
+def of_gaps(missing: Mask) -> str:
+    longest = max(int(np.diff(runs(column)).max(initial=0)) for column in missing.T)
+    text = f"Filled {missing.sum():,} of {missing.size:,} samples; the longest gap has {longest:,}"
+    return text + f"\nDo not trust the gaps of over {LONGEST:,} samples." * (longest > LONGEST)
+
+
+def _listed(values: Array) -> str:
+    """One for each channel, or the range of many. A constant channel has none."""
+    if len(values) >= _MOST_LISTED and not np.isnan(values).all():
+        return f"{np.nanmin(values):.1f} to {np.nanmax(values):.1f}"
+    return ", ".join("none" if np.isnan(value) else f"{value:.1f}" for value in values)

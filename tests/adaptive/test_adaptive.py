@@ -1,0 +1,198 @@
+import numpy as np
+import pytest
+import pywt.data
+from sparsestream.experiments.sensing import SENSING
+from sparsestream.experiments.signals import membrane
+from sparsestream.experiments.survey import compare
+
+import sparsestream as ss
+from helpers import N, measure, ser, tones
+from sparsestream.adaptive.packets import Packet, Sensing
+from sparsestream.adaptive.posterior import _CAUTION, Posterior
+from sparsestream.adaptive.repeats import Repeats
+from sparsestream.adaptive.spectra import Layer
+
+LOST = np.empty((0, N)), np.empty(0)
+
+
+def with_std(pairs, *args, **options):
+    stream = ss.AdaptiveStream(*(args or [N]), **options)
+    pieces = [(stream.push(*pair), stream.std) for pair in pairs] + [(stream.flush(), stream.std)]
+    assert all(x.shape == std.shape for x, std in pieces)
+    return [np.concatenate(part) for part in zip(*pieces, strict=True)]
+
+
+@pytest.mark.parametrize("two_sided", [False, True])
+def test_a_solve_is_the_dense_posterior(two_sided):
+    """With C summed atom by atom, and the repeats and a vague baseline as further atoms."""
+    rng, start, n = np.random.default_rng(0), 1003, 600
+
+    def draw(*shape):
+        return rng.standard_normal(shape) + (1j * rng.standard_normal(shape) if two_sided else 0)
+
+    layers, C = [], 0
+    for length, hop in ((16, 8), (512, 128)):
+        layers.append(layer := Layer(length, hop, start, two_sided))
+        layer.slide(start, start, start + n, 1.0)
+        layer._power = rng.random(layer._power.shape) ** 4
+        for frame, power in enumerate(layer._power, (start - length) // hop + 1):
+            t = np.arange(start, start + n) - frame * hop
+            taper = np.sin(np.pi * (t + 0.5) / length) * (t >= 0) * (t < length)
+            power = power if two_sided else np.r_[power, power[-2:0:-1]]
+            atoms = taper[:, None] * np.exp(2j * np.pi * np.outer(t, np.arange(length)) / length)
+            C = C + 2 * hop / length**2 * (atoms * power) @ atoms.conj().T
+    repeats, gains, scales = Repeats(), np.repeat([1.0, 3.0], n // 2), np.array([1.0, 5.0])
+    repeats.search(draw(2, start + n), np.ones(start + n, bool), start, start + n)
+    spans, noise = [(0, 200), (0, 400), (400, 600)], [0.1, 0.3, 0.2]
+    packets = [
+        Packet(start + a, draw(30, b - a) / 15, draw(30, 2), variance, 0.0)
+        for (a, b), variance in zip(spans, noise, strict=True)
+    ]
+    solved = Posterior(Sensing(packets, start, gains, np.float64), layers, repeats, scales, 0)
+    variance = solved.variance(start, start + n, np.ones(n, bool))
+
+    Phi = np.vstack(
+        [np.pad(p.phi, [(0, 0), (a, n - b)]) for p, (a, b) in zip(packets, spans, strict=True)]
+    )
+    y, baseline = (
+        np.vstack([p.y for p in packets]),
+        np.vander(np.linspace(0, 1, n), len(solved._shapes)),
+    )
+    for c, own in enumerate(repeats.atoms(start, start + n, 2, y.dtype)):
+        assert own.any()
+        prior = np.outer(gains, gains) * (C + own.T @ own.conj()) + 1e4 * baseline @ baseline.T
+        K = Phi @ prior @ Phi.conj().T + np.diag(np.repeat(noise, 30))
+        gain = np.linalg.solve(K, Phi @ prior).conj().T
+        np.testing.assert_allclose(solved.estimate[c], gain @ y[:, c], atol=1e-3)
+        left = np.diag(prior - gain @ Phi @ prior).real
+        np.testing.assert_allclose(variance[c] / _CAUTION, left * scales[c] ** 2, rtol=1e-3)
+
+
+@pytest.mark.parametrize("sensing", SENSING)
+def test_it_beats_l1_and_wiener_on_a_real_recording(sensing):
+    found = compare(membrane()[1024:5120], 4, sensing)
+    assert found["adaptive"] > max(found["lot"], found["lapped_wavelet"], found["wiener"]) + 1
+
+
+def test_the_expected_error_is_near_the_true_one():
+    signals = membrane()[:6144], pywt.data.ecg() * 1.0, tones(64)
+    found = [compare(x, R) for x in signals for R in (2, 4)]
+    assert np.mean([abs(one["expected"] - one["adaptive"]) for one in found]) < 2
+
+
+@pytest.mark.parametrize("blocks", [0, 1, 3, 4, 15])
+@pytest.mark.parametrize("window", [1, 4])
+def test_delay_is_fixed_and_short_streams_come_back_whole(blocks, window):
+    x, stream = tones(blocks), ss.AdaptiveStream(N, window)
+    pieces = [stream.push(*pair) for pair in measure(x, m=48)]
+    assert [len(piece) for piece in pieces] == [N * (t >= window - 1) for t in range(blocks)]
+    estimate = np.concatenate([*pieces, stream.flush()])
+    assert len(estimate) == len(x) and len(stream.flush()) == len(stream.std) == 0
+    assert blocks == 0 or ser(x, estimate) > 20
+
+
+def test_recover_takes_the_block_length_from_phi_unless_given():
+    x = tones(12)
+    np.testing.assert_array_equal(ss.recover(iter(measure(x))), with_std(measure(x))[0])
+    assert ser(x[2 * N :], ss.recover(measure(x, k=3)[2:], block_length=N)) > 28
+    assert ss.recover([]).shape == (0,)
+    with pytest.raises(ValueError, match="refine .* needs a basis"):
+        ss.recover(measure(x), refine=True)
+    with pytest.raises(ValueError, match="block_length is 32"):
+        ss.recover(measure(x), ss.LOT(N), block_length=32)
+
+
+@pytest.mark.parametrize("unit, gain", [(32768.0, 1.0), (1e-30, 1.0), (1e-20, 1e25)])
+def test_units_do_not_matter(unit, gain):
+    pairs = measure(tones(10))
+    scaled = with_std([(gain * phi, gain * unit * y) for phi, y in pairs])
+    np.testing.assert_allclose(np.divide(scaled, unit), with_std(pairs), atol=1e-3)
+
+
+@pytest.mark.parametrize("level", [0, 1e-6, 1e-2, 1e3])
+def test_a_jump_in_level_harms_neither_side(level):
+    gains = np.where(np.arange(36) // 12 == 1, level, 1.0)
+    x = tones(36) * np.repeat(gains, N)
+    estimate = ss.recover(measure(x, noise=lambda t: 0.01 * gains[t]))
+    assert min(ser(x, estimate, 0, 12), ser(x, estimate, 24)) > 28
+    assert ser(x, estimate, 12, 24) > 25 if level else not estimate[12 * N : 24 * N].any()
+
+
+def test_a_drifting_baseline_costs_little():
+    x = tones(40)
+    drift = 30 * np.sin(np.arange(len(x)) / 400)
+    assert ser(x, ss.recover(measure(x + drift)) - drift) > ser(x, ss.recover(measure(x))) - 1
+
+
+def test_lost_packets_have_a_larger_std_and_spoil_no_others():
+    x = membrane()[2000:][: 50 * N]
+    pairs, lost = measure(x, noise=0.001), [*range(6), 15, *range(24, 40)]
+    estimate, std = with_std([LOST if t in lost else pair for t, pair in enumerate(pairs)])
+    std = std.reshape(-1, N).mean(axis=1)
+    assert np.isinf(std[:2]).all() and np.isfinite(std[2:]).all() and np.isfinite(estimate).all()
+    assert std[lost[6:]].min() > 2 * np.median(np.delete(std, lost))
+    assert min(ser(x, estimate, *part) for part in ((6, 15), (16, 24), (40, 50))) > 25
+    assert abs(estimate[34 * N] - x.mean()) < 3 * x.std()  # a long outage holds the level
+
+
+@pytest.mark.parametrize("noise_std", [0, None])
+def test_noise_free_data(noise_std):
+    x = tones(16)
+    assert ser(x, ss.recover(measure(x, noise=0), noise_std=noise_std)) > 45
+
+
+def test_a_phi_that_is_blind_to_a_constant():
+    x = tones(12)
+    blind = [phi - phi.mean(axis=1, keepdims=True) for phi, _ in measure(x)]
+    assert (
+        ser(x, ss.recover((phi, phi @ b) for phi, b in zip(blind, x.reshape(-1, N), strict=True)))
+        > 25
+    )
+
+
+@pytest.mark.parametrize("first", ["alike", "loud", "dead", "noise"])
+def test_channels_lose_nothing_against_one_at_a_time(first):
+    rng, phis = np.random.default_rng(1), [phi for phi, _ in measure(tones(24), m=16)]
+    X = np.column_stack([tones(25)[7 * c :][: 24 * N] for c in range(4)])
+    X[:, 0] *= {"alike": 1, "loud": 1000}.get(first, 0)
+    noise = 0.01 * np.array([{"loud": 1000, "dead": 0}.get(first, 1), 1, 1, 1])
+    blocks = zip(phis, X.reshape(-1, N, 4), strict=True)
+    pairs = [(phi, phi @ block + noise * rng.standard_normal((16, 4))) for phi, block in blocks]
+    together = ss.recover(pairs)
+    apart = [ss.recover((phi, y[:, c]) for phi, y in pairs) for c in (1, 2, 3)]
+    assert ser(X[:, 1:], together[:, 1:]) > ser(X[:, 1:], np.column_stack(apart)) - 0.2
+    assert together[:, 0].any() == (first != "dead")
+
+
+def test_a_complex_phi_tells_positive_from_negative_frequencies():
+    rng, n = np.random.default_rng(0), np.arange(16 * N)
+    z = np.exp(0.9j * n) + 0.01 * np.exp(-0.9j * n) + np.exp(-2.1j * n)
+    phis = np.exp(2j * np.pi * rng.random((16, 12, N)))
+    estimate = ss.recover((phi, phi @ b) for phi, b in zip(phis, z.reshape(-1, N), strict=True))
+    assert np.mean(np.abs(estimate - z) ** 2) < 1e-5
+
+
+def test_random_set_ups_give_finite_answers():
+    for seed in range(60):
+        rng = np.random.default_rng(seed)
+        n, window, T = (int(rng.integers(1, top)) for top in (40, 5, 16))
+        x = rng.standard_normal(T * n) * np.repeat(rng.choice([0, 1, 1, 1e-9, 1e6], T), n)
+        ms, ks = (
+            rng.integers(0, 2 * n + 1, T) * (rng.random(T) > 0.2),
+            rng.integers(1, window + 1, T),
+        )
+        pairs = measure(
+            x + rng.choice([0, 1e4]), ms.__getitem__, rng.choice([0, 0.1]), ks.__getitem__, seed, n
+        )
+        mix = [1.0, 1j, np.array([1.0, 0.0]), np.array([1e-8, 1j])][seed % 4]
+        pairs = [(phi, np.multiply.outer(y, mix)) for phi, y in pairs]
+        estimate, std = with_std(pairs, n, window, [None, 0, 0.1][seed % 3])
+        assert len(estimate) == len(x) and np.isfinite(estimate).all() and (std >= 0).all(), seed
+
+
+@pytest.mark.parametrize(
+    "options, cause", [((0,), "block_length"), ((N, 0), "window"), ((N, 5, -1), "noise_std")]
+)
+def test_impossible_streams_are_refused(options, cause):
+    with pytest.raises(ValueError, match=cause):
+        ss.AdaptiveStream(*options)

@@ -1,0 +1,209 @@
+import re
+import tracemalloc
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import papermill
+import pytest
+import scipy.io
+from sparsestream.experiments import survey
+from sparsestream.experiments.explorer import explorer
+from sparsestream.experiments.plots import recordings as show
+from sparsestream.experiments.recordings import Job
+from sparsestream.experiments.sensing import SENSING, Measurements
+
+import sparsestream as ss
+from helpers import N, frames, measure, ser, tones
+
+NOTEBOOK = Path(__file__).parents[2] / "notebooks" / "09_own_signal.ipynb"
+
+
+@pytest.fixture(autouse=True)
+def in_scratch(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    plt.switch_backend("agg")
+    yield
+    plt.close("all")
+
+
+def drawn(recovery):
+    show.waveforms(recovery).canvas.draw()
+    show.pictures(recovery).canvas.draw()
+    return recovery
+
+
+@pytest.mark.parametrize("suffix", [".wav", ".flac", ".csv", ".tsv", ".npz", ".mat", ".npy"])
+def test_the_result_has_the_inputs_length_rate_and_scale(tmp_path, suffix):
+    x, path = tones(9)[:-13] / 2, tmp_path / f"take{suffix}"
+    ss.save_signal(path, x, 8000)
+    Job(str(path), block_length=N).run()
+    result = ss.load_signal(f"results/take_recovered{suffix}")
+    assert ser(x, result.samples) > 20 and result.rate == (None if suffix == ".npy" else 8000)
+
+
+@pytest.mark.parametrize("sensing", SENSING)
+def test_sensing_has_the_stated_snr_and_is_recoverable(sensing):
+    x = tones(60)
+    data = Measurements(x.reshape(-1, N), 2, 20, (0,), sensing)
+    clean = np.ravel([phi @ block for (phi, _), block in zip(data, data.blocks, strict=True)])
+    assert ser(clean, np.ravel([y for _, y in data])) == pytest.approx(20, abs=0.6)
+    assert ser(x, ss.recover(data, ss.LOT(N))) > 18
+
+
+def test_sensing_matrices_are_not_held():
+    data = Measurements(np.ones((400, 256)), 2, 35, (0,))
+    tracemalloc.start()
+    total = sum(phi.nbytes for phi, _ in data)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < total / 50
+
+
+def test_the_input_is_never_overwritten(tmp_path):
+    np.save("take.npy", tones(4))
+    (tmp_path / "link.npy").symlink_to("take.npy")
+    for output in ("take.npy", "link.npy", str(tmp_path / "take.npy")):
+        with pytest.raises(ValueError, match="never overwritten"):
+            Job("take.npy", output_path=output)
+
+
+def test_frames_gain_from_a_dynamic_model():
+    x = frames(1)[0] * np.linspace(1, 1.2, 30)[:, None]
+    np.save("frames.npy", x)
+    alone, modelled = (
+        drawn(Job("frames.npy", frames=True, R=6, basis="wavelet", dynamic=dynamic).run()).estimate
+        for dynamic in (False, True)
+    )
+    assert np.load("results/frames_recovered.npy").shape == x.shape
+    assert ser(x.ravel(), modelled.ravel(), 10) > ser(x.ravel(), alone.ravel(), 10) + 5
+
+
+@pytest.mark.parametrize("basis", [None, "lot"])
+def test_gaps_are_filled_and_counted_and_the_rest_is_kept(basis):
+    x = tones(10)[:-5] + 3
+    lost = np.r_[0, 100:108, 300:600:10]
+    np.savetxt("gaps.txt", np.where(np.isin(np.arange(len(x)), lost), np.nan, x))
+    recovery = drawn(Job("gaps.txt", basis=basis, block_length=N).run())
+    assert "Filled 39 of 635 samples; the longest gap has 8" in recovery.summary
+    np.testing.assert_array_equal(np.delete(recovery.estimate, lost), np.delete(x, lost))
+    assert ser(x[lost] - 3, recovery.estimate[lost] - 3) > 25
+
+
+@pytest.mark.parametrize("layout", ["stack", "one", "matlab", "flat", "cells", "lost", "overlap"])
+def test_real_measurements_in_each_layout(layout):
+    x = tones(9)
+    phi, y = (np.array(part) for part in zip(*measure(x), strict=True))
+    cells = np.empty((2, 9), object)
+    for t, pair in enumerate(measure(x, m=lambda t: 30 + t, k=1 + (layout == "overlap"))):
+        cells[0, t], cells[1, t] = pair
+    name, variables = {
+        "stack": ("m.npz", (phi, y)),
+        "one": ("m.npz", (phi[0], x.reshape(-1, N) @ phi[0].T)),
+        "lost": ("m.npz", (phi, np.where(np.eye(9, 32), np.nan, y))),
+        "matlab": ("m.mat", (np.moveaxis(phi, 0, -1), y.T)),
+        "flat": ("m.mat", (np.moveaxis(phi, 0, -1), y.ravel())),
+    }.get(layout, ("m.mat", cells))
+    named = {"phi": variables[0], "y": variables[1]}
+    scipy.io.savemat(name, named) if name == "m.mat" else np.savez(name, **named)
+    recovery = drawn(Job(name, block_length=N if layout == "overlap" else None).run())
+    assert ser(x, recovery.estimate) > 25
+    assert "residual" in recovery.summary and "Estimated SER" in recovery.summary
+
+
+def test_measurements_that_do_not_fit_or_are_ambiguous():
+    np.savez("m.npz", phi=np.ones((4, 16)), y=np.ones((3, 5)))
+    with pytest.raises(ValueError, match="does not fit"):
+        Job("m.npz").run()
+    scipy.io.savemat("m.mat", {"phi": np.ones((4, 16)), "y": np.ones((4, 4))})
+    with pytest.raises(ValueError, match="first axis or the last"):
+        Job("m.mat").run()
+
+
+def test_the_explorer_answers_its_controls():
+    controls, caption, picture = explorer(tones(40)).children
+    controls.children[0].value = "MishMash"
+    assert float(re.search(r"SER (\S+) dB", caption.value)[1]) > 28  # as on the paper's signal
+    for control, value in zip(controls.children, ["your signal", "dct", 2, 20, 3], strict=True):
+        before = picture.value
+        control.value = value
+        assert picture.value != before and "SER" in caption.value
+
+
+def test_stereo_goes_in_and_comes_out():
+    x = np.column_stack([tones(9), 0.3 * tones(10)[N:]]) / 2
+    ss.save_signal("take.wav", x, 8000)
+    recovery = drawn(Job("take.wav", block_length=N).run())
+    show.play(recovery)
+    result = ss.load_signal("results/take_recovered.wav", "all").samples
+    assert result.shape == x.shape and ser(x, result) > 25 and "2 channels" in recovery.summary
+    assert Job("take.wav", channel=1, block_length=N).run().estimate.shape == (len(x),)
+
+
+def test_complex_samples_and_pictures():
+    z = np.exp(0.4j * np.arange(9 * N))
+    np.save("z.npy", z)
+    assert np.abs(drawn(Job("z.npy", block_length=N).run()).estimate - z).mean() < 0.05
+    with pytest.raises(ValueError, match="cannot hold complex"):
+        Job("z.npy", output_path="z.csv").run()
+    video = np.cos(np.pi * (np.arange(8) + 0.5) / 8)[:, None] * np.ones((5, 8, 6))
+    np.save("video.npy", video)
+    assert ser(video, drawn(Job("video.npy").run()).estimate) > 25
+    phi = np.random.default_rng(0).standard_normal((20, 48))
+    np.savez("tiles.npz", phi=phi, y=video.reshape(5, -1) @ phi.T)
+    assert ser(video, drawn(Job("tiles.npz", block_length="8x6").run()).estimate) > 25
+
+
+@pytest.mark.parametrize("basis", [None, "lot"])
+def test_an_offset_is_not_counted_as_signal(basis):
+    job, figures = Job(basis=basis, block_length=N), []
+    for offset in (0, 1000):
+        summary = job.simulate(ss.Signal(tones(12) + offset, None), quiet=True).summary
+        figures.append(float(re.search(r"SER (\S+) dB", summary)[1]))
+    assert figures[1] == pytest.approx(figures[0], abs=1) and figures[0] < 45
+
+
+def test_a_poor_recovery_says_so():
+    noise, job = np.random.default_rng(0).standard_normal(9 * N), Job(R=4, block_length=N)
+    assert "Do not trust" in job.simulate(ss.Signal(noise, None), quiet=True).summary
+    assert "Do not trust" not in job.simulate(ss.Signal(tones(9), None), quiet=True).summary
+
+
+def test_results_go_to_one_place_from_either_folder(tmp_path, monkeypatch):
+    np.save("take.npy", tones(4))
+    from_project = Job("take.npy").destination.resolve()
+    (tmp_path / "notebooks").mkdir()
+    monkeypatch.chdir("notebooks")
+    assert Job("take.npy").destination.resolve() == from_project and Job("take.npy").source.exists()
+
+
+@pytest.mark.parametrize("job", ["simulate", "measurements", "fill"])
+def test_the_notebook_does_what_the_job_does(job):
+    x = np.column_stack([tones(7), tones(8)[N:]])
+    phi = measure(tones(1))[0][0]
+    x[100:110, 0] = np.nan if job == "fill" else x[100:110, 0]
+    np.savez(
+        "take.npz",
+        **({"phi": phi, "y": phi @ x.reshape(7, N, 2)} if job == "measurements" else {"x": x}),
+        fs=50,
+    )
+    given = {"signal_path": "take.npz", "block_length": N}
+    done = papermill.execute_notebook(NOTEBOOK, "out.ipynb", given, progress_bar=False)
+    written = ss.load_signal("results/take_recovered.npz", "all")
+    np.testing.assert_allclose(written.samples, Job(**given).run().estimate)
+    assert f"Job: {job}" in str(done) and "Sample rate: 50 Hz, from" in str(done)
+
+
+def test_the_survey_takes_any_folder(tmp_path, capsys):
+    ss.save_signal("takes/one.wav", tones(20) / 2, 8000)
+    ss.save_signal("takes/short.csv", tones(1))
+    survey.main(
+        ["takes", str(NOTEBOOK.parents[1] / "sweeps" / "recordings.csv"), "out", "--workers", "1"]
+    )
+    table = pd.read_csv("out/recordings.csv")
+    assert table.R.tolist() == [2, 4, 8] and (table.adaptive > 20).all()
+    assert (
+        "Skipped short.csv" in capsys.readouterr().out
+        and (tmp_path / "out/recordings.png").exists()
+    )

@@ -1,0 +1,111 @@
+import numpy as np
+import pytest
+import scipy.linalg
+import scipy.signal
+from sparsestream.experiments.signals import eeg, membrane
+
+import sparsestream as ss
+from helpers import ser
+from sparsestream.gaps import autoregression, candidates
+
+T = np.arange(6000)
+NOTE = sum(np.sin(0.07 * k * T + k * k) / k for k in range(1, 9))
+NOTE += 0.01 * np.random.default_rng(0).standard_normal(len(T))
+PATTERNS = {
+    "scattered": lambda n, rng: rng.random(n) < 0.3,
+    "short": lambda n, rng: np.arange(n) % 170 > 157,
+    "close": lambda n, rng: (np.arange(n) // 200 == 2) & (np.arange(n) % 50 > 10),
+    "ends": lambda n, rng: (np.arange(n) < 30) | (np.arange(n) >= n - 30),
+}
+
+
+def filled_and_lines(x, missing):
+    filled = ss.fill_gaps(np.where(missing, np.nan, x))
+    np.testing.assert_array_equal(filled[~missing], x[~missing])
+    lines = np.interp(np.arange(len(x)), np.flatnonzero(~missing), x[~missing])
+    return [ser((x - x.mean())[missing], (one - x.mean())[missing]) for one in (filled, lines)]
+
+
+@pytest.mark.parametrize("lost", [np.r_[0:3, 9, 500:520, 995:1000], np.r_[200:850]])
+def test_a_round_is_the_gaussian_conditional_mean(lost):
+    """Under the covariance of the fitted model, from its impulse response."""
+    x = scipy.signal.lfilter([1], [1, -1.2, 0.7], np.random.default_rng(0).standard_normal(1000))
+    x -= x.mean()
+    a = autoregression._burg(x, 6)
+    np.testing.assert_allclose(a, [1, -1.2, 0.7, 0, 0, 0, 0], atol=0.12)
+    response = scipy.signal.lfilter([1], a, np.eye(1, 1000)[0])
+    C = scipy.linalg.toeplitz(np.correlate(response, response, "full")[999:])
+    known = np.setdiff1d(np.arange(1000), lost)
+    expected = C[np.ix_(lost, known)] @ np.linalg.solve(C[np.ix_(known, known)], x[known])
+    np.testing.assert_allclose(autoregression.janssen(x, lost, 6, 1), expected, atol=1e-8)
+
+
+@pytest.mark.parametrize("pattern", PATTERNS.values(), ids=PATTERNS)
+def test_a_note_is_restored_and_nothing_is_clearly_worse_than_lines(pattern):
+    rng = np.random.default_rng(1)
+    assert filled_and_lines(NOTE, pattern(len(NOTE), rng))[0] > 28
+    for x in (membrane()[2000:6000], eeg()[:, 0], rng.standard_normal(3000).cumsum()):
+        ours, lines = filled_and_lines(x, pattern(len(x), rng))
+        assert ours > lines - 1.5
+
+
+def test_a_long_dropout_and_a_lost_spike():
+    assert filled_and_lines(NOTE, (T >= 2500) & (T < 3382))[0] > 25
+    x = membrane()[2000:6000]
+    peak = 2000 + x[2000:2200].argmax()
+    assert filled_and_lines(x, np.abs(np.arange(4000) - peak) < 20)[0] > 10
+
+
+def test_the_work_follows_the_gaps(monkeypatch):
+    sizes, fit = [], candidates.janssen
+    monkeypatch.setattr(
+        candidates, "janssen", lambda x, *rest: sizes.append(len(x)) or fit(x, *rest)
+    )
+    work = []
+    for length in (40_000, 2_000_000):
+        x = np.resize(NOTE, length)
+        x[20_000:20_005] = np.nan
+        assert np.isfinite(ss.fill_gaps(x)).all()
+        work.append(sum(sizes))
+    assert work[1] == 2 * work[0] > 0
+
+
+def test_channels_complex_samples_masks_and_any_scale():
+    x, lost = np.column_stack([NOTE[:900], 1e200 * NOTE[7:907], 1e9 + NOTE[3:903]]), np.r_[400:410]
+    damaged = x.copy()
+    damaged[lost, :2], damaged[lost + 50, 2] = np.nan, np.nan
+    kept = damaged.copy()
+    np.testing.assert_allclose((ss.fill_gaps(damaged) - x) / [1, 1e200, 1], 0, atol=0.1)
+    np.testing.assert_array_equal(damaged, kept)
+    z = np.exp(0.3j * T[:900])
+    masked = np.ma.array(z, mask=np.isin(T[:900], lost))
+    np.testing.assert_allclose(ss.fill_gaps(masked), z, atol=1e-3)
+
+
+def test_tiny_constant_and_mostly_missing_recordings():
+    nan = np.nan
+    assert ss.fill_gaps([nan, 2, nan]).tolist() == pytest.approx([2, 2, 2])
+    assert ss.fill_gaps([]).shape == (0,) and ss.fill_gaps([1, 2]).tolist() == [1, 2]
+    assert not ss.fill_gaps(np.r_[np.zeros(500), nan, nan, np.zeros(9)]).any()
+    np.testing.assert_allclose(ss.fill_gaps(np.r_[0, [nan] * 9999, 1e4]), np.arange(10_001))
+    for seed in range(60):
+        rng = np.random.default_rng(seed)
+        x = rng.standard_normal(rng.integers(2, 200)).round(seed % 3)
+        missing = np.repeat(rng.random(len(x)) < rng.random(), rng.integers(1, 30))[: len(x)]
+        missing[rng.integers(len(x))] = False
+        assert np.abs(ss.fill_gaps(np.where(missing, np.nan, x))).max() < 10, seed
+
+
+@pytest.mark.parametrize(
+    "samples, cause",
+    [
+        ([np.nan] * 3, "all samples are missing"),
+        ([[1, np.nan]] * 3, "all samples of channel 1 are missing"),
+        ([1, np.nan, np.inf], "sample 2 is infinite"),
+        (np.ones((2, 2, 2)), "shape"),
+        (["a"], "must hold numbers"),
+    ],
+)
+def test_bad_input_names_the_cause(samples, cause):
+    with pytest.raises(ValueError, match=cause):
+        ss.fill_gaps(samples)
