@@ -54,11 +54,6 @@ def unzip(a: Lanes, b: Lanes) -> tuple[Lanes, Lanes]:
     return both[::2], both[1::2]
 
 
-def gather(values: Array, places: Places, first: int) -> Lanes:
-    """The values at the eight places from `first` on."""
-    return values[places[first : first + LANES]]
-
-
 class _Type(types.Type):
     """The compiler's name for `Lanes`."""
 
@@ -75,8 +70,8 @@ _LANES = _Type("Lanes")
 def _builtin(function: Any, result: Callable[..., Any], *kinds: Any) -> Callable[[Build], Build]:
     """Compile calls of `function` on these kinds of argument by the decorated builder."""
 
-    def typer(a: Any = None, b: Any = None, c: Any = None) -> Any:
-        given = [kind for kind in (a, b, c) if kind is not None]
+    def typer(a: Any = None, b: Any = None) -> Any:
+        given = [kind for kind in (a, b) if kind is not None]
         fits = len(given) == len(kinds) and all(map(isinstance, given, kinds))
         return result(*given) if fits else None
 
@@ -122,19 +117,6 @@ def _zero_tile(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 def _unzip(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     halves = [_shuffled(builder, values[0], values[1], range(odd, 2 * LANES, 2)) for odd in (0, 1)]
     return context.make_tuple(builder, signature.return_type, halves)
-
-
-@_builtin(gather, lambda *_: _LANES, types.Array, types.Array, types.Integer)
-def _gather(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    source, places = (
-        cgutils.create_struct_proxy(signature.args[i])(context, builder, value=values[i]).data
-        for i in (0, 1)
-    )
-    lanes, places = _VECTOR(None), builder.gep(places, [values[2]])
-    for lane in map(_INDEX, range(LANES)):
-        place = builder.load(builder.gep(places, [lane]))
-        lanes = builder.insert_element(lanes, builder.load(builder.gep(source, [place])), lane)
-    return lanes
 
 
 @_builtin(operator.getitem, lambda *_: types.float64, _Type, types.Integer)

@@ -8,7 +8,7 @@ import numpy as np
 from .._checks import Array, Indices
 from .._jit import inlined, kernel
 from .._lanes.arrays import empty_rows, groups_of, transpose, zeros
-from .._lanes.primitives import LANES, Places, gather, in_lanes, zero_tile
+from .._lanes.primitives import LANES, Places, in_lanes, zero_tile
 from .._vectors import count_below
 
 
@@ -48,9 +48,8 @@ def add_gathered(
     source: Array, picks: Places, inside: Array, begin: int, end: int, row: Array, shift: int
 ) -> None:
     """Add lanes `begin` to ``end - 1`` of source[picks] to a row of the band, `shift` lanes on."""
-    mask, sums = in_lanes(inside), in_lanes(row)
-    for g in range(np.uintp(begin), np.uintp(end)):
-        sums[np.uintp(shift + g)] += gather(source, picks, LANES * g) * mask[g]
+    for k in range(LANES * begin, LANES * end):
+        row[np.uintp(LANES * shift + k)] += source[picks[np.uintp(k)]] * inside[np.uintp(k)]
 
 
 @kernel

@@ -19,11 +19,10 @@ _UNSEEN = 1e-24  # of the largest energy: a column with less is rounding error
 @inlined
 def padded_residual(columns: Array, skip: int, stop: int, y: Array, x: Array, shift: int) -> Array:
     out = negated(y)
-    A, sums = in_lanes(columns), in_lanes(out)
     for i in nonzeros(x, shift + skip, shift + stop):
         value = x[np.uintp(i)]
-        for k in range(len(sums)):
-            sums[k] += value * A[np.uintp(i - shift), k]
+        for k in range(len(out)):
+            out[k] += value * columns[np.uintp(i - shift), k]
     return out
 
 
@@ -35,21 +34,13 @@ def residual(columns: Array, skip: int, stop: int, y: Array, x: Array, shift: in
 
 @kernel
 def add_gradient(columns: Array, skip: int, y: Array, x: Array, shift: int, out: Array) -> None:
-    """Add A^T (A x - y) to `out`, eight columns at a time."""
-    A, last = in_lanes(columns), len(columns) - 1
-    r = in_lanes(padded_residual(columns, skip, last + 1, y, x, shift))
-    whole_groups = in_lanes(out[shift + skip :])
-    for g, i in enumerate(range(skip, last + 1, LANES)):
-        sums = zero_tile()
+    """Add A^T (A x - y) to `out`."""
+    r = padded_residual(columns, skip, len(columns), y, x, shift)
+    for i in range(skip, len(columns)):
+        product = 0.0
         for k in range(len(r)):
-            for c in range(LANES):
-                sums[c] += A[np.uintp(min(i + c, last)), k] * r[k]
-        products = totals(sums)
-        if i + LANES <= last + 1:
-            whole_groups[np.uintp(g)] += products
-        else:
-            for c in range(last + 1 - i):
-                out[shift + i + c] += products[c]
+            product += columns[np.uintp(i), k] * r[k]
+        out[np.uintp(shift + i)] += product
 
 
 @kernel
