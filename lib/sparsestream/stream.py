@@ -7,14 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from ._checks import Array, Samples, choice, flag
+from ._checks import Array, Mask, Samples, choice, flag
 from ._state import Parts
 from ._vectors import are_equal
 from .auto.channel import AutoChannel
 from .auto.published import NoiseEstimatingChannel
 from .auto.refine import Refiner, Reweighter
+from .auto.robust import RobustChannel
 from .auto.tracker import Tracker
 from .bases.basis import Basis
+from .faults.common_mode import common_mode_gain, scale_common_mode
+from .faults.repair import Screen
+from .faults.saturation import checked_limits
 from .report import WindowReport, report_of
 from .solvers.api import METHODS
 from .streams import published
@@ -58,6 +62,12 @@ class Stream(Estimator):
         accurate, with the same delay.
     on_window : function, optional
         Called with a `WindowReport` after each window is solved. If it raises, the push is undone.
+    robust : bool
+        Whether the default recipe sets corrupt measurements aside, takes a constant off y, and
+        scales down a mean that all rows of phi share. The published recipes never do.
+    saturation : (low, high), optional
+        The converter's rails, in y's units; for the default recipe only. A measurement at a rail is
+        taken to mean "at least this much".
     """
 
     def __init__(
@@ -70,6 +80,9 @@ class Stream(Estimator):
         method: str = "homotopy",
         refine: bool = False,
         on_window: Callable[[WindowReport], object] | None = None,
+        *,
+        robust: bool = True,
+        saturation: tuple[float, float] | None = None,
     ) -> None:
         if not isinstance(basis, Basis):
             raise ValueError(f"basis must be a basis such as LOT(256), not {basis!r}")
@@ -83,6 +96,11 @@ class Stream(Estimator):
             raise ValueError(f"on_window must be a function, not {on_window!r}")
         choice("recipe", recipe, RECIPES)
         choice("method", method, METHODS)
+        self._robust = flag("robust", robust) and recipe == "auto"
+        self._limits = checked_limits(saturation)
+        if self._limits and recipe != "auto":
+            raise ValueError(f"saturation needs the default recipe, 'auto', and not {recipe!r}")
+        self._repairs = self._robust or self._limits is not None
         model = None
         if dynamics is not None:
             model = Model(dynamics, basis, self._noise_std, _LEAST_VARIANCE)
@@ -94,13 +112,21 @@ class Stream(Estimator):
             self._refiner = Tracker if model and model.has_white_error else Reweighter
         self._check_memory(0, self._N)
         self._channels, self._refiners = Parts[Any](), Parts[Refiner]()
-        self._phi, self._panel = np.empty((0, 0)), Panel(np.empty((0, 0)))  # the last ones
+        # The last phi; the same with its common mode scaled by a gain; and that times Psi.
+        self._phi = self._scaled_phi = np.empty((0, 0))
+        self._gain, self._panel = 1.0, Panel(self._phi)
+        self._earlier_outliers, self._outliers = 0, dict[tuple[int, int], int]()
         self._solved: tuple[list[Channel], Form] | None = None
 
     @cached_property
     def report(self) -> WindowReport | None:
         """That of the latest window, or None before the first. It is made when it is read."""
         return report_of(*self._solved) if self._solved else None
+
+    @property
+    def outliers(self) -> int:
+        """The measurements that have been set aside as corrupt so far, over all channels."""
+        return self._earlier_outliers + sum(self._outliers.values())
 
     def _begin(self) -> None:
         model, frames = self._setting.model, [None] * self._form.real_channels
@@ -112,6 +138,8 @@ class Stream(Estimator):
 
     def _new_channel(self, initial: Array | None) -> Channel:
         given = self._setting, self._earliest, initial
+        if self._repairs:
+            return RobustChannel(*given, Screen(self._robust, self._limits))
         if self._setting.recipe == "auto":
             return AutoChannel(*given)
         if self._noise_std is None or self._refiner:
@@ -123,11 +151,15 @@ class Stream(Estimator):
         F = model.dynamics._matrix(block) if model else None
         if len(y) and not self._is_last_phi(phi):
             self._phi = phi.copy()
-            self._panel = Panel.of(self._phi, self._setting.basis)
+            self._gain = common_mode_gain(self._phi) if self._robust else 1.0
+            self._scaled_phi = scale_common_mode(self._phi, self._gain)
+            self._panel = Panel.of(self._scaled_phi, self._setting.basis)
         for channel, own in zip(self._channels, real_parts(y).T.copy(), strict=True):
+            if self._repairs and len(y):
+                own = channel.admit(self._phi, self._gain, own)
             channel.advance(F, Rows(self._panel, (block + 1) * self._N, own) if len(y) else None)
         for refiner, channel in zip(self._refiners, self._channels, strict=False):
-            refiner.advance(channel, F, self._phi)
+            refiner.advance(channel, F, self._scaled_phi)
         if block >= self.delay or (model and model.needs_estimate):
             self._solve()
 
@@ -143,8 +175,23 @@ class Stream(Estimator):
             channel.solve()
         for refiner, channel in zip(self._refiners, self._channels, strict=False):
             refiner.solve(channel)
+        if self._robust:
+            self._count_outliers()
         self._solved = self._channels, self._form
         self.__dict__.pop("report", None)
+
+    def _count_outliers(self) -> None:
+        """A complex measurement counts once, though each of its parts has a channel."""
+        masks: dict[tuple[int, int], Mask] = {}
+        for number, channel in enumerate(self._channels):
+            for end, mask in channel.outliers().items():
+                key = end, number // 2 if self._form.is_complex else number
+                masks[key] = masks.get(key, False) | mask
+        if masks or self._outliers:
+            first = self._channels[0].window.first
+            final = {key: count for key, count in self._outliers.items() if key[0] <= first}
+            self._earlier_outliers += sum(final.values())
+            self._outliers = {key: int(mask.sum()) for key, mask in masks.items() if key[0] > first}
 
     def _samples(self, first: int, stop: int) -> Samples:
         if self._refiner:

@@ -1,9 +1,16 @@
 """How loud each block, each channel and the noise are. The prior is in units of these levels."""
 
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+from statistics import median
+
 import numpy as np
 
-from .._checks import Array, Samples
+from .._checks import Array, Indices, Samples
 from .._state import State
+from ..faults.common_mode import RowSums
+from ..faults.repair import Repair
 from .packets import Packet
 from .posterior import Posterior
 
@@ -14,13 +21,20 @@ _RANGE = 1e4  # a slow change moves the unit only once it has come this far
 _JUMP = 8.0  # a lesser jump, by as much as it exceeds this factor, scales the new frames
 _MEMORY = 0.9  # of the usual power, for each block
 _ENOUGH = 8  # measurements, to tell a block's power, or that it is silent
-_FIRST_NOISE = 0.1
+_COME_TO_LIFE = 1e4  # a channel whose power rises by this much on its own gets a new scale
+_LEAST_POWER = 1e-250  # so that its root, and its inverse, stay in range
+_ROUNDING = 1e-20  # of a measurement's square
+
+_FIRST_NOISE = 0.1  # of the power; a start from above keeps the first spectra smooth
 # The likelihood would explain all noise by the spectra. This share of what they fail to predict
 # counts as noise too, and more of it if they spend few degrees of freedom, which keeps a sparse
 # signal sparse. None does if a block has as many measurements as samples.
 _HIDDEN = 0.12
 _POOLING = 3.0  # a packet's noise is the window's median if it is within this factor of it
+_LEAST_NOISE, _MOST_NOISE, _MOST_KNOWN_NOISE = 1e-14, 1e6, 1e12  # so that K has a factor
 _SINGLE = 2e-5  # single precision serves while the noise is above this share of the signal
+_FULL_VOTE = 2 / 3  # of the median predictability; a channel with less teaches the spectra less
+_TINY = 1e-100
 
 
 class Levels(State):
@@ -34,32 +48,40 @@ class Levels(State):
         Each channel's size in that unit. It is 0 while a channel is dead.
     usual : float
         The mean power of the recent blocks, in that unit.
+    innovation : float
+        The power of the newest packet's score at the last solve, over what the prior expected.
     real : type
         The precision that the next solve needs.
     """
 
-    def __init__(self, block_length: int, channels: int, noise_std: float | None) -> None:
+    def __init__(
+        self, block_length: int, channels: int, noise_std: float | None, robust: bool
+    ) -> None:
+        self._robust = robust
         self._N, self._known = block_length, (noise_std or 0.0) ** 2
         self.power, self.scales = 0.0, np.zeros(channels)
-        self._last = self.usual = 1.0
+        self._last = self.usual = self.innovation = 1.0
         self._noise = _FIRST_NOISE
         self.real: type = np.float32
 
     def is_silence(self, y: Samples) -> bool:
         return not y.any() and (len(y) >= _ENOUGH or not self.power)
 
-    def admit(self, start: int, phi: Samples, y: Samples, offset: Samples) -> tuple[Packet, float]:
+    def keep(self, channels: Indices) -> None:
+        self.scales = self.scales[channels]
+
+    def admit(
+        self,
+        start: int,
+        phi: Samples,
+        y: Samples,
+        repairs: Sequence[Repair | None],
+        offset: Samples,
+    ) -> tuple[Packet, float]:
         """Follow a push's level. Gives it as a packet, and the factor for the new frames' power."""
-        gain = np.vdot(phi, phi).real / len(y)
-        powers = _varying_power(phi, y, offset) / gain
-        live, before = (self.scales > 0) & (powers > 0), self._last * self.power
-        power = np.median(powers[live] / self.scales[live] ** 2) if live.any() else before
-        power = power or powers.max()
-        if before and len(y) < _ENOUGH:
-            power = before + (power * y.any() - before) * len(y) / _ENOUGH
-        power = max(float(power), 1e-250)
-        sudden = powers > 1e4 * power * self.scales**2  # a channel has come to life
-        self.scales = np.where(sudden, np.sqrt(powers / power), self.scales)
+        row_sums = RowSums.of(phi)
+        gain = row_sums.energy / len(y)
+        power = self._common_power(_varying_power(phi, y, offset, self._robust) / gain, y)
         usual = (self._last + self.usual) / 2
         if not self.power * usual / _FALL < power < self.power * usual * _RISE:
             self.power = power / usual
@@ -68,43 +90,85 @@ class Levels(State):
         self._last = power / self.power
         self.usual = _MEMORY * self.usual + (1 - _MEMORY) * self._last
         change = self._last / min(max(self._last, usual / _JUMP), usual * _JUMP)
-        unit = np.sqrt(gain) * np.sqrt(self.power)
+        unit = math.sqrt(gain) * math.sqrt(self.power)
         known = self._known / unit**2
         noise = max(min(self._noise * max(change, 1), self._last), self._least(known))
-        return Packet(start, phi / unit, y / unit, noise, known), change
+        scaled = tuple(repair and repair.in_units_of(unit) for repair in repairs)
+        return Packet(start, phi / unit, y / unit, noise, known, unit, row_sums, scaled), change
+
+    def _common_power(self, powers: Array, y: Samples) -> float:
+        """The median of the channels' powers, each in units of its own scale."""
+        live, before = (self.scales > 0) & (powers > 0), self._last * self.power
+        power = median((powers[live] / self.scales[live] ** 2).tolist()) if live.any() else before
+        power = power or powers.max()
+        if before and len(y) < _ENOUGH:  # few measurements move it only part of the way
+            power = before + (power * y.any() - before) * len(y) / _ENOUGH
+        power = max(float(power), _LEAST_POWER)
+        come_to_life = powers > _COME_TO_LIFE * power * self.scales**2
+        self.scales = np.where(come_to_life, np.sqrt(powers / power), self.scales)
+        return power
 
     def learn(self, posterior: Posterior) -> tuple[list[Packet], Array]:
         """Rescale the channels. Gives the packets with new noise, and the channels' weights."""
-        sensing, live = posterior.sensing, posterior.misfit > 0
+        live = posterior.misfit > 0
         if not live.any():
-            return sensing.packets, np.zeros(len(live))
+            return posterior.packets, np.zeros(len(live))
         # A channel that holds only noise must not teach the others.
-        say = live * np.minimum(1.5 * posterior.order / np.median(posterior.order[live]), 1) ** 2
-        say /= say.sum()
-        misfit = posterior.misfit / np.exp(say[live] @ np.log(posterior.misfit[live]))
-        weights = say / np.maximum(misfit, 1e-300)
+        relative = posterior.predictability / median(posterior.predictability[live].tolist())
+        votes = live * np.minimum(relative / _FULL_VOTE, 1) ** 2
+        votes /= votes.sum()
+        misfit = posterior.misfit / np.exp(votes[live] @ np.log(posterior.misfit[live]))
+        weights = votes / np.maximum(misfit, _TINY)
         self.scales = self.scales * np.sqrt(misfit)
 
-        # A row's pull over its entry of K^-1 is what all other rows fail to predict of it.
-        pulls, probes = np.split(np.abs(posterior.pulls).astype(float) ** 2, [len(live)])
-        precision = sensing.means(probes.mean(axis=0)) + 1e-100
-        unpredicted = sensing.means(weights @ pulls) / precision**2
-        share = np.minimum(precision * [packet.noise for packet in sensing.packets], 1)
-        hidden = (_HIDDEN + share**2) * np.clip(2 - 2 * sensing.counts / self._N, 0, 1)
-        noise = unpredicted * (share + hidden * (1 - share))
-        noise = np.clip(np.median(noise), noise / _POOLING, noise * _POOLING).clip(max=1e6)
-        noise = np.maximum(noise, [self._least(packet.known_noise) for packet in sensing.packets])
-        coarse = (noise > _SINGLE * sensing.means(posterior.signal)).all()
+        noise = self._noise_of(posterior, weights)
+        coarse = (noise > _SINGLE * posterior.sensing.means(posterior.signal)).all()
         self._noise, self.real = noise[-1], np.float32 if coarse else np.float64
-        pairs = zip(sensing.packets, noise.tolist(), strict=True)
-        return [packet._replace(noise=value) for packet, value in pairs], weights
+        pairs = zip(posterior.packets, noise.tolist(), strict=True)
+        return [one._replace(noise=value, solves=one.solves + 1) for one, value in pairs], weights
+
+    def _noise_of(self, posterior: Posterior, weights: Array) -> Array:
+        """Each packet's noise, as a share of its mean squared leave-one-out residual.
+
+        That residual is ``score / diag(K^-1)``, and the probes' squares estimate the diagonal. The
+        share ``noise diag(K^-1)`` alone would be MacKay's update of the noise.
+        """
+        sensing, packets = posterior.sensing, posterior.packets
+        squares = np.abs(posterior.scores).astype(float) ** 2
+        precision = sensing.means(squares[len(weights) :].mean(axis=0)) + _TINY
+        unpredicted = sensing.means(weights @ squares[: len(weights)]) / precision**2
+        self.innovation = unpredicted[-1] * precision[-1]
+        share = np.minimum(precision * [packet.noise for packet in packets], 1)
+        hidden = (_HIDDEN + share**2) * (2 - 2 * sensing.counts / self._N).clip(0, 1)
+        noise = unpredicted * (share + hidden * (1 - share))
+        noise = np.clip(median(noise.tolist()), noise / _POOLING, noise * _POOLING)
+        least = [self._least(packet.known_noise) for packet in packets]
+        return np.maximum(np.minimum(noise, _MOST_NOISE), least)
 
     def _least(self, known: float) -> float:
-        return min(max(known / (self.scales.max() or 1.0) ** 2, 1e-14), 1e12)
+        return min(max(known / (self.scales.max() or 1.0) ** 2, _LEAST_NOISE), _MOST_KNOWN_NOISE)
 
 
-def _varying_power(phi: Samples, y: Samples, offset: Samples) -> Array:
-    """Each channel's mean square, less a straight line under the signal, or else its offset."""
-    line, used = phi @ np.vander(np.linspace(-1, 1, phi.shape[1]), 2), 2 * (len(y) >= _ENOUGH)
-    rest = y - line @ np.linalg.lstsq(line, y)[0] if used else y - line[:, 1:] * offset
-    return (np.abs(rest) ** 2 + 1e-20 * np.abs(y) ** 2).sum(axis=0) / (len(y) - used)
+def _varying_power(phi: Samples, y: Samples, offset: Samples, with_dark_level: bool) -> Array:
+    """Each channel's mean square, less a straight line under the signal and any dark level.
+
+    A few measurements cannot spare those, and lose only the signal's last `offset`.
+    """
+    terms = phi @ _line(phi.shape[1])
+    if len(y) < _ENOUGH:
+        rest, spent = y - terms[:, 1:] * offset, 0
+    else:
+        terms = (
+            np.column_stack([terms, np.full(len(y), np.abs(terms).max() or 1)])
+            if with_dark_level
+            else terms
+        )
+        fit, _, spent, _ = np.linalg.lstsq(terms, y)
+        rest = y - terms @ fit
+    return (np.abs(rest) ** 2 + _ROUNDING * np.abs(y) ** 2).sum(axis=0) / (len(y) - spent)
+
+
+@lru_cache(maxsize=8)
+def _line(length: int) -> Array:
+    """A slope and a constant, as columns."""
+    return np.vander(np.linspace(-1, 1, length), 2)

@@ -1,27 +1,65 @@
 """The measurements of a window, and products with their block-banded matrix Phi."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import get_blas_funcs
 
-from .._checks import Array, Samples
+from .._checks import Array, Indices, Samples
+from ..faults.common_mode import RowSums
+from ..faults.repair import Repair, count_outliers
 from .spectra import Lags, tile
 
 TILE = 256  # samples; a square of the covariance with this side stays in the cache
+_ORTHOGONAL = 1.1  # mean square over squared mean; a random matrix has 1 + m / N
 
 
 class Packet(NamedTuple):
-    """One push, divided by the size that its measurements should have."""
+    """One push, divided by a `unit`: the size that its measurements should have."""
 
     start: int  # its first sample
     phi: Samples
-    y: Samples
+    y: Samples  # as corrected, with a column for each channel
     noise: float  # the variance of its noise, as estimated
     known_noise: float  # and as the user gave it, or 0
+    unit: float
+    row_sums: RowSums  # of phi as it came
+    repairs: tuple[Repair | None, ...]  # for each channel
+    solves: int = 0  # that it has been part of
 
     @property
     def stop(self) -> int:
         return self.start + self.phi.shape[1]
+
+    def outliers(self) -> Indices:
+        """Their number in each channel."""
+        return np.array([count_outliers([repair]) for repair in self.repairs])
+
+    def worths(self) -> Array:
+        """A row for each channel: the precision of each entry of y, besides its noise."""
+        worths = np.full(self.y.shape[::-1], np.inf)
+        for worth, repair in zip(worths, self.repairs, strict=True):
+            if repair:
+                worth[repair.rows] = repair.worth[repair.rows]
+        return worths
+
+    def with_repair(self, channel: int, repair: Repair) -> "Packet":
+        y, repairs = self.y.copy(), list(self.repairs)
+        old = repairs[channel]
+        y[:, channel] += repair.correction - (old.correction if old else 0)
+        repairs[channel] = repair if repair.rows.any() else None
+        return self._replace(y=y, repairs=tuple(repairs))
+
+    def only(self, channels: Indices) -> "Packet":
+        return self._replace(
+            y=self.y[:, channels], repairs=tuple(self.repairs[c] for c in channels)
+        )
+
+    def has_orthogonal_rows(self) -> bool:
+        """Whether phi phi^H is near a multiple of the identity, by the spread of its eigenvalues."""
+        gram = self.phi @ self.phi.conj().T
+        return bool(np.vdot(gram, gram).real * len(gram) < _ORTHOGONAL * gram.trace().real ** 2)
 
 
 class _Strip(NamedTuple):
@@ -44,6 +82,7 @@ class Sensing:
         self.dtype = np.result_type(real, np.complex64 if np.iscomplexobj(self.y) else real)
         self.counts = np.array([len(packet.y) for packet in packets])
         self._edges = [0, *np.cumsum(self.counts).tolist()]
+        self.rows = [slice(*pair) for pair in pairwise(self._edges)]  # of each packet
         self._strips: list[_Strip] = []
         for left in range(start, self.stop, TILE):
             self._add_strip(left, min(left + TILE, self.stop))
@@ -90,7 +129,7 @@ class Sensing:
         half = np.zeros((len(self.y), len(self.y)), self.dtype)
         for last, (rows, columns, entries) in enumerate(self._strips):
             reached, product = self._column(prior, columns, self._strips[:last])
-            product[rows] += entries @ tile(prior, columns, columns) / 2
+            product[rows] += _times_upper_half(entries, tile(prior, columns, columns))
             reached = slice(min(reached.start, rows.start), max(reached.stop, rows.stop))
             half[reached, rows] += product[reached] @ entries.conj().T
         return half + half.conj().T
@@ -110,3 +149,9 @@ class Sensing:
                 out[rows] += entries @ tile(prior, own, columns)
                 top, bottom = min(top, rows.start), max(bottom, rows.stop)
         return slice(top, bottom), out
+
+
+def _times_upper_half(entries: Samples, square: Samples) -> Samples:
+    """entries @ U, for the upper triangular U with ``U + U^H = square``, which is overwritten."""
+    np.einsum("ii->i", square)[:] /= 2
+    return get_blas_funcs("trmm", dtype=square.dtype)(1.0, square.T, entries.T, lower=1).T

@@ -14,12 +14,14 @@ from .frames import add_covariance, add_frames, blurred, framed, mean_power
 LAYERS = ((16, 8), (64, 32), (256, 128), (1024, 512), (4096, 2048))
 
 # A step in the logarithm of the power has a part of a frame's own, and one that all frames share.
-_OWN, _SHARED, _LARGEST_STEP = 0.85, 0.7, 4.0
-_THRIFT = 1.15  # a bin must hold this much more than expected to keep its power, so noise fades
+_OWN, _SHARED, _LARGEST_STEP = 1.0, 0.6, 7.0
+_SHRINKAGE = 1.12  # a bin must hold this much more than expected to keep its power, so noise fades
 _UNSEEN = 3e-4  # degrees of freedom; a bin that spends fewer is left as it is
-_PULL = 0.2  # of the way towards the neighbours, after each step
+_SMOOTHING = 0.2  # of the way towards the neighbours' power, after each step
+_LEAST_POWER, _MOST_POWER = 1e-16, 1e8  # so that single precision holds their products
 _RECENT, _MEMORY = 256, 0.85  # samples, and what the usual spectrum keeps over that many
 _FLOOR = 1e-2  # of a new frame's mean power, so that a new tone is soon found
+_FLOOR_FRAME = 128  # samples: many such frames fit a window, and leave bins between any tones
 
 
 @cache
@@ -39,8 +41,9 @@ class Lags(NamedTuple):
 
     def links(self, rows: slice, columns: slice) -> bool:
         """Whether any frame reaches both ranges of samples."""
-        last = (self.origin + min(rows.stop, columns.stop) - 1) // self.hop
-        return last * self.hop + len(self.taper) > self.origin + max(rows.start, columns.start)
+        early, late = (rows, columns) if rows.start <= columns.start else (columns, rows)
+        last = (self.origin + early.stop - 1) // self.hop
+        return last * self.hop + len(self.taper) > self.origin + late.start
 
 
 def tile(prior: list[Lags], rows: slice, columns: slice) -> Samples:
@@ -76,8 +79,10 @@ class Layer(State):
             memory = _MEMORY ** ((stop - old_stop) / _RECENT)
             self._usual = memory * self._usual + (1 - memory) * recent
         new, frames = change * (recent + self._usual) / 2, self._frames(start, stop)
-        added = np.tile(new + _FLOOR * new.mean(), (frames.stop - len(self._power), 1))
-        self._power = np.concatenate([self._power, added])[frames]
+        power = np.empty((frames.stop, len(new)))
+        power[: len(self._power)] = self._power
+        power[len(self._power) :] = new + _FLOOR * new.sum() / len(new)
+        self._power = power[frames]
         self._first += frames.start
 
     def covariance(self, start: int, stop: int, real: type) -> Lags:
@@ -96,27 +101,49 @@ class Layer(State):
     def apply(self, spectra: Samples, start: int, out: Samples) -> None:
         """Add the layer's covariance times the signals that were analysed."""
         power = self._power[self._frames(start, start + out.shape[1])]
-        pieces = self._inverse(spectra * power, "ortho")
-        add_frames(
-            pieces, _taper(self._length, self._hop, float), self._hop, self._lead(start), out
-        )
+        pieces = self._inverse(spectra * power.astype(spectra.real.dtype), "ortho")
+        taper = _taper(self._length, self._hop, spectra.real.dtype)
+        add_frames(pieces, taper, self._hop, self._lead(start), out)
 
     def learn(self, spectra: Samples, weights: Array, start: int, stop: int, rate: float) -> None:
-        """Raise the power where the channels hold more than the probes, and lower it elsewhere.
+        """MacKay's fixed-point update of the power v in each frame and bin, whose atom is a:
 
-        `spectra` is of q = Phi^H K^-1 y for the channels, which count by `weights`, and then of
-        probes with the covariance that q should have. The likelihood peaks where the two agree.
+            v <- v |a^H Phi^H K^-1 y|^2 / (a^H Phi^H K^-1 Phi a)
+
+        `spectra` is of Phi^H K^-1 y for the channels, which count by `weights`, and then of probes,
+        whose mean square is the denominator. Both sides, times v, are degrees of freedom. They are
+        pooled with their neighbours, and the step is damped.
+
+        D. J. C. MacKay, "Bayesian interpolation", 1992; M. E. Tipping, JMLR 1, 2001.
         """
         frames, probes = self._frames(start, stop), spectra[len(weights) :]
-        power, equal = self._power[frames], np.full(len(probes), _THRIFT / len(probes))
-        seen = blurred(power * mean_power(spectra[: len(weights)], weights)) + _UNSEEN
-        expected = blurred(power * mean_power(probes, equal)) + _UNSEEN
-        own, shared = np.log(seen / expected), np.log(seen.sum(axis=0) / expected.sum(axis=0))
+        power, equal = self._power[frames], np.full(len(probes), _SHRINKAGE / len(probes))
+        observed = _degrees_of_freedom(power, spectra[: len(weights)], weights)
+        expected = _degrees_of_freedom(power, probes, equal)
+        own = np.log(observed / expected)
         own *= own**2 / (own**2 + 1)  # a small difference within one frame is chance
+        shared = np.log(observed.sum(axis=0) / expected.sum(axis=0))
         step = rate * (_OWN * own + _SHARED * shared)
         power = power * np.exp(step.clip(-_LARGEST_STEP, _LARGEST_STEP))
+        power *= (blurred(power) / power) ** _SMOOTHING
         self._power = self._power.copy()
-        self._power[frames] = (power * (blurred(power) / power) ** _PULL).clip(1e-16, 1e8)
+        self._power[frames] = power.clip(_LEAST_POWER, _MOST_POWER)
+
+    def divergence(
+        self, spectra: Samples, weights: Array, misfit: Array, start: int, stop: int
+    ) -> Array:
+        """For each channel, about twice the log-likelihood that its own powers would gain.
+
+        If it spends d degrees of freedom in a bin, and the channels together spend D, that is the
+        sum of ``d - D - D log(d / D)``.
+        """
+        power, gains = self._power[self._frames(start, stop)], np.zeros(len(weights))
+        shared = _degrees_of_freedom(power, spectra[: len(weights)], weights)
+        mean_misfit = weights @ misfit
+        for c in np.flatnonzero(misfit):
+            own = _degrees_of_freedom(power, spectra[c : c + 1], mean_misfit / misfit[c : c + 1])
+            gains[c] = np.sum(own - shared - shared * np.log(own / shared)) / mean_misfit
+        return gains if self._two_sided else 2 * gains
 
     def _frames(self, start: int, stop: int) -> slice:
         first, last = (start - self._length) // self._hop + 1, (stop - 1) // self._hop
@@ -128,3 +155,19 @@ class Layer(State):
 
     def _inverse(self, spectra: Samples, norm: str) -> Samples:
         return (scipy.fft.ifft if self._two_sided else scipy.fft.irfft)(spectra, norm=norm)
+
+
+def _degrees_of_freedom(power: Array, spectra: Samples, weights: Array) -> Array:
+    return blurred(power * mean_power(spectra, weights)) + _UNSEEN
+
+
+def white_floor(signals: Samples) -> Array:
+    """The variance of the white part of each row, as a column: the median of its spectrogram.
+
+    Tones and clicks fill few of its cells. White noise has a median of log 2 times its variance.
+    """
+    length = min(_FLOOR_FRAME, signals.shape[1])
+    frames = signals[:, : signals.shape[1] // length * length].reshape(len(signals), -1, length)
+    taper = np.sin(np.pi * (np.arange(length) + 0.5) / length) ** 2
+    power = np.abs(scipy.fft.fft(frames * taper)) ** 2 / (taper @ taper)
+    return np.median(power, axis=(1, 2))[:, None] / np.log(2)

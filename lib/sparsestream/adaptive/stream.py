@@ -1,25 +1,18 @@
 """`AdaptiveStream`: recovery with no basis."""
 
+import warnings
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Array, Samples, whole_number
+from .._checks import Array, Samples, flag, whole_number
 from .._state import Parts
+from ..faults.common_mode import UNMEASURED_LEVEL, sees_level
+from ..faults.saturation import checked_limits
 from ..streams.estimator import Estimator
-from .baseline import MOST_TERMS
-from .levels import Levels
-from .packets import Packet, Sensing
-from .posterior import Posterior
-from .repeats import ATOMS, HISTORY, HOP, Repeats
-from .spectra import LAYERS, Layer
-
-_CONTEXT, _MOST_CONTEXT = 1536, 12  # samples to solve together, unless that is over so many blocks
-_NEWEST, _FIRST_RATE = 3, 1.3  # a quick solve on this many blocks first teaches the new frames
-_EXTRA_SOLVES = 3  # at either end of the stream, where no other push teaches the frames
-_INERTIA = 0.4  # older blocks keep this share of their last estimate, which averages out chance
+from .group import Group, Setting, floats_needed
 
 
 class AdaptiveStream(Estimator):
@@ -28,7 +21,8 @@ class AdaptiveStream(Estimator):
     The signal gets a Gaussian prior: a free baseline, plus frames of five lengths that each have
     their own power spectrum, plus copies of earlier stretches that resemble the present one.
     Each push gives the posterior mean, and then moves the spectra towards the most likely ones.
-    `push`, `flush` and `delay` are those of `Stream`, and phi may be complex.
+    `push`, `flush` and `delay` are those of `Stream`, and phi may be complex. Channels share their
+    spectra for as long as the measurements show them to be alike.
 
     Parameters
     ----------
@@ -37,35 +31,56 @@ class AdaptiveStream(Estimator):
     window : int
         The output lags by ``window - 1`` blocks.
     noise_std : float, optional
-        The standard deviation of the measurement noise. It is learnt if left out, at no loss.
-
-    Notes
-    -----
-    Channels share their spectra, so they should be of one kind, such as the leads of an ECG.
+        The standard deviation of the measurement noise. It is learnt if left out. That loses little
+        if phi mixes the samples. If it only picks some, or all, noise can pass for signal.
+    robust : bool
+        Whether to set corrupt measurements aside, and to take a constant off y.
+    saturation : (low, high), optional
+        The converter's rails, in y's units. A measurement at one means "at least this much".
     """
 
     _takes_complex_phi = True
 
-    def __init__(self, block_length: int, window: int = 5, noise_std: float | None = None) -> None:
+    def __init__(
+        self,
+        block_length: int,
+        window: int = 5,
+        noise_std: float | None = None,
+        *,
+        robust: bool = True,
+        saturation: tuple[float, float] | None = None,
+    ) -> None:
         super().__init__(whole_number("block_length", block_length), window, noise_std)
+        self._setting = Setting(
+            self._N,
+            self._length,
+            self._noise_std,
+            flag("robust", robust),
+            checked_limits(saturation),
+        )
         self._check_memory(0, self._N)
+        self._level_seen = self._has_warned = False
         self._begin()
 
     @property
     def std(self) -> Array:
         """The expected error of each sample that the last `push` or `flush` returned.
 
-        It is infinite for lost blocks that come back before any signal has been measured.
+        It is infinite for lost blocks that come back before any signal has been measured. If phi
+        cannot see the signal's level, it is the error about that level.
         """
         first, stop = (block * self._N for block in self._returned)
-        own = slice(first - self._stop, stop - self._stop or None) if stop > first else slice(0)
-        gains, measured = self._gains[own], self._measured[own]
-        variance = np.outer(self._levels.scales, gains) ** 2 * self._levels.usual
-        if self._posterior and stop > first:
-            window = self._measured[self._start - self._stop :]
+        variance = np.empty((stop - first, self._form.channels))
+        if stop > first:
             with self._threads():
-                variance = self._posterior.variance(first, stop, window)
-        return self._shaped(np.where(measured | (gains > 0), np.sqrt(variance), np.inf).T)
+                for group in self._groups:
+                    variance[:, group.channels] = group.variance(first, stop).T
+        return self._shaped(np.sqrt(variance))
+
+    @property
+    def outliers(self) -> int:
+        """The measurements that have been set aside as corrupt so far, over all channels."""
+        return sum(group.outliers for group in self._groups)
 
     def _run_with_std(self, measurements: Iterable[tuple[Any, ArrayLike]]) -> tuple[Samples, Array]:
         """As `_run`, and with each sample's `std`."""
@@ -74,101 +89,40 @@ class AdaptiveStream(Estimator):
         return np.concatenate(samples), np.concatenate(stds)
 
     def _begin(self) -> None:
-        self._start = self._stop = self._earliest * self._N  # of the window, in samples
-        self._layers = Parts(Layer(*one, self._start, self._form.is_complex) for one in LAYERS)
-        self._levels = Levels(self._N, self._form.channels, self._noise_std)
-        self._repeats, self._packets = Repeats(), list[Packet]()
-        self._posterior: Posterior | None = None
-        # These end with the window. The last two have a row for each channel.
-        self._gains, self._measured = np.empty(0), np.empty(0, bool)
-        self._estimate = self._no_samples().T
-        self._history = self._estimate.astype(np.complex64 if self._form.is_complex else np.float32)
-        self._offset = np.zeros(self._form.channels, self._estimate.dtype)
+        self._groups = Parts([Group(self._setting, self._form, self._earliest)])
 
     def _advance(self, phi: Samples, y: Samples) -> None:
-        N, levels, old_stop = self._N, self._levels, self._stop
-        self._stop, span = (self._pushed + 1) * N, self._blocks(self._most_columns // N) * N
-        self._start, change = max(self._stop - span, self._start), 1.0
-        self._packets = [packet for packet in self._packets if packet.start >= self._start]
-        covered = phi.shape[1] if phi.any() else 0
-        silent = bool(covered) and levels.is_silence(y)
-        if covered and not silent:
-            packet, change = levels.admit(self._stop - covered, phi, y, self._offset)
-            self._packets = [*self._packets, packet]
-        for layer in self._layers:
-            layer.slide(self._start, old_stop, self._stop, change)
-        self._repeats.forget(self._start)
-        self._extend(self._stop - old_stop, covered, silent)
-
-        newest = max(self._stop - max(_NEWEST * N, covered + N), self._start)
-        self._solve(newest, _FIRST_RATE, max(old_stop - N // 2, newest))
-        for _ in range(1 + _EXTRA_SOLVES * (self._pushed <= max(self.delay, _NEWEST))):
-            self._search(self._start if self._stop <= HISTORY // 2 else newest)
-            self._solve(self._start)
+        self._level_seen = self._level_seen or sees_level(phi)
+        for group in self._groups:
+            group.advance(phi, y[:, group.channels], self._most_columns // self._N)
+        self._regroup()
 
     def _finish(self) -> None:
-        for _ in range(_EXTRA_SOLVES):
-            self._search(self._start)
-            self._solve(self._start)
+        for group in self._groups:
+            group.finish()
+        self._regroup()
 
-    def _extend(self, count: int, covered: int, silent: bool) -> None:
-        """Make room for new samples, of which a push measured the last `covered`."""
-        keep, gain = max(HISTORY, self._stop - self._start), np.sqrt(self._levels.power)
-        unknown = ~self._measured & (self._gains == 0)
-        gains = np.where(unknown, gain, self._gains), np.full(count, 0.0 if silent else gain)
-        self._gains = np.concatenate(gains)[-keep:]
-        self._measured = np.append(self._measured, np.zeros(count, bool))[-keep:]
-        self._measured[len(self._measured) - covered :] = True
-        new = np.zeros((len(self._history), count), self._history.dtype)
-        self._history = np.hstack([self._history, new])[:, -keep:]
-        new = new + self._offset[:, None] * (not silent)
-        self._estimate = np.hstack([self._estimate, new])[:, self._start - self._stop :]
-
-    def _search(self, start: int) -> None:
-        self._repeats.search(self._history, self._measured, start, self._stop)
-
-    def _solve(self, start: int, rate: float = 1.0, renewed: int | None = None) -> None:
-        """Solve from sample `start` on, learn at some rate, and renew the estimate or its end."""
-        older = [packet for packet in self._packets if packet.start < start]
-        packets = [packet for packet in self._packets if packet.start >= start]
-        self._posterior = None
-        if not packets:
-            return
-        sensing = Sensing(packets, start, self._gains[start - self._stop :], self._levels.real)
-        seed = 2 * self._pushed + (renewed is None)
-        solved = Posterior(sensing, self._layers, self._repeats, self._levels.scales, seed)
-        packets, weights = self._levels.learn(solved)
-        self._packets, self._posterior = older + packets, solved
-        if weights.any():
-            for layer, spectra in zip(self._layers, solved.spectra, strict=True):
-                layer.learn(spectra, weights, start, self._stop, rate)
-
-        count = self._stop - (start if renewed is None else renewed)
-        kept = _INERTIA * (np.arange(count, 0, -1) > _NEWEST * self._N)
-        kept *= self._measured[-count:] * (renewed is None)
-        self._estimate = _renewed(self._estimate, solved.estimate[:, -count:], kept)
-        self._history = _renewed(self._history, solved.detail[:, -count:], kept)
-        self._offset = solved.estimate[:, : packets[-1].stop - start][:, -self._N :].mean(axis=1)
+    def _regroup(self) -> None:
+        """Give each channel that fits its group's spectra poorly a group of its own, for good."""
+        while parts := [part for group in self._groups if (part := group.split())]:
+            kept = [group for group in self._groups if not group.unlike.any()]
+            self._groups = Parts(kept + [group for part in parts for group in part])
+            self._check_memory(self._most_rows, self._most_columns)
 
     def _samples(self, first: int, stop: int) -> Samples:
-        return self._estimate.T[first * self._N - self._start : stop * self._N - self._start].copy()
+        samples: Samples = np.empty(
+            ((stop - first) * self._N, self._form.channels), self._form.dtype
+        )
+        for group in self._groups:
+            samples[:, group.channels] = group.samples(first * self._N, stop * self._N).T
+        return samples
 
-    def _blocks(self, k: int) -> int:
-        """How many are solved together, if a phi spans k: the window, and some that are final."""
-        return max(self._length + max(k - 1, 1), min(-(-_CONTEXT // self._N), _MOST_CONTEXT))
+    def _announce(self, before: dict[str, Any]) -> None:
+        has_output = self._returned[1] > 0 and any(group.has_signal for group in self._groups)
+        if has_output and not (self._level_seen or self._has_warned):
+            self._has_warned = True
+            warnings.warn(f"{UNMEASURED_LEVEL}, and std leaves that error out", stacklevel=4)
 
     def _floats_needed(self, m: int, k: int) -> float:
-        blocks, channels = self._blocks(k), self._form.channels
-        n, rows = blocks * self._N, blocks * m
-        atoms = ATOMS * (n // HOP + 2) + MOST_TERMS
-        floats = 4.5 * rows**2 + 4 * rows * k * self._N
-        floats += channels * atoms * (2.5 * n + 4 * rows + 3 * atoms)
-        return (1 + self._form.is_complex) * (floats + (channels + 8) * 40 * max(n, HISTORY // 4))
-
-
-def _renewed(old: Samples, new: Samples, kept: Samples) -> Samples:
-    """`old` with its end replaced, but for a share that is `kept` of each sample."""
-    out = old.copy()
-    end = out[:, -len(kept) :]
-    end[:] = new + kept * (end - new)
-    return out
+        groups = len(self._groups) if self._has_measured and self._pushed else 1
+        return floats_needed(self._setting, self._form, groups, m, k)

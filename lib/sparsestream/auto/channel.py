@@ -171,7 +171,11 @@ class AutoChannel(Channel):
         """Minimise, and estimate the noise anew. Gives the largest factor by which that changed."""
         large = self.setting.model or np.count_nonzero(self.window.x) > _SMALL_SUPPORT
         self._minimise(weights, improve_start if large else None)
-        return self.noise.update(self.window)
+        return self.noise.update(self.window, self._imputed())
+
+    def _imputed(self) -> dict[int, int]:
+        """The number of rows that were not measured as they stand, by the `end` of their block."""
+        return {}
 
     def _weights(self, newest_unknown: bool = False) -> Array:
         window = self.window

@@ -37,6 +37,7 @@ class NoiseTracker(State):
         self._N, self._known_std = setting.basis.block_length, setting.noise_std
         self._measured_only = setting.model is not None and setting.model.has_covariance
         self._floor = None if setting.noise_std is None else _TRUSTED * setting.noise_std**2
+        self.residuals: dict[int, Array] = {}  # A x - y of each packet, at the last `update`
         self._forget()
 
     def _forget(self) -> None:
@@ -119,13 +120,22 @@ class NoiseTracker(State):
         end, variance, power = self._newest
         self._blocks, self._newest = blocks, (end, variance, powers.get(end, power))
 
-    def update(self, window: Window) -> float:
-        """Estimate anew from the window's solution. Gives the largest factor of change."""
-        x, origin = window.x, window.first
-        misfits = np.array(
-            [sum_of_squares(rows.residual(x, origin)) for rows in window.rows], float
-        )
-        fit = window.layout, window.energies, origin, window.norms, x, misfits
+    def update(self, window: Window, imputed: dict[int, int] | None = None) -> float:
+        """Estimate anew from the window's solution. Gives the largest factor of change.
+
+        `imputed` counts each block's rows that stand in for bad ones. They show no noise.
+        """
+        x, origin, layout = window.x, window.first, window.layout
+        misfits, self.residuals = np.empty(len(layout)), {}
+        for k, rows in enumerate(window.rows):
+            residual = rows.residual(x, origin)
+            misfits[k] = sum_of_squares(residual)
+            if rows.measured:
+                self.residuals[rows.end] = residual
+                if imputed and rows.end in imputed:
+                    layout = layout.copy()
+                    layout[k, 2] = max(len(residual) - imputed[rows.end], 1)
+        fit = layout, window.energies, origin, window.norms, x, misfits
         estimates = table.from_residuals(self._blocks, *fit, self._measured_only)
         self._blocks, change = table.revised(self._blocks, estimates, self._N)
         return change

@@ -8,6 +8,7 @@ import numpy as np
 from .._checks import Array
 from .._state import State
 from ..bases.basis import Basis
+from ..faults.common_mode import significant_coefficient
 from ..streams.window import Window
 from .weights import TINY
 
@@ -36,21 +37,22 @@ class Offset(State):
         self._level += step
         return step * self._ones
 
-    def fit(self, window: Window) -> float:
-        """The step that fits the measurements best, if it passes a t-test, and else 0."""
+    def measurements(self, window: Window) -> Array:
+        """What a level of 1 adds to a window's measurements: one column, or none if phi is blind."""
         ones = np.resize(self._ones, len(window.x))
         measured = [rows for rows in window.rows if rows.measured]
-        if not measured:
+        parts = [rows.with_y(0 * rows.y).residual(ones, window.first) for rows in measured]
+        column = np.concatenate([np.empty(0), *parts])
+        visible = column @ column > _BLIND * sum(rows.energy.sum() for rows in measured)
+        return column[:, None] if visible else np.empty((len(column), 0))
+
+    def fit(self, window: Window) -> float:
+        """The step that fits the measurements best, if it passes a t-test, and else 0."""
+        column = self.measurements(window).ravel()
+        if not len(column):
             return 0.0
-        y = np.concatenate([rows.y for rows in measured])
-        column = np.concatenate([rows.residual(ones, window.first) for rows in measured]) + y
-        energy = column @ column
-        if energy <= _BLIND * sum(rows.energy.sum() for rows in measured):
-            return 0.0
-        step = column @ y / energy
-        residual = y - step * column
-        stands_out = step**2 * energy * (len(y) - 1) > _SIGNIFICANT**2 * (residual @ residual)
-        return float(step) if stands_out else 0.0
+        y = np.concatenate([rows.y for rows in window.rows if rows.measured])
+        return float(significant_coefficient(column, np.empty((len(y), 0)), y))
 
     def drift(self, x: Array, levels: Array) -> float:
         """The step to what the blocks of an estimate have in common, or 0 if that is chance."""

@@ -12,6 +12,7 @@ from ..streams.normal_equations import NormalEquations
 from ..streams.window import Rows
 from .channel import AutoChannel
 from .published import NoiseEstimatingChannel
+from .robust import RobustChannel
 from .weights import expected_energy
 
 L1 = AutoChannel | NoiseEstimatingChannel
@@ -23,6 +24,11 @@ _GATE, _GATE_IF_SPARSE = 1.0, 30.0  # energy below this is mostly noise, and cou
 _NOISE_SHARE = 0.8  # of the tracker's estimate; the floor explains the rest
 _PASSES = 2
 _LEAST_GAIN, _LEAST_UNIT = 1e-150, 1e-250  # so that silence gives a finite precision
+
+
+def revised(channel: L1, rows: Rows) -> Rows:
+    """Rows as they came, with any corrections of y that the channel has made since."""
+    return channel.revised(rows) if isinstance(channel, RobustChannel) else rows
 
 
 class Refiner(State, ABC):
@@ -97,7 +103,7 @@ class Reweighter(Refiner):
             else:
                 variance = _NOISE_SHARE * noise.variances[rows.end]
             if variance > 0:  # else the block is silent, and its prior holds it at the centre
-                self._equations.add(rows, 1 / variance)
+                self._equations.add(revised(channel, rows), 1 / variance)
         self._waiting = []
         if channel.window.first > self._equations.first:
             self._departed = self._x[: self._N]

@@ -7,8 +7,9 @@ import numpy as np
 from .._checks import Array
 from ..streams.channel import Setting
 from ..streams.kalman_filter import Step, predict_covariance, smooth, update
+from ..streams.window import Rows
 from .error_covariance import ErrorCovariance
-from .refine import L1, Refiner
+from .refine import L1, Refiner, revised
 
 # The mix with l1 starts from this share, as if it had that much evidence, in squared errors.
 _SHARE, _EVIDENCE = 0.7, 3.0
@@ -20,7 +21,7 @@ _SQUARES_OF_M = 80  # matrices among the measurements, while the error's terms a
 class _Block(NamedTuple):
     F: Any  # None if the block does not follow the last
     phi: Array
-    y: Array
+    measured: Rows | None
     l1_prediction: Array | None
 
 
@@ -43,22 +44,23 @@ class Tracker(Refiner):
     def advance(self, channel: L1, F: Any, phi: Array) -> None:
         rows = channel.new_rows
         linked = bool(rows) and not rows[0].measured
-        y = rows[-1].y if rows and rows[-1].measured else np.empty(0)
-        phi = phi if len(y) else np.empty((0, self._N))
-        block = _Block(F if linked else None, phi, y, channel.predicted if channel.slides else None)
-        self._waiting = [*self._waiting, block]
+        measured = rows[-1] if rows and rows[-1].measured else None
+        phi = phi if measured else np.empty((0, self._N))
+        predicted = channel.predicted if channel.slides else None
+        self._waiting = [*self._waiting, _Block(F if linked else None, phi, measured, predicted)]
 
     def solve(self, channel: L1) -> None:
         """Take in the blocks that are waiting."""
         N, stop = self._N, channel.block + 1
         l1 = channel.samples(max(stop - self._length, 0), stop)
-        for back, (F, phi, y, l1_prediction) in enumerate(self._waiting, -len(self._waiting)):
+        for back, (F, phi, rows, l1_prediction) in enumerate(self._waiting, -len(self._waiting)):
+            y = revised(channel, rows).y if rows else np.empty(0)
             start = len(l1) + back * N
             if (older := phi.shape[1] - N) > 0:  # earlier blocks are taken from l1
                 y = y - phi[:, :older] @ np.pad(l1[:start], (older, 0))[-older:]
                 phi = phi[:, older:]
             noise = max(channel.noise.latest(), _ROUNDING * float(y @ y) / max(len(y), 1))
-            step = None if F is None else self._follow(_Block(F, phi, y, l1_prediction), noise)
+            step = None if F is None else self._follow(F, phi, y, l1_prediction, noise)
             step = step or self._restart(l1[start : start + N], phi, y, noise)
             self._steps = [*self._steps, step][-self._length :]
         self._waiting = []
@@ -75,9 +77,10 @@ class Tracker(Refiner):
         variance = max(l1.var(), noise * len(y) / (np.vdot(phi, phi) or 1.0))
         return update(None, l1[:, None], variance * np.eye(self._N), phi, y[:, None], noise)
 
-    def _follow(self, block: _Block, noise: float) -> Step | None:
+    def _follow(
+        self, F: Any, phi: Array, y: Array, l1_prediction: Array | None, noise: float
+    ) -> Step | None:
         """One step of the filter, or None if it has lost the track."""
-        F, phi, y, l1_prediction = block
         if self._steps:
             x, P = F @ self._steps[-1].mean, predict_covariance(F, self._steps[-1].covariance)
         else:

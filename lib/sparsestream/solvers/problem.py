@@ -6,6 +6,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from .._checks import Array, Indices
+from .._lanes.primitives import LANES
 
 
 class ConvergenceWarning(UserWarning):
@@ -53,6 +54,14 @@ class Band(NamedTuple):
     values: Array
     start: Indices
     stop: Indices
+
+    def dense(self) -> Array:
+        size = len(self.start)
+        out = np.zeros((size, size + LANES))
+        for top in range(0, size, LANES):  # eight rows share their start and their stop
+            left, right = LANES * self.start[top], LANES * self.stop[top]
+            out[top : top + LANES, left:right] = self.values[top:size][:LANES, : right - left]
+        return out[:, :size]
 
 
 class Packed(NamedTuple):

@@ -1,0 +1,18 @@
+"""What real sensors do to measurements. `AdaptiveStream` and the default recipe share all of it.
+
+A bad measurement is never taken out of a window. It is replaced by its expected value given all the
+others, which leaves a Gaussian estimate where it would be without it. So a verdict can be revised
+for as long as the measurement is in the window.
+
+An estimator describes what it expects of one packet, y ~ N(mean, P^-1), by two arrays:
+
+    precision   P: the packet's block of the inverse covariance of all measurements
+    score       P (y - mean), where the mean is given all other packets
+
+repair.py        from those, a correction for each measurement; and a first one from y alone
+outliers.py      which measurements are corrupt; first_look.py tells whether to ask
+saturation.py    what a measurement at a rail stands for
+common_mode.py   what all rows have in common: a dark level, or the mean of a mask
+
+docs/sensors.md has the method and its results.
+"""

@@ -1,0 +1,34 @@
+"""A cheap look at a packet, which tells whether the costly search for outliers is worth making."""
+
+import numpy as np
+
+from .._checks import Samples
+from .._jit import kernel
+
+# Each is passed by under one in two hundred packets of 64 Gaussian values.
+_CREST = 20.0  # the largest square, over the variance that the mean absolute value implies
+_BURST = 3.6  # the power in a quarter of the rows, over that in the rest
+JUMP = 3.0  # a packet's variance, over that of the packet before
+_EIGHTHS = 8
+
+
+@kernel
+def first_look(values: Samples, expected: float) -> tuple[float, float, bool]:
+    """The mean and the variance of some values, and whether they lie unevenly about `expected`."""
+    m, mean = len(values), 0.0 * values[0]
+    for i in range(m):
+        mean += values[i] / m
+    variance = total = peak = 0.0
+    energy = np.zeros(_EIGHTHS)
+    for i in range(m):
+        size = abs(values[i] - expected)
+        variance += abs(values[i] - mean) ** 2 / m
+        total, peak = total + size, max(peak, size)
+        energy[i * _EIGHTHS // m] += size * size
+    whole, quarter = energy[0], 0.0
+    for k in range(1, _EIGHTHS):
+        whole += energy[k]
+        quarter = max(quarter, energy[k - 1] + energy[k])
+    has_crest = peak**2 > _CREST * np.pi / 2 * (total / m) ** 2
+    has_burst = 3 * quarter > _BURST * (whole - quarter)
+    return mean, variance, has_crest or has_burst
