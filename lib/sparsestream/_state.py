@@ -1,5 +1,6 @@
 """State that can be worked on without harm to the original."""
 
+from itertools import compress
 from typing import Self, TypeVar
 
 Part = TypeVar("Part", bound="State")
@@ -19,9 +20,9 @@ class State:
     def fork(self) -> Self:
         twin = object.__new__(type(self))
         twin.__dict__ = attributes = self.__dict__.copy()
-        for name, value in self.__dict__.items():
-            if type(value) in _KINDS:
-                attributes[name] = value.fork()
+        are_states = map(_KINDS.__contains__, map(type, attributes.values()))  # with no Python loop
+        for name in compress(attributes, are_states):
+            attributes[name] = attributes[name].fork()
         return twin
 
 

@@ -1,7 +1,6 @@
 """The push of channels that share their spectra, and so one factorisation."""
 
 import math
-import os
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -26,13 +25,18 @@ _SOLVES_AT_START, _SOLVES_AT_END = 2, 3  # of the whole window, as no other push
 _FEWEST_SOLVES = 8  # a stream of a block or two makes up for the pushes that it lacks
 
 # With enough measurements, the spectra keep up on one solve a push: quick and whole in turns.
-_MOST_COMPRESSION, _LONGEST_BLOCK = 6, 256
+_MOST_COMPRESSION = 6
+_SHORTEST, _LONGEST = 128, 512  # blocks
 _RATE_IN_TURNS = 1.4
 _INNOVATION = 1.4  # times its expected power: a new block that brings more gets another quick solve
+_ONSET, _AFTER_ONSET = (
+    6.0,
+    3,
+)  # and after one that brings this much, so many pushes make both solves
 
-_UNLIKE = float(os.environ.get("UN", 99))
-_UNLIKE_MEMORY = 0.7
-LOG = []
+# Of `Layer.divergence`, for each measurement. Leads of one ECG or EEG have 0.1 to 0.3, and unrelated
+# signals 0.45 or more. A single solve is far noisier than that.
+_UNLIKE, _UNLIKE_MEMORY = 0.4, 0.65
 
 
 class Setting(NamedTuple):
@@ -67,6 +71,7 @@ class Group(State):
         self._repeats, self._packets = Repeats(), list[Packet]()
         self._posterior: Posterior | None = None  # of the last solve of the whole window
         self._solved_at = -1  # and the newest block then
+        self._onset = -math.inf  # the block of the last
         self._gone = np.zeros(form.channels, int)  # outliers in packets that have left
         self._divergence = np.zeros(form.channels)  # of each channel from the shared spectra
 
@@ -102,7 +107,10 @@ class Group(State):
         covered, change = phi.shape[1] if phi.any() else 0, 1.0
         silent = bool(covered) and self._levels.is_silence(y)
         if covered and not silent:
+            unit = self._levels.power
             change = self._admit(self._stop - covered, phi, y)
+            if change > 1 or unit != self._levels.power:  # the level has jumped
+                self._onset = self._block
         for layer in self._layers:
             layer.slide(self._start, old_stop, self._stop, change)
         self._repeats.forget(self._start)
@@ -114,17 +122,20 @@ class Group(State):
         """The solves of a push that brought m rows. A quick one starts at sample `newest`."""
         N, window = self._N, self._setting.window
         starting = self._block < max(window, _NEWEST + 1)
-        in_turns = window > _NEWEST and N <= min(_LONGEST_BLOCK, _MOST_COMPRESSION * m)
+        in_turns = window > _NEWEST and _SHORTEST <= N <= min(_LONGEST, _MOST_COMPRESSION * m)
         searched = self._start if self._stop <= HISTORY // 2 else newest
-        if starting or not in_turns:
+        if starting or not in_turns or self._block <= self._onset + _AFTER_ONSET:
+            inertia = _INERTIA if self._solved_at == self._block - 1 else 0.0
             self._solve(newest, _QUICK_RATE, renewed=max(self._stop - N - N // 2, newest))
             for _ in range(_SOLVES_AT_START if starting else 1):
-                self._solve_whole(searched, _WHOLE_RATE, _INERTIA)
+                self._solve_whole(searched, _WHOLE_RATE, inertia)
             return
         if self._solved_at < self._block - 1:
             self._solve_whole(searched, _RATE_IN_TURNS, inertia=0.0)
         else:
             self._solve(newest, _RATE_IN_TURNS, renewed=newest + N // 2)
+        if self._levels.innovation > _ONSET:
+            self._onset = self._block
         if self._levels.innovation > _INNOVATION:
             self._solve(newest, _RATE_IN_TURNS, renewed=newest + 2 * N)
 
@@ -138,11 +149,12 @@ class Group(State):
         unlike = self.unlike
         if not unlike.any():
             return []
-        parts = [*np.flatnonzero(unlike)[:, None], np.flatnonzero(~unlike)]
-        groups = [self._only(part) for part in parts if len(part)]
-        for group in groups:  # for its spectra to let go of the others'
-            group.finish()
-            group.finish()
+        groups = [self._only(channel) for channel in np.flatnonzero(unlike)[:, None]]
+        for group in groups:
+            group._start_afresh()
+        if not unlike.all():
+            groups.append(self._only(np.flatnonzero(~unlike)))
+            groups[-1].finish()
         return groups
 
     def samples(self, first: int, stop: int) -> Samples:
@@ -229,8 +241,15 @@ class Group(State):
         span = sensing.start, sensing.stop
         gains = [layer.divergence(q, weights, solved.misfit, *span) for layer, q in layers]
         divergence = np.sum(gains, axis=0) / len(sensing.y)
-        LOG.append(divergence)
         self._divergence = divergence + _UNLIKE_MEMORY * (self._divergence - divergence)
+
+    def _start_afresh(self) -> None:
+        """Forget the spectra and the noise, which other channels taught, and learn them anew."""
+        for layer in self._layers:
+            layer.forget(self._levels.usual)
+        self._packets = self._levels.forget_noise(self._packets)
+        for _ in range(_FEWEST_SOLVES + 1):
+            self._solve_whole(self._start, _WHOLE_RATE, inertia=0.0)
 
     def _only(self, kept: Indices) -> Self:
         """This group with some of its channels."""

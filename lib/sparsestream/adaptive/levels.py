@@ -70,6 +70,12 @@ class Levels(State):
     def keep(self, channels: Indices) -> None:
         self.scales = self.scales[channels]
 
+    def forget_noise(self, packets: list[Packet]) -> list[Packet]:
+        self._noise = _FIRST_NOISE * self.usual
+        return [
+            one._replace(noise=max(self._noise, self._least(one.known_noise))) for one in packets
+        ]
+
     def admit(
         self,
         start: int,

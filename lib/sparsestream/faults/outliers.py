@@ -22,6 +22,7 @@ _TRIAL_PENALTY, _BURST_PENALTY = -5.0, 7.0
 _FLOOR = 0.25  # of the expected variance; the rest fit no better than this, or than their median
 _ROUNDS = 6  # of concentration, which nearly always ends within three
 _SPIKE_EXPLAINS = 0.7  # of their squared residuals: rows that a spike explains so well are kept
+_CHANCE, _MOST_CHANCE = 20.0, 0.45  # over m: no sample of 256 explains this share of noise
 _TOUCHED = 0.1  # of a column's largest square; a spike's rows are those with at least so much
 _NOISE_KURTOSIS = 3.5  # a random row's spectrum has 2, and a Walsh function's has over 4
 _BLATANT = 60.0  # times the median square, for a row that is not like noise
@@ -132,13 +133,19 @@ def find_outliers(
 
 
 def _explained_by_spikes(phi: Samples, residual: Samples, suspects: Mask) -> Mask:
-    """The suspects whose residuals one sample of the signal would explain about as well."""
-    squares = np.abs(phi) ** 2
-    touched = suspects[:, None] & (squares > _TOUCHED * squares.max(axis=0))
+    """The suspects whose residuals may be due to one sample of the signal: a click."""
+    squares, m = np.abs(phi) ** 2, len(phi)
+    energy, reached = squares.sum(axis=0), squares > _TOUCHED * squares.max(axis=0)
+    touched = reached & suspects[:, None]
+    # A sample that reaches few rows must explain those suspects, whatever the others do.
     correlation = residual @ (phi.conj() * (touched | ~suspects[:, None]))
     to_explain = np.abs(residual) ** 2 @ touched
-    explains = np.abs(correlation) ** 2 > _SPIKE_EXPLAINS * to_explain * squares.sum(axis=0)
-    return touched[:, explains].any(axis=1)
+    explains = np.abs(correlation) ** 2 > _SPIKE_EXPLAINS * to_explain * energy
+    # One that reaches many makes y far from Gaussian, if it explains more than chance would.
+    chance = min(_CHANCE / m, _MOST_CHANCE) * np.vdot(residual, residual).real
+    stands_out = np.abs(residual @ phi.conj()) ** 2 > chance * energy
+    stands_out &= reached.sum(axis=0) >= 2 * FEWEST_KEPT
+    return touched[:, explains | stands_out].any(axis=1)
 
 
 def mixes_samples(phi: Samples) -> bool:

@@ -47,6 +47,12 @@ class RecurringRows(Rows):
     panel: RecurringPanel
     _correlation: Array | None = None  # A^T y, once it has been needed
 
+    def residual(self, x: Array, origin: int, end: int | None = None) -> Array:
+        stop = (self.end if end is None else end) - self.base
+        return sparse_products.residual(
+            *self.panel.lanes, self.skip, stop, self.y, x, self.base - origin
+        )
+
     def add_gradient(self, x: Array, origin: int, out: Array) -> None:
         if self._correlation is None:
             self._correlation = sparse_products.correlation(*self.panel.lanes, self.skip, self.y)

@@ -61,6 +61,17 @@ def gram_of(columns: Array, values: Array, groups: Indices, bounds: Indices) -> 
 
 
 @kernel
+def residual(
+    values: Array, groups: Indices, bounds: Indices, skip: int, stop: int, y: Array, x: Array,
+    shift: int,
+) -> Array:  # fmt: skip
+    """A x - y on the columns before `stop`, from the compressed A^T."""
+    out = negated(y)
+    add_rows(values, groups, bounds, skip, stop, x, shift, out)
+    return out[: len(y)]
+
+
+@kernel
 def correlation(values: Array, groups: Indices, bounds: Indices, skip: int, y: Array) -> Array:
     """A^T y, from the compressed A^T."""
     out = np.zeros(len(bounds) - 1)
