@@ -71,6 +71,7 @@ quality: ## Run the experiments that go beyond the paper, and redraw their figur
 	$(call sweep_to,sweeps/quality.yaml,results/quality)
 	cp results/quality/table.csv figures/quality_sweep.csv
 	$(call draw,08_beyond_the_paper,figures)
+	$(call draw,12_real_sensors,figures)
 
 sweep: ## Run your own grid: make sweep R=2,4 SNR=20,35, or SWEEP=file.yaml
 	$(call install,$(SWEEP_EXTRAS))
@@ -82,9 +83,10 @@ recordings: install ## Compare the estimators on real recordings: make recording
 		$(if $(OUT),$(call path,OUT),results/recordings) \
 		$(if $(SENSING),--sensing $(SENSING)) $(if $(WORKERS),--workers $(WORKERS))
 
+# The BLAS gets its best kernels there, as our own code does.
 bench: ## Time the solver against its peers; RECORDING=file.wav adds audio
 	$(call install,notebooks bench)
-	$(RUN) sparsestream.experiments.benchmark results/bench \
+	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(RUN) sparsestream.experiments.benchmark results/bench \
 		$(if $(RECORDING),--recording $(call path,RECORDING)) $(if $(ONLY),--only $(ONLY))
 
 notebooks: install ## Run the notebooks in place, to renew their stored outputs

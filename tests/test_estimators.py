@@ -4,7 +4,9 @@ import copy
 import gc
 import pickle
 import sys
+import threading
 import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
@@ -70,6 +72,25 @@ def test_an_interrupt_at_any_stage_changes_nothing(make):
     np.testing.assert_array_equal(np.concatenate(pieces), expected)
 
 
+@pytest.mark.parametrize("name", ["default", "adaptive"])
+def test_a_push_with_faults_is_all_or_nothing(name):
+    pairs = [
+        (phi, (y + 9 * (np.arange(32) == t) + 1).clip(-9, 3))
+        for t, (phi, y) in enumerate(measure(X))
+    ]
+    options = {"window": 3, "saturation": (-9, 3)}
+    stream = (
+        ss.Stream(ss.LOT(N), **options) if name == "default" else ss.AdaptiveStream(N, **options)
+    )
+    steady = copy.deepcopy(stream)
+    for pair in pairs:
+        lines = interrupted(lambda: copy.deepcopy(stream)._push(*pair), at=0)  # noqa: B023
+        with pytest.raises(KeyboardInterrupt):
+            interrupted(lambda: stream.push(*pair), int(0.8 * lines))  # noqa: B023
+        np.testing.assert_array_equal(stream.push(*pair), steady.push(*pair))
+        assert stream.outliers == steady.outliers
+
+
 def test_a_push_whose_callback_raises_can_be_made_again():
     pairs, seen, pieces = measure(X), [], []
 
@@ -89,9 +110,16 @@ def test_a_push_whose_callback_raises_can_be_made_again():
     )
 
 
+def from_read_only_buffers(stream):
+    buffers = []
+    data = pickle.dumps(stream, 5, buffer_callback=buffers.append)
+    return pickle.loads(data, buffers=[bytes(buffer.raw()) for buffer in buffers])
+
+
 @every_estimator
 @pytest.mark.parametrize(
-    "clone", [copy.copy, copy.deepcopy, lambda s: pickle.loads(pickle.dumps(s))]
+    "clone",
+    [copy.copy, copy.deepcopy, lambda s: pickle.loads(pickle.dumps(s)), from_read_only_buffers],
 )
 def test_a_copy_in_mid_run_goes_on_alike_and_apart(make, clone):
     pairs, stream = measure(X), make()
@@ -153,6 +181,49 @@ def test_the_blas_keeps_its_threads_and_they_change_nothing(make):
         before = [pool["num_threads"] for pool in threadpool_info()]
         np.testing.assert_allclose(run(make(), measure(X)), expected, atol=1e-9)
         assert [pool["num_threads"] for pool in threadpool_info()] == before
+
+
+def blas_threads():
+    return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+
+def test_pushes_in_several_threads_share_one_limit_and_leave_none():
+    """The first thread leaves while the second is still inside, and neither is the main one."""
+    inside, left, seen = threading.Barrier(2), threading.Event(), []
+
+    def push(waits):
+        def F(block):
+            if block:
+                inside.wait(60)
+                assert not waits or left.wait(60)
+                seen.append(blas_threads())
+            return np.eye(N)
+
+        smoother = ss.KalmanSmoother(ss.Dynamics(F))
+        for pair in measure(X)[:2]:
+            smoother.push(*pair)
+
+    def first():
+        push(False)
+        left.set()
+
+    def own_limit():
+        with threadpool_limits(3):
+            return blas_threads()
+
+    limit = threadpool_limits(2)
+    with threadpool_limits(None):  # gives up control, as if the process had started with two
+        pass
+    try:
+        run(MAKERS["adaptive"](), measure(X)[:2])
+        with ThreadPoolExecutor(2) as pool:
+            for job in [pool.submit(first), pool.submit(push, True)]:
+                job.result()
+            assert seen and all(threads == {1} for threads in seen) and blas_threads() == {2}
+            assert pool.submit(own_limit).result() == {3}
+    finally:
+        with limit:
+            pass
 
 
 @every_estimator

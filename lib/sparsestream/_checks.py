@@ -38,10 +38,11 @@ def _dense(name: str, value: Any) -> NDArray[Any]:
         array = np.asarray(value)
     except ValueError as error:
         raise ValueError(f"{name} is not a rectangular array of numbers") from error
-    if array.dtype == object and hasattr(value, "isna"):  # nullable pandas columns
-        missing = np.asarray(value.isna())
-        if all(isinstance(entry, numbers.Real) for entry in array[~missing]):
-            return np.where(missing, np.nan, array).astype(float)
+    if array.dtype == object:  # nullable pandas columns, or a list with None in it
+        missing = np.asarray(value.isna() if hasattr(value, "isna") else np.equal(array, None))  # type: ignore[call-overload]
+        if all(isinstance(entry, numbers.Complex) for entry in array[~missing]):
+            are_real = all(isinstance(entry, numbers.Real) for entry in array[~missing])
+            return np.where(missing, np.nan, array).astype(float if are_real else complex)
     return array
 
 

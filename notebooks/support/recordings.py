@@ -3,6 +3,7 @@
 import copy
 import math
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -23,11 +24,13 @@ from sparsestream._checks import (
     real_number,
     whole_number,
 )
+from sparsestream.faults.saturation import checked_limits
 from sparsestream.files.measurements import holds_measurements
 from sparsestream.files.sound import LOSSY
 from sparsestream.files.writing import check_format
 
 from . import summaries
+from .faults import Faults
 from .notebook import project_folder
 from .sensing import Measurements, in_blocks, selection
 from .signals import membrane
@@ -74,16 +77,29 @@ class Job:
     rate: float | None = None
     restore_rows: bool = False
     header: bool | None = None
+    missing: Any = None
+    robust: bool = True
+    saturation: Any = None  # (low, high), or "low,high"
+    corrupt: float = 0.0
+    corrupt_size: float = 10.0
+    burst: int = 1
+    saturated: float = 0.0
+    dark_level: float = 0.0
 
     def __post_init__(self) -> None:
         choice("job", self.job, JOBS)
         real_number("weight", self.weight)
-        for name in ("frames", "dynamic", "refine", "restore_rows"):
+        for name in ("frames", "dynamic", "refine", "restore_rows", "robust"):
             flag(name, getattr(self, name))
         for side in self._given_shape:
             whole_number("block_length", side, 2)
         if self.rate is not None:
             positive_number("rate", self.rate)
+        self._faults = Faults.of(self)
+        if isinstance(self.saturation, str):  # as papermill's -p gives it
+            with suppress(ValueError):
+                self.saturation = [float(end) for end in self.saturation.strip("()[]").split(",")]
+        self.saturation = checked_limits(self.saturation)
         source, target = self.source, self.destination
         if source and source.exists() and target.exists() and target.samefile(source):
             raise ValueError(f"output_path is the input, {target}, which is never overwritten")
@@ -99,6 +115,7 @@ class Job:
         self.original: Samples | None = None
         self.estimate: Samples = np.empty(0)
         self.std: Array | None = None
+        self.outliers: int | None = None
 
     @property
     def source(self) -> Path | None:
@@ -128,7 +145,7 @@ class Job:
     @property
     def reading(self) -> dict[str, Any]:
         """The options for `load_signal`. With no channel named, all are read."""
-        names = ("variable", "decimal", "rate", "restore_rows", "header", "frames")
+        names = ("variable", "decimal", "rate", "restore_rows", "header", "frames", "missing")
         channel = "all" if self.channel is None else self.channel
         return {"channel": channel} | {name: getattr(self, name) for name in names}
 
@@ -206,7 +223,19 @@ class Job:
         if self.original is None:
             return self.data
         blocks = in_blocks(self.series, self.block_length)
-        return Measurements(blocks, self.R, self.snr_db, (self.seed,), self.sensing, True)
+        given = self.R, self.snr_db, (self.seed,), self.sensing
+        return Measurements(blocks, *given, about_mean=True, faults=self._faults)
+
+    @property
+    def sensor(self) -> dict[str, Any]:
+        """A stream's `robust` and `saturation`. A simulated converter's rails are known."""
+        simulated = self.measurements.saturation if self.kind == "simulate" else None
+        return {"robust": self.robust, "saturation": self.saturation or simulated}
+
+    @property
+    def like(self) -> ss.Signal | None:
+        """The signal that the result replaces, if any: for `save_signal`."""
+        return None if self.original is None else self.data
 
     def fill_by_l1(self) -> Samples:
         """Take the known samples for measurements. This is for comparison with `fill_gaps`."""
@@ -226,11 +255,14 @@ class Job:
         pairs = tqdm(self.measurements, "Recovering", unit="block", disable=quiet, mininterval=1)
         if self.basis:
             options = self.basis, self.window, self.noise_std, self.dynamics
-            return self.result(ss.Stream(*options, refine=self.refine)._run(pairs))
-        stream = ss.AdaptiveStream(self.block_length, self.window, self.noise_std)
-        return self.result(*stream._run_with_std(pairs))
+            l1 = ss.Stream(*options, refine=self.refine, **self.sensor)
+            return self.result(l1._run(pairs), None, l1.outliers)
+        stream = ss.AdaptiveStream(self.block_length, self.window, self.noise_std, **self.sensor)
+        return self.result(*stream._run_with_std(pairs), stream.outliers)
 
-    def result(self, estimate: Samples, std: Array | None = None) -> Self:
+    def result(
+        self, estimate: Samples, std: Array | None = None, outliers: int | None = None
+    ) -> Self:
         """The job with a stream's output, cut and shaped like the input."""
 
         def shaped(values: Samples) -> Samples:
@@ -240,6 +272,7 @@ class Job:
 
         job = copy.copy(self)
         job.estimate, job.std = shaped(estimate), None if std is None else shaped(std)
+        job.outliers = outliers
         return job
 
     def run(self) -> Self:
@@ -251,7 +284,7 @@ class Job:
         else:
             plan = self.plan(ss.load_signal(self.source, **self.reading))
         done = plan.carry_out()
-        ss.save_signal(self.destination, done.estimate, done.rate)
+        ss.save_signal(self.destination, done.estimate, done.rate, like=done.like)
         return done
 
     def simulate(self, signal: ss.Signal, quiet: bool = False) -> Self:
@@ -285,10 +318,14 @@ class Job:
         x, N = self.columns(self.estimate), self.block_length
         original = None if self.original is None else self.columns(self.original)
         if original is not None and self.filled:
-            return summaries.of_gaps(np.isnan(original))
+            return summaries.of_gaps(np.isnan(original), self.data.names)
         lines = [summaries.of_recovery(x, N, original, self.residuals)]
         if self.std is not None:
             lines.append(summaries.of_expected_error(x, self.columns(self.std), N))
+        if self.outliers is not None and self.robust:
+            lines.append(f"Measurements set aside as corrupt: {self.outliers:,}")
+        if self.kind == "measurements":
+            lines += summaries.of_sensor(self.data, self.saturation)
         return "\n".join(lines)
 
     @property

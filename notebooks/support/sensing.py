@@ -6,9 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
-from sparsestream._checks import Array, Indices, Samples, choice, real_number, whole_number
+from sparsestream._checks import Array, Indices, Mask, Samples, choice, real_number, whole_number
+
+from .faults import Faults
 
 Random = np.random.Generator
+_FAULTS_SEED = 7  # joined to the seed, for random numbers of their own
 _ONES = 4  # in each column of a sparse matrix
 
 
@@ -33,6 +36,13 @@ SENSING: dict[str, Callable[[Random, int, int], Samples]] = {
     "fixed": _signs,
     "sparse": lambda rng, M, N: (rng.random((M, N)).argsort(axis=0) < min(_ONES, M / 2)) * 1.0,
 }
+# Rows that share a large mean, as an optical modulator's do.
+_OPEN, _GREY_SPREAD = 0.9, 0.1
+MASKS: dict[str, Callable[[Random, int, int], Samples]] = {
+    "mask": lambda rng, M, N: (rng.random((M, N)) < _OPEN) * 1.0,
+    "grey": lambda rng, M, N: rng.normal(1.0, _GREY_SPREAD, (M, N)),
+}
+_MASK_VARIANCES = {"mask": _OPEN * (1 - _OPEN), "grey": _GREY_SPREAD**2}
 _SAME_FOR_ALL_BLOCKS = ("fixed", "sparse")
 
 
@@ -53,8 +63,12 @@ class Measurements:
         New for each block: "sign" (+-1/sqrt(M), as in the paper), "gaussian" (of that size),
         "subsample" (M of the samples) or "demodulator" (sums of runs under random signs). One
         for all blocks: "fixed" (+-1/sqrt(M)) or "sparse" (zeros, and four ones in each column).
+        New masks: "mask" (zeros, and 90% ones) or "grey" (1 +- 0.1). Their SNR is that of the part
+        of y in which the rows differ.
     about_mean : bool
         Whether the signal's mean is left out of its power, as an offset should be.
+    faults : Faults
+        They leave the matrices and the noise as they are.
     """
 
     blocks: Samples
@@ -63,9 +77,10 @@ class Measurements:
     seed: tuple[int, ...]
     sensing: str = "sign"
     about_mean: bool = False
+    faults: Faults = Faults()
 
     def __post_init__(self) -> None:
-        choice("sensing", self.sensing, SENSING)
+        choice("sensing", self.sensing, SENSING | MASKS)
         real_number("snr_db", self.snr_db, -np.inf)
         if real_number("R", self.R, 1.0) > self.blocks.shape[1]:
             raise ValueError(f"R = {self.R} leaves no measurement for a block")
@@ -90,16 +105,36 @@ class Measurements:
             phi = SENSING["sparse"](np.random.default_rng(self.seed), M, N)
             x = np.tensordot(phi, x, (1, 1))
         gain = 1.0 if self.sensing in ("subsample", "sparse") else gain
+        if self.sensing in MASKS:
+            gain = N * _MASK_VARIANCES[self.sensing]
         return np.sqrt(gain * np.mean(np.abs(x) ** 2, axis=(0, 1))) * 10 ** (-self.snr_db / 20)
 
     def __len__(self) -> int:
         return len(self.blocks)
 
+    @property
+    def bad(self) -> Mask:
+        """Which entries of each block's y are corrupt or saturated."""
+        return self._spoilt[1]
+
+    @property
+    def saturation(self) -> tuple[float, float] | None:
+        return self._spoilt[2] if self.faults else None
+
+    @cached_property
+    def _spoilt(self) -> tuple[Samples, Mask, tuple[float, float] | None]:
+        ys = np.array([y for _, y in self._clean()])
+        return self.faults.spoil(ys, np.random.default_rng((*self.seed, _FAULTS_SEED)))
+
     def __iter__(self) -> Iterator[tuple[Array, Samples]]:
+        for t, (phi, y) in enumerate(self._clean()):
+            yield phi, self._spoilt[0][t] if self.faults else y
+
+    def _clean(self) -> Iterator[tuple[Array, Samples]]:
         rng, phi = np.random.default_rng(self.seed), None
         for block in self.blocks:
             if phi is None or self.sensing not in _SAME_FOR_ALL_BLOCKS:
-                phi = SENSING[self.sensing](rng, self.count, len(block))
+                phi = (SENSING | MASKS)[self.sensing](rng, self.count, len(block))
             noise: Samples = rng.standard_normal((self.count, *block.shape[1:]))
             if np.iscomplexobj(block):
                 noise = (noise + 1j * rng.standard_normal(noise.shape)) / np.sqrt(2)

@@ -1,10 +1,15 @@
 """What a job on a user's data gave, in words."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from sparsestream._checks import Array, Mask, Samples
-from sparsestream.gaps.fill import LONGEST, runs
+from sparsestream.faults.common_mode import UNMEASURED_LEVEL, sees_level
+from sparsestream.gaps.candidates import runs
+from sparsestream.gaps.fill import LONGEST
 
+from .faults import piled_up
 from .sensing import ser_db
 
 _TRUSTED_DB = 10  # an estimated SER below this gets a warning
@@ -51,10 +56,32 @@ def of_expected_error(x: Samples, std: Array, block_length: int) -> str:
     return text
 
 
-def of_gaps(missing: Mask) -> str:
+def of_sensor(pairs: Sequence[tuple[Samples, Samples]], saturation: object) -> list[str]:
+    """Warnings about real measurements."""
+    lines = []
+    if saturation is None and (rails := piled_up(pairs)):
+        lines.append(
+            "y piles up at its extremes, as from a converter that saturates. "
+            f"If it does, set saturation = ({rails[0]!r}, {rails[1]!r})."
+        )
+    if not any(sees_level(phi) for phi, _ in pairs):
+        lines.append(f"Do not trust the level: {UNMEASURED_LEVEL}.")
+    return lines
+
+
+def of_gaps(missing: Mask, names: list[str] | None) -> str:
     longest = max(int(np.diff(runs(column)).max(initial=0)) for column in missing.T)
-    text = f"Filled {missing.sum():,} of {missing.size:,} samples; the longest gap has {longest:,}"
-    return text + f"\nDo not trust the gaps of over {LONGEST:,} samples." * (longest > LONGEST)
+    lines = [
+        f"Filled {missing.sum():,} of {missing.size:,} samples; the longest gap has {longest:,}"
+    ]
+    if names or missing.shape[1] > 1:
+        for c, count in enumerate(missing.sum(axis=0)):
+            lines.append(
+                f"  {names[c] if names and names[c] else f'channel {c}'}: {count:,} filled"
+            )
+    if longest > LONGEST:
+        lines.append(f"Do not trust the gaps of over {LONGEST:,} samples.")
+    return "\n".join(lines)
 
 
 def _listed(values: Array) -> str:

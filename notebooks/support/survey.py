@@ -20,7 +20,7 @@ from .executors import interrupts_held, open_executor
 from .plots.comparisons import survey_overview
 from .plots.style import use_style
 from .rivals import wiener
-from .sensing import SENSING, Measurements, ser_db
+from .sensing import MASKS, SENSING, Measurements, ser_db
 
 N, LENGTH, SNR_DB, COMPRESSION = 256, 16384, 35, (2, 4, 8)
 ESTIMATORS = ["lot", "lapped_wavelet", "wiener", "adaptive"]
@@ -64,7 +64,7 @@ def main(arguments: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     for name in ("folder", "excerpts", "out"):
         parser.add_argument(name, type=Path)
-    parser.add_argument("--sensing", nargs="+", default=["sign"], choices=list(SENSING))
+    parser.add_argument("--sensing", nargs="+", default=["sign"], choices=[*SENSING, *MASKS])
     parser.add_argument("--workers", type=int)
     options = parser.parse_args(arguments)
     if not options.folder.is_dir():

@@ -20,6 +20,7 @@ from tqdm import tqdm
 import sparsestream
 
 from .executors import interrupts_held, open_executor
+from .faults import Faults
 from .notebook import check_names
 from .plots.comparisons import sweep_overview
 from .plots.style import use_style
@@ -76,6 +77,11 @@ def fingerprint(notebook: str) -> str:
     return hashlib.sha256("\0".join(parts).encode()).hexdigest()
 
 
+def _is_idle(name: str, value: Any) -> bool:
+    """Whether a parameter turns no fault on. An older copy of the notebook does not have it."""
+    return name in ("sensing", *Faults.__dataclass_fields__) and value == getattr(Experiment, name)
+
+
 def run_job(notebook: str, parameters: Parameters, code: str) -> tuple[str | None, str, str]:
     """Run one job: its table or None, the executed notebook, and the error if any.
 
@@ -90,7 +96,8 @@ def run_job(notebook: str, parameters: Parameters, code: str) -> tuple[str | Non
         for path in (source, executed):
             path.write_text(notebook, "utf-8")
         try:
-            given = {**parameters, "result_path": str(result)}
+            given = {name: value for name, value in parameters.items() if not _is_idle(name, value)}
+            given["result_path"] = str(result)
             papermill.execute_notebook(
                 source, executed, given, progress_bar=False, extra_arguments=_QUIET
             )

@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from sparsestream import (
     LOT,
+    AdaptiveStream,
     BlockDCT,
     BlockWavelet,
     Dynamics,
@@ -24,7 +25,9 @@ from sparsestream.bases.basis import Basis
 from sparsestream.bases.wavelet import factors_of_two
 from sparsestream.report import WindowReport
 from sparsestream.stream import RECIPES
+from sparsestream.streams.estimator import Estimator
 
+from .faults import Faults
 from .sensing import Measurements, ser_db
 from .signals import FRAMES, demo_signal, drifting_frames, jitter_covariance, shift_matrix
 
@@ -47,6 +50,8 @@ VARIANTS: dict[str, dict[str, Any]] = {
     "auto": {"recipe": "auto"},
     "blind": {"recipe": "auto", "noise_std": None},
     "refine": {"recipe": "auto", "refine": True},
+    "fragile": {"recipe": "auto", "robust": False},
+    "adaptive": {"adaptive": True},
     "kalman+covariance": {"kalman": True, "covariance": jitter_covariance},
     "refine+covariance": {"recipe": "auto", "refine": True, "covariance": jitter_covariance},
 }
@@ -76,7 +81,7 @@ class Outcome:
     reports: Sequence[WindowReport] = ()
 
     @classmethod
-    def of(cls, estimator: Stream | KalmanSmoother, data: Measurements) -> "Outcome":
+    def of(cls, estimator: Estimator, data: Measurements) -> "Outcome":
         """Run an estimator on one thread. The time is that of the pushes alone."""
         pairs = list(data)
         with threadpool_limits(1):
@@ -121,6 +126,12 @@ class Experiment:
     variants: Sequence[str] | str | None = None
     trials: int = 5
     seed: int = 0
+    sensing: str = "sign"
+    corrupt: float = 0.0
+    corrupt_size: float = 10.0
+    burst: int = 1
+    saturated: float = 0.0
+    dark_level: float = 0.0
 
     def __post_init__(self) -> None:
         N = whole_number("block_length", self.block_length, 2)
@@ -163,10 +174,11 @@ class Experiment:
             blocks = drifting_frames(demo_signal(self.signal, N), self.length // N, rng)
         else:
             blocks = np.r_[np.zeros(N), demo_signal(self.signal, self.length)].reshape(-1, N)
-        return Measurements(blocks, self.R, self.snr_db, (self.seed, trial, 2))
+        seed = self.seed, trial, 2
+        return Measurements(blocks, self.R, self.snr_db, seed, self.sensing, faults=Faults.of(self))
 
-    def estimator(self, variant: str, data: Measurements, **extra: Any) -> Stream | KalmanSmoother:
-        """A new estimator. It is told the noise level and the first frame, as in the paper."""
+    def estimator(self, variant: str, data: Measurements, **extra: Any) -> Estimator:
+        """A new estimator. It is told the noise and the first frame, and any rails."""
         N = self.block_length
         options = VARIANTS[choice("variant", variant, VARIANTS)]
         options = {"noise_std": data.noise_std, **options, **self._ran(variant)}
@@ -176,6 +188,10 @@ class Experiment:
             options["dynamics"] = Dynamics(shift_matrix(N), initial=first, **model)
         elif VARIANTS[variant].keys() & {"weight", "covariance", "kalman"}:
             raise ValueError(f"variants: {variant!r} needs {' or '.join(FRAMES)} as the signal")
+        if "adaptive" in options:
+            return AdaptiveStream(N, self.window_length, saturation=data.saturation)
+        if options["recipe"] == "auto" and options.get("robust", True):
+            options["saturation"] = data.saturation
         if "kalman" in options:
             return KalmanSmoother(options["dynamics"], self.window_length, data.noise_std)
         return Stream(make_basis(options.pop("basis"), N), self.window_length, **options, **extra)
@@ -183,7 +199,7 @@ class Experiment:
     def _ran(self, variant: str) -> dict[str, Any]:
         """The settings that a variant may change, as it runs with them."""
         changes = VARIANTS[variant]
-        if "kalman" in changes:
+        if changes.keys() & {"kalman", "adaptive"}:
             changes = {"basis": "none", "recipe": "none"}
         elif variant.startswith("dwt") and self.signal.lower() == "piece-regular":
             changes = changes | {"recipe": "unweighted"}

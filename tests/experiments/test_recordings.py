@@ -1,5 +1,6 @@
 import re
 import tracemalloc
+import warnings
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -8,14 +9,17 @@ import pandas as pd
 import papermill
 import pytest
 import scipy.io
+import scipy.linalg
 from sparsestream.experiments import survey
 from sparsestream.experiments.explorer import explorer
+from sparsestream.experiments.faults import Faults
 from sparsestream.experiments.plots import recordings as show
 from sparsestream.experiments.recordings import Job
+from sparsestream.experiments.rivals import wiener
 from sparsestream.experiments.sensing import SENSING, Measurements
 
 import sparsestream as ss
-from helpers import N, frames, measure, ser, tones
+from helpers import N, frames, measure, ser, synthesis_matrix, tones
 
 NOTEBOOK = Path(__file__).parents[2] / "notebooks" / "09_own_signal.ipynb"
 
@@ -193,6 +197,56 @@ def test_the_notebook_does_what_the_job_does(job):
     written = ss.load_signal("results/take_recovered.npz", "all")
     np.testing.assert_allclose(written.samples, Job(**given).run().estimate)
     assert f"Job: {job}" in str(done) and "Sample rate: 50 Hz, from" in str(done)
+
+
+def test_the_notebook_gives_a_table_back_and_counts_each_column():
+    lines = [f"2024-03-01 06:{t:02},{20 + t % 7 / 10},{70 - t % 3},ok" for t in range(40)]
+    lines[20] = "2024-03-01 06:20,-9999,68,bad"
+    Path("log.csv").write_text("\n".join(["when,temp,rh,status", *lines]))
+    given = {"signal_path": "log.csv", "missing": -9999}
+    done = papermill.execute_notebook(NOTEBOOK, "out.ipynb", given, progress_bar=False)
+    assert "temp: 1 filled" in str(done) and "rh: 0 filled" in str(done)
+    before, after = pd.read_csv("log.csv"), pd.read_csv("results/log_recovered.csv")
+    assert after.compare(before).shape == (1, 2) and after.temp[20] == pytest.approx(20.6, abs=0.3)
+
+
+@pytest.mark.parametrize("basis", [None, "lot"])
+def test_a_job_tells_of_outliers_rails_and_an_unmeasured_level(basis):
+    x = tones(12)
+    phi = np.array([one - one.mean(axis=1, keepdims=True) for one, _ in measure(x)])
+    y = np.einsum("tmn,tn->tm", phi, x.reshape(-1, N)).clip(-2, 2)
+    y[6, np.abs(y[6]).argmin()] = 1.9
+    np.savez("m.npz", phi=phi, y=y + 0.01 * np.cos(np.arange(32)) * (np.abs(y) < 1.9))
+    with warnings.catch_warnings(action="ignore"):
+        untold, told = (Job("m.npz", basis=basis, saturation=s).run() for s in (None, "-2,2"))
+    assert "saturation = (-2.0, 2.0)" in untold.summary and "piles up" not in told.summary
+    assert f"corrupt: {told.outliers}" in told.summary and told.outliers >= 1
+    assert "Do not trust the level" in told.summary
+    assert ser(x, told.estimate) > ser(x, untold.estimate) + 5
+
+
+def test_simulated_faults_have_their_shares_and_leave_the_rest_alone():
+    clean, spoilt, clipped = (
+        Measurements(tones(200).reshape(-1, N), 2, 35, (0,), faults=faults)
+        for faults in (Faults(), Faults(0.05, burst=4, dark_level=2), Faults(saturated=0.2))
+    )
+    y, bad_y, clipped_y = (np.array([y for _, y in one]) for one in (clean, spoilt, clipped))
+    assert spoilt.bad.mean() == pytest.approx(0.05, abs=0.015) and clean.saturation is None
+    np.testing.assert_allclose((bad_y - y)[~spoilt.bad], 2 * np.sqrt(np.mean(y**2)))
+    np.testing.assert_array_equal(clipped_y, y.clip(*clipped.saturation))
+    assert clipped.bad.mean() == pytest.approx(0.2, abs=0.001)
+
+
+def test_the_wiener_rival_is_the_dense_one():
+    pairs, Psi = measure(tones(4), 16), synthesis_matrix(ss.LOT(N), 4)
+    A = scipy.linalg.block_diag(*(phi for phi, _ in pairs)) @ Psi
+    y = np.concatenate([y for _, y in pairs])
+    v = np.full(5 * N, y @ y / np.sum(A**2))
+    for update in range(3):
+        solved = np.linalg.solve((A * v) @ A.T + 1e-4 * np.eye(len(y)), A)
+        observed, expected = ((y @ solved) ** 2).reshape(5, N), (A * solved).reshape(-1, N)
+        v = v * np.tile(observed.sum(0) / expected.sum(0), 5) if update < 2 else v
+    np.testing.assert_allclose(wiener(pairs, 0.01, 2), Psi @ (v * (y @ solved)), atol=1e-8)
 
 
 def test_the_survey_takes_any_folder(tmp_path, capsys):

@@ -118,6 +118,13 @@ def test_processes_dask_and_a_direct_call_agree(tmp_path):
     assert local.ser_db[1] == pytest.approx(Experiment(**jobs[1]).run().ser_db)
 
 
+def test_a_sweep_can_turn_faults_on(tmp_path):
+    grid = {**SMALL, "length": 4096, "R": 2, "corrupt": 0.02, "variants": ["auto", "fragile"]}
+    with ThreadPoolExecutor(1) as executor:
+        table = sweep.run_sweep(sweep.expand([grid], {}), NOTEBOOK, tmp_path, executor)
+    assert table.corrupt.tolist() == [0.02] * 2 and table.ser_db[0] > table.ser_db[1] + 10
+
+
 def test_each_row_names_the_settings_that_ran():
     names = ["homotopy", "auto", "dct+paper", "dwt", "kalman"]
     table = Experiment("HeaviSine", length=512, block_length=64, trials=1, variants=names).table()

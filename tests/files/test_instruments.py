@@ -145,6 +145,53 @@ def test_other_sound_formats(load, kind):
     assert signal.rate == 8000 and np.std(2 * signal.samples - x) < 0.05
 
 
+def test_a_cut_off_mp3_behind_a_long_tag_says_so(load):
+    mp3 = sound("MP3", np.sin(0.2 * np.arange(80_000)))
+    tagged = b"ID3\3\0\0" + bytes([0, 1, 28, 32]) + bytes(20_000) + mp3
+    assert len(load(tagged, "a.mp3").samples) == 80_000
+    with pytest.raises(ValueError, match="cut off"):
+        load(tagged[: -len(mp3) // 2], "a.mp3")
+
+
+def test_a_chained_ogg_comes_back_whole_or_says_why_not(load):
+    x = np.sin(0.2 * np.arange(9000))
+    chain = sound("OGG", x[:5000]) + sound("OGG", x[5000:])
+    assert np.std(2 * load(chain, "a.ogg").samples - x) < 0.05
+    with pytest.raises(ValueError, match="cut off"):
+        load(chain[:-20], "a.ogg")
+    with pytest.raises(ValueError, match="different rates or channels"):
+        load(chain + sound("OGG", np.c_[x, x]), "a.ogg")
+
+
+@pytest.mark.parametrize("suffix, most", [(".wav", 2**29 - 1), (".aiff", 2**30 - 1)])
+def test_a_rate_is_written_as_it_is_or_refused(tmp_path, suffix, most):
+    ss.save_signal(tmp_path / f"a{suffix}", np.c_[V, V], most)
+    assert ss.load_signal(tmp_path / f"a{suffix}", 0).rate == most
+    with pytest.raises(ValueError, match="cannot hold a rate"):
+        ss.save_signal(tmp_path / f"a{suffix}", np.c_[V, V], most + 1)
+
+
+@pytest.mark.filterwarnings("ignore:Stored array in format 3.0")
+def test_names_outside_ascii_in_a_npy_file(tmp_path):
+    np.save(tmp_path / "a.npy", np.rec.fromarrays([V, V[::-1]], names=["温度", "ω"]))
+    assert ss.load_signal(tmp_path / "a.npy", variable="array.温度").samples.tolist() == V
+
+
+def test_matlab_73_has_its_axes_reversed_and_may_hold_a_sparse_matrix_of_zeros(tmp_path):
+    z = np.arange(24.0).reshape(2, 3, 4) * (1 + 2j)
+    with h5py.File(tmp_path / "a.mat", "w", userblock_size=512) as file:
+        file["z"] = np.rec.fromarrays([z.T.real, z.T.imag], names=["real", "imag"])
+        file["zeros/jc"] = np.zeros(3, np.uint64)
+        file["zeros"].attrs["MATLAB_sparse"] = np.uint64(5)
+        for name in file:
+            file[name].attrs["MATLAB_class"] = np.bytes_("double")
+    with open(tmp_path / "a.mat", "r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
+    np.testing.assert_array_equal(ss.load_signal(tmp_path / "a.mat", "all", "z").samples, z)
+    zeros = ss.load_signal(tmp_path / "a.mat", "all", "zeros").samples
+    np.testing.assert_array_equal(zeros, np.zeros((5, 2)))
+
+
 def test_each_variable_has_its_own_rate_beside_other_things(tmp_path):
     parts = {"ecg": {"x": V, "fs": 360}, "ppg": {"x": V[::-1], "fs": 125}, "note": "hello"}
     scipy.io.savemat(tmp_path / "a.mat", parts)

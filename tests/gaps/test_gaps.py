@@ -96,6 +96,74 @@ def test_tiny_constant_and_mostly_missing_recordings():
         assert np.abs(ss.fill_gaps(np.where(missing, np.nan, x))).max() < 10, seed
 
 
+HOUR = np.arange(24 * 60)
+DAYS_LOST = (HOUR % 240 >= 200) & (HOUR % 240 < 224)
+
+
+def weather(seed=0):
+    rng, day = np.random.default_rng(seed), np.sin((HOUR % 24 - 6) * np.pi / 12).clip(0)
+    sun = np.round(800 * day * np.repeat(rng.uniform(0.2, 1, 60), 24))
+    rain = np.round(rng.exponential(3, len(HOUR)) * np.repeat(rng.random(240) < 0.06, 6), 1)
+    humidity = np.round(95 - 40 * day + np.repeat(rng.normal(0, 10, 60), 24)).clip(0, 100)
+    steps = np.cumsum((rng.random(len(HOUR)) < 0.02) * rng.normal(size=len(HOUR)))
+    return sun, rain, humidity, steps
+
+
+def test_fills_keep_to_a_floor_a_ceiling_and_a_steady_rise_or_fall():
+    sun, rain, humidity, _ = weather()
+    x = np.column_stack([sun, rain, humidity, sun.cumsum(), -sun.cumsum()])
+    filled = ss.fill_gaps(np.where(DAYS_LOST[:, None], np.nan, x))
+    assert filled[:, :2].min() == 0 and filled[:, 2].max() == 100
+    assert np.diff(filled[:, 3]).min() >= 0 >= np.diff(filled[:, 4]).max()
+    ours, lines = filled_and_lines(sun, DAYS_LOST)
+    assert ours > lines + 3
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_flat_series_do_not_lose_to_lines(seed):
+    for x in weather(seed)[1::2]:
+        ours, lines = filled_and_lines(x, DAYS_LOST)
+        assert ours > lines - 0.01
+
+
+@pytest.mark.parametrize("offset", [0, 100])
+def test_clipped_peaks_rise_above_the_known_samples(offset):
+    x = np.round(60 * NOTE[:2000])
+    clipped = np.abs(x) > 80
+    filled = ss.fill_gaps(np.where(clipped, np.nan, x + offset)) - offset
+    assert np.abs(filled - x).max() < 5 < np.abs(x).max() - 80
+
+
+def test_bounds_longest_and_none():
+    x = np.sin(0.2 * T[:400])
+    x[[*range(4, 12), *range(200, 230)]] = np.nan
+    filled = ss.fill_gaps(x, bounds=(None, 0.5), longest=8)
+    assert filled[4:12].tolist() == [0.5] * 8 and np.isnan(filled[200:230]).all()
+    np.testing.assert_array_equal(filled[12:200], x[12:200])
+    both = ss.fill_gaps(np.c_[x, x], bounds=([0, -0.5], np.inf))[200:230]
+    assert both.min(axis=0).tolist() == [0, -0.5]
+    assert ss.fill_gaps([1, None, 3]).tolist() == pytest.approx([1, 2, 3])
+    for options in ({"bounds": (1, 0)}, {"bounds": 3}, {"longest": -1}):
+        with pytest.raises(ValueError, match=next(iter(options))):
+            ss.fill_gaps(x, **options)
+
+
+def test_a_mostly_missing_decay_comes_back_as_from_recover():
+    rng, n = np.random.default_rng(1), T[:256]
+    z = sum(
+        a * np.exp((2j * np.pi * f - 0.012) * n) for a, f in ((1, 0.13), (0.5, -0.3), (0.2, 0.4))
+    )
+    kept = np.sort(rng.permutation(256)[:64])
+    filled = ss.fill_gaps(np.where(np.isin(n, kept), z, np.nan))
+    recovered = ss.recover([(np.eye(256)[kept], z[kept])])
+    assert np.linalg.norm(z - filled) < 1.4 * np.linalg.norm(z - recovered) < np.linalg.norm(z) / 5
+
+
+def test_channels_along_the_first_axis_get_a_warning():
+    with pytest.warns(UserWarning, match="transpose"):
+        ss.fill_gaps(np.ones((3, 50)))
+
+
 @pytest.mark.parametrize(
     "samples, cause",
     [

@@ -29,7 +29,7 @@ def test_each_window_solves_the_papers_dense_problem(name, k, model, monkeypatch
     Fs = [F * (1 + 0.01 * t * (model == "changing")) for t in range(T)]
     dynamics = model and ss.Dynamics(F if model == "fixed" else Fs, 0.5, first)
     pairs, reports, weights = measure(x, k=k), [], {}
-    stream = ss.Stream(basis, P, 0.01, dynamics, on_window=reports.append)
+    stream = ss.Stream(basis, P, 0.01, dynamics, on_window=reports.append, robust=False)
     before_each_solve(monkeypatch, lambda block, window, w: weights.update({block: w}))
     estimate = run(stream, pairs)
 

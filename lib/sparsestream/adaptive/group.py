@@ -7,6 +7,7 @@ import numpy as np
 
 from .._checks import Array, Indices, Mask, Samples
 from .._state import Parts, State
+from ..faults.outliers import mixes_samples
 from ..faults.repair import Screen
 from ..faults.saturation import Limits
 from ..streams.estimator import Form
@@ -24,7 +25,8 @@ _INERTIA = 0.4  # older blocks then keep this share of their last estimate, to a
 _SOLVES_AT_START, _SOLVES_AT_END = 2, 3  # of the whole window, as no other push teaches its frames
 _FEWEST_SOLVES = 8  # a stream of a block or two makes up for the pushes that it lacks
 
-# With enough measurements, the spectra keep up on one solve a push: quick and whole in turns.
+# With enough measurements that mix the samples, the spectra keep up on one solve a push: quick and
+# whole in turns.
 _MOST_COMPRESSION = 6
 _SHORTEST, _LONGEST = 128, 512  # blocks
 _RATE_IN_TURNS = 1.4
@@ -34,8 +36,8 @@ _ONSET, _AFTER_ONSET = (
     3,
 )  # and after one that brings this much, so many pushes make both solves
 
-# Of `Layer.divergence`, for each measurement. Leads of one ECG or EEG have 0.1 to 0.3, and unrelated
-# signals 0.45 or more. A single solve is far noisier than that.
+# Of `Layer.divergence`, for each measurement. Leads of an ECG or an EEG have 0.1 to 0.3, and
+# unrelated signals 0.45 or more. A single solve is far noisier than that.
 _UNLIKE, _UNLIKE_MEMORY = 0.4, 0.65
 
 
@@ -80,7 +82,8 @@ class Group(State):
         self._estimate: Samples = np.empty((form.channels, 0), form.dtype)
         self._history = self._estimate.astype(np.complex64 if form.is_complex else np.float32)
         # The newest block's mean; and the baseline's constant, when it was last measured.
-        self._offset = self._level = np.zeros(form.channels, form.dtype)
+        self._offset: Samples = np.zeros(form.channels, form.dtype)
+        self._level = self._offset
 
     @property
     def outliers(self) -> int:
@@ -116,13 +119,16 @@ class Group(State):
         self._repeats.forget(self._start)
         self._extend(self._stop - old_stop, covered, silent)
 
-        self._learn(max(self._stop - max(_NEWEST * N, covered + N), self._start), len(y))
+        self._learn(max(self._stop - max(_NEWEST * N, covered + N), self._start), phi)
 
-    def _learn(self, newest: int, m: int) -> None:
-        """The solves of a push that brought m rows. A quick one starts at sample `newest`."""
+    def _learn(self, newest: int, phi: Samples) -> None:
+        """The solves of a push that brought phi. A quick one starts at sample `newest`."""
         N, window = self._N, self._setting.window
         starting = self._block < max(window, _NEWEST + 1)
-        in_turns = window > _NEWEST and _SHORTEST <= N <= min(_LONGEST, _MOST_COMPRESSION * m)
+        in_turns = window > _NEWEST and _SHORTEST <= N <= min(
+            _LONGEST, _MOST_COMPRESSION * len(phi)
+        )
+        in_turns = in_turns and mixes_samples(phi)
         searched = self._start if self._stop <= HISTORY // 2 else newest
         if starting or not in_turns or self._block <= self._onset + _AFTER_ONSET:
             inertia = _INERTIA if self._solved_at == self._block - 1 else 0.0

@@ -169,8 +169,8 @@ def _varying_power(phi: Samples, y: Samples, offset: Samples, with_dark_level: b
             if with_dark_level
             else terms
         )
-        fit, _, spent, _ = np.linalg.lstsq(terms, y)
-        rest = y - terms @ fit
+        fit, _, rank, _ = np.linalg.lstsq(terms, y)
+        rest, spent = y - terms @ fit, int(rank)
     return (np.abs(rest) ** 2 + _ROUNDING * np.abs(y) ** 2).sum(axis=0) / (len(y) - spent)
 
 

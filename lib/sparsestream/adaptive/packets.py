@@ -57,7 +57,7 @@ class Packet(NamedTuple):
         )
 
     def has_orthogonal_rows(self) -> bool:
-        """Whether phi phi^H is near a multiple of the identity, by the spread of its eigenvalues."""
+        """Whether phi phi^H is near a multiple of the identity: its eigenvalues hardly spread."""
         gram = self.phi @ self.phi.conj().T
         return bool(np.vdot(gram, gram).real * len(gram) < _ORTHOGONAL * gram.trace().real ** 2)
 

@@ -13,7 +13,7 @@ from ..faults.first_look import JUMP, first_look
 from ..faults.outliers import Evidence, mixes_samples
 from ..faults.repair import Repair, count_outliers
 from .baseline import fit_baseline
-from .packets import TILE, Packet, Sensing
+from .packets import TILE, Sensing
 from .repeats import Repeats
 from .spectra import Layer, tile
 
@@ -121,7 +121,7 @@ class Posterior:
         shared = np.broadcast_to(baseline.seen, (channels, *baseline.seen.shape))
         seen = np.concatenate([shared, seen.reshape(channels, -1, len(sensing.y))], axis=1)
         is_copy = np.arange(seen.shape[1]) >= len(self._shapes)  # the baseline has a flat prior
-        self._atoms = Atoms(seen, 1.0 * is_copy)
+        self._atoms = Atoms(seen, is_copy.astype(float))
 
         coefficients, residuals = self._atoms.fit(rest[:, None])
         if (change := self._revise_repairs(residuals[:, 0], robust)).any():

@@ -27,9 +27,9 @@ def linearise(
         precision = (I - B^T B) / sigma^2
         score = (y_t - B^T L^-1 A^T y) / sigma^2
     """
-    v = expected_energy(departed, window.x, False, _LENT, _LENT)
+    v = expected_energy(departed, window.x, False, _LENT, _LENT).ravel()
     level, gain = noise.levels(window)
-    v, variance = v.ravel(), np.repeat(level / np.maximum(gain, TINY), v.shape[1])
+    variance = np.repeat(level / np.maximum(gain, TINY), len(departed))
     columns = np.flatnonzero((v * window.norms**2 > _NOTICEABLE * variance) & (variance > 0))
     L = np.empty((0, 0))
     if len(columns):

@@ -38,7 +38,7 @@ class Offset(State):
         return step * self._ones
 
     def measurements(self, window: Window) -> Array:
-        """What a level of 1 adds to a window's measurements: one column, or none if phi is blind."""
+        """What a level of 1 adds to a window's y: one column, or none if phi is blind to it."""
         ones = np.resize(self._ones, len(window.x))
         measured = [rows for rows in window.rows if rows.measured]
         parts = [rows.with_y(0 * rows.y).residual(ones, window.first) for rows in measured]

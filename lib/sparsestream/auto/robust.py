@@ -89,7 +89,7 @@ class RobustChannel(AutoChannel):
 
     def _imputed(self) -> dict[int, int]:
         packets = self._packets.items() if self._has_repairs else ()
-        return {end: np.count_nonzero(one.repair.rows) for end, one in packets if one.repair}
+        return {end: int(one.repair.rows.sum()) for end, one in packets if one.repair}
 
     def _suspects(self) -> list[int]:
         """The `end` of each new packet that has a repair, or whose residual looks wrong."""

@@ -30,7 +30,7 @@ class RowSums(NamedTuple):
 
     @classmethod
     def of(cls, phi: Samples) -> "RowSums":
-        energy, column_sums = np.vdot(phi, phi).real, phi.sum(axis=0)
+        energy, column_sums = float(np.vdot(phi, phi).real), phi.sum(axis=0)
         return cls(
             phi.sum(axis=1), energy, energy - np.vdot(column_sums, column_sums).real / len(phi)
         )

@@ -150,14 +150,14 @@ def _explained_by_spikes(phi: Samples, residual: Samples, suspects: Mask) -> Mas
 
 def mixes_samples(phi: Samples) -> bool:
     """Whether a sample reaches several rows. If not, any outlier could be a spike."""
-    reached = np.count_nonzero(phi, axis=0)
-    return bool(reached.max() > 1)
+    nonzero = phi != 0
+    return bool(np.count_nonzero(nonzero) > np.count_nonzero(nonzero.any(axis=0)))
 
 
 def _is_noise_like(rows: Samples) -> Mask:
     """For each row of phi, whether it is spread over all frequencies.
 
-    A row of a Fourier or a Hadamard matrix is not. A tone may show in that row alone, so it is kept.
+    A row of a Fourier or a Hadamard matrix is not. A tone may show in such a row alone.
     """
     power = np.abs(scipy.fft.fft(rows)) ** 2
     return np.mean(power**2, axis=1) < _NOISE_KURTOSIS * np.mean(power, axis=1) ** 2

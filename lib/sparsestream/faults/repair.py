@@ -24,7 +24,7 @@ _MEDIAN_SQUARE = 0.455  # of a standard Gaussian
 
 
 class Repair(NamedTuple):
-    """What stands in for the bad measurements of a packet. The arrays have an entry for each row."""
+    """What stands in for a packet's bad measurements. The arrays have an entry for each row."""
 
     rails: Samples  # see `rails_of`
     outliers: Mask
@@ -72,7 +72,7 @@ class Repair(NamedTuple):
 
 
 def count_outliers(repairs: Iterable[Repair | None]) -> int:
-    return sum([np.count_nonzero(repair.outliers) for repair in repairs if repair])
+    return sum([int(np.count_nonzero(repair.outliers)) for repair in repairs if repair])
 
 
 def _misjudged_by(precision: Samples, score: Samples, aside: Mask) -> float:

@@ -48,7 +48,7 @@ def greatest_excess(variance: float, rails: Samples) -> float:
     a bound, a packet that is nearly all at the rails could grow for ever: each larger estimate
     widens the prior, and so pushes the rows further out.
     """
-    share = max(np.count_nonzero(rails), 1) / (len(rails) + 2)
+    share = max(int(np.count_nonzero(rails)), 1) / (len(rails) + 2)
     return math.sqrt(variance) * max(_MOST_DEVIATIONS / ndtri(1 - share / 2), _LEAST_REACH)
 
 
@@ -58,8 +58,8 @@ def excess_over_rails(
     """The mean of ``t ~ N(precision^-1 natural, precision^-1)``, given that ``rails * t >= 0``.
 
     Expectation propagation (Minka, 2001) stands in for each bound by a Gaussian factor, which gives
-    t[i] the mean and the variance that the bound would. Also gives each factor's precision: how much
-    that row is still worth. It is 0 where `rails` is 0, as there is no bound.
+    t[i] the mean and the variance that the bound would. Also gives each factor's precision: how
+    much that row is still worth. It is 0 where `rails` is 0, as there is no bound.
     """
     bounded = rails != 0
     site_precision, site_natural = np.zeros(len(rails)), np.zeros_like(natural)

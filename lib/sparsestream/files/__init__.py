@@ -1,1 +1,9 @@
-"""Sound, arrays and text, read and written. Nothing is ever unpickled."""
+"""Reading and writing users' files.
+
+signals.py, measurements.py, writing.py   the three public functions; reading.py has what they share
+sound.py                                  WAV, FLAC, AIFF, Ogg and MP3
+arrays.py, variables.py                   NumPy's, MATLAB's and Octave's files
+text.py, layout.py, cells.py              tables in text; editing.py writes one back
+clocks.py, dates.py, units.py             where a sample rate comes from
+codes.py                                  numbers that stand for a missing sample
+"""

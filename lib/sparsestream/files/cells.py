@@ -1,6 +1,5 @@
 """Text as people and spreadsheets save it: its encoding, its delimiter and its cells."""
 
-import codecs
 import csv
 import math
 import re
@@ -16,20 +15,24 @@ _MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "<na>", "null", "none", "?",
 _MISSING |= {"-", "--", "---", "\u2013", "\u2014"}
 _NUMBER = re.compile(r"[-+]?((\d[\d.,' ]*|[.,]\d+)(e[-+]?\d+)?|inf(inity)?)", re.IGNORECASE)
 _STAMP = re.compile(r"\d+[-/:]\d|\d+\.\d+\.\d{4}|\w{3,9} \d+,? \d{4}|\d+[- ]\w{3,9}[- ]\d")
+_SNIFFED = 400  # bytes
 _CONTROLS = [chr(code) for code in range(9)]
 
 
+def encoding_of(raw: bytes) -> str:
+    """Go by the byte-order mark, or else by where the zero bytes are."""
+    for encoding in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be"):
+        if raw.startswith("\ufeff".encode(encoding)):
+            return encoding
+    head = raw[:_SNIFFED]
+    if head.count(0) > len(head) / 4:
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    return "utf-8"
+
+
 def decode(raw: bytes) -> str:
-    """Go by the byte-order mark. Without one any code page will do: digits are the same in all."""
-    head = raw[:400]
-    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif head.count(0) > len(head) / 4:
-        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    else:
-        encoding = "utf-8"
+    """If it is not Unicode, any code page will do: digits are the same in all."""
+    encoding = encoding_of(raw)
     try:
         text = raw.decode(encoding)
     except UnicodeDecodeError:

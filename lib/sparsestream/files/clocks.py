@@ -7,9 +7,11 @@ import numpy as np
 
 from .._checks import Array, Indices, Samples
 from .reading import Rate, warn
-from .units import agreed, names_time, time_unit, words
+from .units import agreed, may_be_temperature, names_time, time_unit, words
 
-_COUNT = re.compile(r"n|i|id|index|idx|row|sample( #| index| number)?|unnamed: 0", re.IGNORECASE)
+_COUNT = re.compile(
+    r"n|i|id|index|idx|row|record|sample( #| index| number)?|unnamed: 0", re.IGNORECASE
+)
 _EPOCH = (6e8, 4.2e9)  # seconds since 1970, from 1989 to 2103
 _SERIAL = (32_000, 60_000)  # days since 1900, from 1987 to 2064
 _MOST_RESTORED = 100  # rows for each one that is there; beyond that the clock was reset
@@ -25,7 +27,8 @@ def rises(values: Samples) -> bool:
 
 def is_clock(column: Samples, name: str, leftmost: bool) -> bool:
     """Whether a column holds times or counts rows: by its name, or on the left by even steps."""
-    if names_time(name) or _COUNT.fullmatch(name):
+    is_temperature = not leftmost and may_be_temperature(name)
+    if (names_time(name) and not is_temperature) or _COUNT.fullmatch(name):
         if rises(column) or column.dtype.kind != "f" or len(column) < 20:
             return rises(column)
         return bool(np.mean(column[1:] > column[:-1]) > 0.9)  # it was reset, or it wraps around

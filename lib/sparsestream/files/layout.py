@@ -14,6 +14,8 @@ COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A)|%|//)\s*")  # but not a spreads
 _GARBLED = re.compile(r"#[A-Z/0]+[!?]|\(?[-+]?\d*[.,]\d+\S?\d*")  # #DIV/0!, (0.5), 0.5x
 _ANNOTATED = re.compile(r"([a-z]+ |[<>~] ?)[-+]?\d*[.,]\d+|[-+]?\d*[.,]\d+ \w+")  # about 0.5, 0.5 V
 
+_SMALL_TABLE = 30  # lines, at the most
+
 Row = tuple[int, list[str]]  # a line's number from 1, and its cells
 
 
@@ -35,6 +37,7 @@ def find_layout(
     """The layout of a table that starts with `lines`. Some `later` ones show its punctuation."""
     delimiter = find_delimiter([line for _, line in content(lines + later)], decimal)
     rows = [(n, split(line, delimiter)) for n, line in content(lines)]
+    rows = rows[_after_small_table(rows) :]
     beside = _take_settings(rows)
     numeric = [cells for _, cells in rows if "number" in map(kind_of, cells)]
     if not numeric:
@@ -60,7 +63,7 @@ def find_layout(
         split(COMMENT.sub("", line, 1) if COMMENT.match(line) else line, delimiter)
         for line in titles
     ]
-    names = _names(above[-2:], kinds)
+    names = _names(above[-3:], kinds, rows[first][1])
     # A setting is a line of prose, a name and its value in two cells, or a name above its value.
     notes = [
         "\t".join(cells) if cells and not re.search(r"\d", cells[0]) else line
@@ -108,6 +111,22 @@ def _take_settings(rows: list[Row]) -> list[str]:
     return settings
 
 
+def _after_small_table(rows: list[Row]) -> int:
+    """Where the data's header is, if a smaller table stands above it; and else 0.
+
+    A new header shows that, if it follows a blank line or a row of another width.
+    """
+    for place in range(min(len(rows) // 2, _SMALL_TABLE), 0, -1):
+        (line_above, above), (line, cells) = rows[place - 1 : place + 1]
+        is_header = len(cells) > 1 and set(map(kind_of, cells)) - {"empty"} == {"text"}
+        is_new = all(cells != earlier for _, earlier in rows[:place])
+        is_apart = line > line_above + 1 or not any(above) or len(above) != len(cells)
+        has_numbers = any(kind_of(cell) == "number" for _, row in rows[:place] for cell in row)
+        if is_header and is_new and is_apart and has_numbers and len(rows[place + 1][1]) > 1:
+            return place
+    return 0
+
+
 def _first_data_row(rows: list[Row], kinds: list[str]) -> int:
     """Where titles and headers end. A damaged first row of data must not pass for one of them."""
     for start, (line, cells) in enumerate(rows):
@@ -120,19 +139,15 @@ def _first_data_row(rows: list[Row], kinds: list[str]) -> int:
             if damaged and (got, kind) == ("text", "number"):
                 raise ValueError(f"line {line}: {cell!r} is not a number")
         fits = all(got in (kind, "empty") or kind == "text" for _, got, kind in columns)
-        if (
-            fits
-            and len(cells) >= len(kinds)
-            and any(g == k != "text" != g != "empty" for _, g, k in columns)
-        ):
+        has_value = any(got == kind and got in ("number", "stamp") for _, got, kind in columns)
+        if fits and has_value and len(cells) >= len(kinds):
             break
     else:
         raise ValueError("no line holds a full row of numbers")
     # Rows just above belong to the data if they have its time, are missing, or repeat a mark.
     while start and len(cells := rows[start - 1][1]) == len(kinds):
-        timed = (
-            start > 1 and len(kinds) > 1 and kind_of(cells[0]) == kinds[0] in ("number", "stamp")
-        )
+        starts_with_time = kinds[0] in ("number", "stamp") and kind_of(cells[0]) == kinds[0]
+        timed = start > 1 and len(kinds) > 1 and starts_with_time
         blank = not cells[0] and set(cells) <= {"", "-"}  # or a row of units, with none to give
         missing = all(kind_of(cell) == "empty" for cell in cells) and (len(kinds) == 1 or not blank)
         if not (timed or missing or (start > 2 and cells == rows[start - 2][1])):
@@ -174,8 +189,11 @@ def _is_numbered_header(rows: list[list[str]]) -> bool:
     return False
 
 
-def _names(above: list[list[str]], kinds: list[str]) -> list[str]:
-    """The columns' names from the last two lines above the data, of which one may hold units."""
+def _names(above: list[list[str]], kinds: list[str], first_row: list[str]) -> list[str]:
+    """The columns' names from the last lines above the data, of which one may hold units."""
+    if len(above) == 3 and len(set(map(len, above))) == 1 and is_unit(above[1][0] or "?"):
+        above = above[:2]  # the third says how each column was processed
+    above = above[-2:]
     names, width = above[-1] if above else [], len(kinds)
     if len(above) == 2 and len(above[0]) == len(names) and any(names):
         units = [is_unit(cell) for cell in names[:width]]
@@ -183,5 +201,7 @@ def _names(above: list[list[str]], kinds: list[str]) -> list[str]:
             pairs = zip(above[0], (unit.strip("-()[]") for unit in names), strict=True)
             names = [f"{name} ({unit})" if unit else name for name, unit in pairs]
     names = names + [""] * (len(names) == width - 1 and kinds[-1] == "empty")
+    has_row_names = width > 2 and (kinds[0] == "text" or first_row[0].isdigit())
+    names = [""] * (len(names) == width - 1 and has_row_names) + names  # as R writes them
     # A line of prose has more words than the table has columns; a header may name a few more.
     return names if width <= len(names) <= width + 2 * (width > 1) else []

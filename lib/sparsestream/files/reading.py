@@ -3,10 +3,12 @@
 import numbers
 import os
 import re
+import threading
 import unicodedata
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
@@ -14,11 +16,25 @@ from typing import NamedTuple
 from .._checks import Array, Samples
 
 FilePath = str | os.PathLike[str]
+_DOUBTS: ContextVar[list[str] | None] = ContextVar("doubts", default=None)
+_FILTERS = threading.RLock()
 
 
 class Rate(NamedTuple):
     hertz: float
     source: str
+
+
+@dataclass(frozen=True)
+class Source:
+    """A text file whose table has a line for each row. Places count a line's cells from 0."""
+
+    raw: bytes
+    delimiter: str
+    mark: str  # the decimal mark
+    start: int  # the number of the first line of data, from 1
+    numbers: list[int]  # the place of each of the table's columns
+    stamps: list[int]  # and of each column of dates or times of day
 
 
 @dataclass(eq=False)
@@ -33,12 +49,14 @@ class Table:
         The rate that the file states.
     clocks : dict
         Times that are not among the columns, such as dates, by their names.
+    source : Source or None
     """
 
     values: Samples
     names: list[str] | None = None
     rate: Rate | None = None
     clocks: dict[str, Array] = field(default_factory=dict)
+    source: Source | None = None
 
 
 class _OutOfMemory(MemoryError, ValueError):
@@ -67,7 +85,27 @@ def head_of(file: Path, size: int) -> bytes:
 
 
 def warn(message: str) -> None:
-    warnings.warn(message, stacklevel=2)
+    """Give a warning, or add it to the `doubts` that this thread is collecting."""
+    if (collected := _DOUBTS.get()) is None:
+        warnings.warn(message, stacklevel=2)
+    else:
+        collected.append(message)
+
+
+@contextmanager
+def doubts() -> Iterator[list[str]]:
+    token = _DOUBTS.set(collected := list[str]())
+    try:
+        yield collected
+    finally:
+        _DOUBTS.reset(token)
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Ignore another library's warnings. The filters are global, so threads take turns."""
+    with _FILTERS, warnings.catch_warnings(action="ignore"):
+        yield
 
 
 def pick(keyword: str, wanted: int | str | None, names: list[str]) -> int:

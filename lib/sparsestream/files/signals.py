@@ -1,20 +1,26 @@
 """`load_signal`: a recording from any of the formats."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from .._checks import Samples, choice, flag, positive_number
 from .arrays import read_array
 from .clocks import is_clock, timing
-from .reading import FilePath, Rate, Table, head_of, pick, reading
+from .codes import checked_codes, warn_of_codes, without_codes
+from .editing import Original
+from .reading import FilePath, Rate, Table, doubts, head_of, pick, reading, warn
 from .sound import SOUND, read_sound
 from .text import TEXT, read_table
 from .variables import ARRAYS, is_octave_text
 
 FORMATS = SOUND + ARRAYS + TEXT
+_WIDEST_TABLE = (
+    100  # columns; a text file with more, and fewer rows, surely has time along its rows
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,11 +35,15 @@ class Signal:
         Samples per second, if it is known.
     rate_source : str or None
         Where the rate came from, in words.
+    names : list of str or None
+        Those of the channels, if the file has any.
     """
 
     samples: Samples
     rate: float | None
     rate_source: str | None = None
+    names: list[str] | None = None
+    _original: Original | None = field(default=None, repr=False)
 
 
 def load_signal(
@@ -46,6 +56,7 @@ def load_signal(
     restore_rows: bool = False,
     header: bool | None = None,
     frames: bool = False,
+    missing: Any = None,
 ) -> Signal:
     """Read a recording from a sound file, a .npy, .npz or .mat file, or a table in text.
 
@@ -67,6 +78,8 @@ def load_signal(
         Whether a first line of numbers names the columns, where the file leaves that in doubt.
     frames : bool
         Whether the array is a stack of frames, to be given as stored: one in each row.
+    missing : number, str, or a list of them, optional
+        Codes that stand for a missing sample, such as -9999. Else a likely one gets a warning.
 
     Returns
     -------
@@ -77,9 +90,11 @@ def load_signal(
     given = None if rate is None else Rate(positive_number("rate", rate), "the rate given")
     restore_rows, frames = flag("restore_rows", restore_rows), flag("frames", frames)
     header = None if header is None else flag("header", header)
-    with reading(path) as file, warnings.catch_warnings(record=True, action="always") as doubts:
-        table = _read(file, variable, decimal, header)
-        samples = table.values
+    codes, words = checked_codes(missing)
+    with reading(path) as file, doubts() as collected:
+        table = _read(file, variable, decimal, header, words)
+        table.values = samples = without_codes(table.values, codes)
+        names, chosen, times = None, list[int](), list[int]()
         if samples.ndim == 3 and not (frames or channel == "all"):
             raise ValueError(
                 f"it has shape {samples.shape}; pass frames=True for a stack of frames"
@@ -89,7 +104,17 @@ def load_signal(
                 f"frames must be the rows of a 2-D array, not of shape {samples.shape}"
             )
         if samples.ndim == 2 and not frames:
-            samples = _channels(table, channel, timed=file.suffix.lower() not in SOUND)
+            is_sound = file.suffix.lower() in SOUND
+            _turn_upright(table)
+            chosen, times = _channels(table, channel, timed=not is_sound)
+            samples = np.ascontiguousarray(table.values[:, chosen])
+            names = table.names and [table.names[c] for c in chosen]
+            if missing is None and not (is_sound or np.iscomplexobj(samples)):
+                for i, column in enumerate(samples.T):
+                    warn_of_codes(column, f"channel {names[i] if names else i!r}")
+            samples = (
+                samples if channel == "all" and channel not in (names or []) else samples[:, 0]
+            )
         clocks = {name: t for name, t in table.clocks.items() if len(t) == len(samples)}
         found, places = timing(clocks, table.rate, restore_rows)
         if places is not None:
@@ -99,14 +124,25 @@ def load_signal(
             raise ValueError(f"sample {np.nonzero(np.isinf(samples))[0][0]} is infinite")
         if np.isnan(samples).all():
             raise ValueError("it has no samples")
-    for doubt in doubts:
-        if doubt.category is UserWarning and not (given and "pass rate=" in str(doubt.message)):
-            warnings.warn(f"{file.name}: {doubt.message}", stacklevel=2)
-    return Signal(samples, *(given or found or (None, None)))
+    for doubt in collected:
+        if not (given and "pass rate=" in doubt):
+            warnings.warn(f"{file.name}: {doubt}", stacklevel=2)
+    original = None
+    if table.source and chosen:
+        cells, clock_cells = ([table.source.numbers[c] for c in some] for some in (chosen, times))
+        places = np.arange(len(samples)) if places is None else places
+        as_read = samples.reshape(len(samples), -1).copy()
+        original = Original(table.source, cells, clock_cells, as_read, places)
+    hertz, source = given or found or (None, None)
+    return Signal(samples, hertz, source, names, original)
 
 
 def _read(
-    file: Path, variable: int | str | None, decimal: str | None, header: bool | None
+    file: Path,
+    variable: int | str | None,
+    decimal: str | None,
+    header: bool | None,
+    missing: list[str],
 ) -> Table:
     suffix = file.suffix.lower()
     if suffix not in FORMATS:
@@ -121,30 +157,41 @@ def _read(
     if suffix in SOUND:
         return read_sound(file)
     mark = None if decimal is None else choice("decimal", decimal, (".", ","))
-    return read_table(file.read_bytes(), mark, header)
+    return read_table(file.read_bytes(), mark, header, missing)
 
 
-def _channels(table: Table, channel: int | str | None, timed: bool) -> Samples:
-    """The chosen columns. If the table is `timed`, those that hold times join its clocks."""
-    values, names = table.values, table.names
-    if names is None and values.shape[1] > len(values):  # time runs along the longer axis
-        beside = [len(times) for times in table.clocks.values()]
-        if len(values) not in beside and not (len(values) > 2 and _counts_from_zero(values[:, 0])):
-            values = values.T
-    width = values.shape[1]
-    names = names or [""] * width
-    clocks = [
-        c for c in range(width * (timed and width > 1)) if is_clock(values[:, c], names[c], c == 0)
-    ]
+def _turn_upright(table: Table) -> None:
+    """Time runs along the longer axis, unless names, times or text show it to run down the rows."""
+    values, source = table.values, table.source
+    rows, width = values.shape
+    if table.names is not None or rows >= width:
+        return
+    has_times = rows in [len(times) for times in table.clocks.values()]
+    has_text_inside = source is not None and np.ptp(source.numbers) >= width
+    if has_times or has_text_inside or (rows > 2 and _counts_from_zero(values[:, 0])):
+        return
+    if source and rows > 1 and width <= _WIDEST_TABLE:
+        warn(f"its {rows} rows were taken for channels of {width} samples; if not, add a header")
+    table.values, table.source = values.T, None
+
+
+def _channels(table: Table, channel: int | str | None, timed: bool) -> tuple[list[int], list[int]]:
+    """The chosen columns. If the table is `timed`, also those of times, which join its clocks."""
+    values, width = table.values, table.values.shape[1]
+    names = table.names or [""] * width
+    clocks = []
+    if timed and width > 1:
+        # Beside dates, a first column that rises evenly is a reading, unless it counts the rows.
+        may_lead = not table.clocks or bool(np.all(values[:, 0] % 1 == 0))
+        clocks = [c for c in range(width) if is_clock(values[:, c], names[c], c == 0 and may_lead)]
     empty = np.atleast_1d(np.isnan(values).all(axis=0))
     others = [c for c in range(width) if c not in clocks and not empty[c]] or [width - 1]
+    clocks = [c for c in clocks if c not in others]
+    table.clocks |= {names[c]: values[:, c] for c in clocks}
     if channel == "all" and channel not in names:
-        chosen: int | list[int] = others
-    else:
-        only = others[0] if channel is None and len(others) == 1 else channel
-        chosen = pick("channel", only, names)
-    table.clocks |= {names[c]: values[:, c] for c in clocks if c not in others}
-    return np.ascontiguousarray(values[:, chosen])
+        return others, clocks
+    only = others[0] if channel is None and len(others) == 1 else channel
+    return [pick("channel", only, names)], clocks
 
 
 def _counts_from_zero(column: Samples) -> bool:

@@ -1,8 +1,9 @@
 """Sound files. The header's length is checked against the file, and supplied if unknown."""
 
 import io
+import re
 import struct
-import warnings
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ import numpy as np
 import scipy.io.wavfile
 
 from .._checks import Array
-from .reading import Rate, Table, warn
+from .reading import Rate, Table, quietly, warn
 
 # How each is written. The last two lose detail.
 _ENCODINGS = {
@@ -23,6 +24,9 @@ SOUND, LOSSY = (".wav", ".wave", *_ENCODINGS), (".ogg", ".oga", ".mp3")
 _UNKNOWN_LENGTH = 0x7F000000  # a recorder that cannot seek claims this many bytes or more, or none
 _CUT_OFF = "it is cut off: it has fewer samples than its header says"
 _BLOCK = 2**15
+_FIRST_PAGE, _LAST_PAGE = 2, 4  # flags of an Ogg stream
+# What libsndfile writes as it is told. A WAV header has 32 bits for the bytes in a second.
+_HIGHEST_RATES = {"FLAC": 655_350, "AIFF": 2**30 - 1, "OGG": 200_000, "MP3": 48_000}
 
 
 def read_sound(path: Path) -> Table:
@@ -35,7 +39,10 @@ def read_sound(path: Path) -> Table:
             raise ValueError(_needs_soundfile(path)) from None
         samples, rate = _read_wav(raw)
     else:
-        samples, rate = _read_any(soundfile, raw)
+        links = [_read_any(soundfile, link) for link in _links(raw)]
+        if len({(part.shape[1], rate) for part, rate in links}) > 1:
+            raise ValueError("it chains streams with different rates or channels; split it")
+        samples, rate = np.concatenate([part for part, _ in links]), links[0][1]
     names = ["left", "right"] if samples.shape[1] == 2 else [""] * samples.shape[1]
     return Table(samples, names, Rate(float(rate), "the file's header") if rate > 0 else None)
 
@@ -45,15 +52,7 @@ def _needs_soundfile(path: Path) -> str:
 
 
 def _with_checked_length(raw: bytes) -> bytes:
-    """Refuse a WAV, AIFF or Ogg file that is cut off, and mend one that was written to a pipe."""
-    if raw.startswith(b"OggS"):
-        page = raw[raw.rfind(b"OggS\0") :]  # the last: it must be whole, and end the stream
-        if (
-            len(page) < 27
-            or not page[5] & 4
-            or len(page) < 27 + page[26] + sum(page[27:][: page[26]])
-        ):
-            raise ValueError("it is cut off: its last page is missing")
+    """Refuse a WAV or AIFF file that is cut off, and mend one that was written to a pipe."""
     order = {b"RIFF": "<I", b"RF64": "<I", b"RIFX": ">I", b"FORM": ">I"}.get(raw[:4])
     place = 12
     while order and place + 8 <= len(raw):
@@ -73,6 +72,30 @@ def _with_checked_length(raw: bytes) -> bytes:
     return raw
 
 
+def _links(raw: bytes) -> Iterator[bytes]:
+    """The whole streams that an Ogg file has one after another (RFC 3533); or any other file."""
+    if not raw.startswith(b"OggS"):
+        yield raw
+        return
+    start = place = unended = 0
+    while raw.startswith(b"OggS", place) and place + 27 <= len(raw):
+        flags, lengths = raw[place + 5], raw[place + 27 : place + 27 + raw[place + 26]]
+        unended += bool(flags & _FIRST_PAGE) - bool(flags & _LAST_PAGE)
+        place += 27 + raw[place + 26] + sum(lengths)
+        if not unended and place <= len(raw):
+            yield raw[start:place]
+            start = place
+    if start < place or raw.startswith(b"OggS"[: len(raw) - start or 5], start):
+        raise ValueError("it is cut off: its last page is missing")
+
+
+def _after_tags(raw: bytes) -> bytes:
+    """An MP3 without the ID3 tags at its start, whose lengths have seven bits to a byte."""
+    while raw.startswith(b"ID3") and len(raw) > 10:
+        raw = raw[10 + sum(byte << 7 * i for i, byte in enumerate(raw[9:5:-1])) :]
+    return raw
+
+
 def _read_any(soundfile: Any, raw: bytes) -> tuple[Array, int]:
     class Forward(soundfile.SoundFile):
         def seekable(self) -> bool:  # seeking fails at the end of a FLAC of unknown length
@@ -84,7 +107,7 @@ def _read_any(soundfile: Any, raw: bytes) -> tuple[Array, int]:
             while len(block := file.read(_BLOCK, always_2d=True)):
                 blocks.append(block)
             # The length of an MP3 is a guess, unless it has a tag that says.
-            stated = file.format != "MP3" or b"Xing" in raw[:4096] or b"Info" in raw[:4096]
+            stated = file.format != "MP3" or re.search(b"Xing|Info", _after_tags(raw)[:4096])
             if stated and sum(map(len, blocks)) < file.frames < 2**62:
                 raise ValueError(_CUT_OFF)
             return np.concatenate(blocks), file.samplerate
@@ -93,7 +116,7 @@ def _read_any(soundfile: Any, raw: bytes) -> tuple[Array, int]:
 
 
 def _read_wav(raw: bytes) -> tuple[Array, int]:
-    with warnings.catch_warnings(action="ignore"):
+    with quietly():
         try:
             rate, data = scipy.io.wavfile.read(io.BytesIO(raw))
         except MemoryError:
@@ -103,6 +126,12 @@ def _read_wav(raw: bytes) -> tuple[Array, int]:
     scale = 1.0 if data.dtype.kind == "f" else 2.0 ** (8 * data.itemsize - 1)
     samples = data / np.float64(scale) - (data.dtype.kind == "u")
     return samples[:, None] if samples.ndim == 1 else samples, rate
+
+
+def highest_rate(suffix: str, channels: int) -> int:
+    if suffix in _ENCODINGS:
+        return _HIGHEST_RATES[_ENCODINGS[suffix][0]]
+    return (2**32 - 1) // (4 * channels)
 
 
 def write_sound(path: Path, samples: Array, rate: float) -> None:

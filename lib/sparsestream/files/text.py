@@ -8,19 +8,23 @@ from typing import Any
 import numpy as np
 
 from .._checks import Array
-from .cells import NO_DELIMITER, decode, number, split
+from .cells import NO_DELIMITER, decode, kind_of, number, split
 from .dates import seconds_of
 from .layout import Layout, content, find_layout, usual_kind
-from .reading import Table, warn
+from .reading import Source, Table, warn
 
 TEXT = (".csv", ".tsv", ".tab", ".txt", ".text", ".dat", ".asc", ".lvm", "")
-_DRESSED = re.compile(r"[($€<>]?[-+]?\d*[.,]\d+ ?(\)|-|[^\d.,]{1,5})?")  # (0.5), 0.5-, 0.5 V
+_DRESSED = re.compile(r"[($€<>]?[-+]?\d*[.,]?\d+ ?(\)|-|[^\d.,]{1,5})?")  # (0.5), 0.5-, 70%
+_LABELS = "totals?|sum|summe|gesamt|mean|average|avg|median|min(imum)?|max(imum)?|std|count"
+_SUMMARY = re.compile(rf'(^|[\t,;|"])(grand |sub)?({_LABELS}):?([\s,;|"]|$)', re.IGNORECASE)
 _HEAD, _CHUNK = 2**15, 2**19  # characters
 
 
-def read_table(raw: bytes, decimal: str | None, header: bool | None) -> Table:
-    """The numeric columns of a text file, with NaN for missing cells."""
+def read_table(raw: bytes, decimal: str | None, header: bool | None, missing: list[str]) -> Table:
+    """The numeric columns of a text file, with NaN for empty cells and for `missing` words."""
     text = decode(raw)
+    for word in missing:
+        text = re.sub(rf'(?<![^\s,;|"]){re.escape(word)}(?![^\s,;|"])', "NaN", text)
     digits = re.search(r"^[ \t\"'+.,-]*\d", text, re.MULTILINE)
     head = _lines_from(text, 0, (digits.start() if digits else 0) + _HEAD)
     # A column may start with whole numbers, so look also where the next comma is.
@@ -31,15 +35,21 @@ def read_table(raw: bytes, decimal: str | None, header: bool | None) -> Table:
     start = sum(len(line) + 1 for line in lines[: layout.start - 1])
 
     stop, width = len(text), len(layout.kinds)
-    while stop > start:  # a spreadsheet's empty rows at the end are not samples
+    while stop > start:  # a spreadsheet's empty rows and totals at the end are not samples
         last = text.rfind("\n", 0, stop)
-        if text[last + 1 : stop].strip(" \t" + (layout.delimiter + '"') * (width > 1)):
+        line = text[last + 1 : stop].strip(" \t" + (layout.delimiter + '"') * (width > 1))
+        if line and not (last >= start and _is_summary(line, text[start : start + _HEAD])):
             break
         stop = last
     if "\n" not in text[start:stop] and (len(layout.names) != width or width > 2):
         return _one_row(split(text[start:stop], layout.delimiter), layout)
     pieces = [_columns(chunk, line, layout) for chunk, line in _chunks(text, start, stop, layout)]
-    return _table([np.concatenate(column) for column in zip(*pieces, strict=True)], layout)
+    return _table([np.concatenate(column) for column in zip(*pieces, strict=True)], layout, raw)
+
+
+def _is_summary(line: str, body: str) -> bool:
+    """Whether a line has a label such as "Total", which the first line of the body has not."""
+    return bool(_SUMMARY.search(line) and not _SUMMARY.search(body.partition("\n")[0]))
 
 
 def _lines_from(text: str, start: int, size: int) -> str:
@@ -108,30 +118,51 @@ def _one_row(cells: list[str], layout: Layout) -> Table:
     return Table(np.array(values, float).reshape(-1, 1), rate=layout.rate)
 
 
-def _table(columns: list[Any], layout: Layout) -> Table:
+def _table(columns: list[Any], layout: Layout, raw: bytes) -> Table:
     """The columns of numbers, and those of dates as clocks."""
-    kept: list[tuple[str, Array]] = []
-    clocks: dict[str, Array] = {}
+    kept: dict[int, Array] = {}
+    stamps: dict[int, list[str]] = {}
     names = layout.names or [""] * len(columns)
-    for name, kind, column in zip(names, layout.kinds, columns, strict=False):
+    for c, (name, kind, column) in enumerate(zip(names, layout.kinds, columns, strict=False)):
         cells = [] if kind in ("number", "text") else [c.strip(" \t'[]") for c in column.tolist()]
         if kind == "empty":  # in the first lines
             kind = usual_kind(cells)
             if kind == "number" or (kind == "empty" and name):
-                column, kind = (
-                    np.array([number(c, layout.mark) if c else np.nan for c in cells]),
-                    "number",
-                )
-        if kind == "number":
-            kept.append((name, column))
-        elif kind == "text" and name and (odd := list(filter(_DRESSED.fullmatch, column[:20]))):
-            warn(f"the column {name!r} was left out, as cells such as {odd[0]!r} are not numbers")
-        elif kind == "stamp":
-            if (seconds := seconds_of(cells, name)) is None:
-                warn(f"times such as {cells[0]!r} are unclear, so they give no rate; pass rate=")
-            elif np.nanmax(seconds) > np.nanmin(seconds):
-                clocks[f"{re.sub(r'[^a-zA-Z]', '', name) or 'time'} (s)"] = seconds
+                kept[c] = np.array([number(cell, layout.mark) for cell in cells])
+        elif kind == "number":
+            kept[c] = column
+        if kind == "stamp":
+            stamps[c] = cells
+        elif kind == "text" and (
+            odd := [cell for cell in column[:20] if _is_dressed(cell.strip())]
+        ):
+            which = f"the column {name or c!r}"
+            warn(f"{which} was left out, as cells such as {odd[0]!r} are not numbers")
     if not kept:
         raise ValueError("it holds no column of numbers")
-    values = np.column_stack([column for _, column in kept])
-    return Table(values, [name for name, _ in kept] if layout.names else None, layout.rate, clocks)
+    source = Source(raw, layout.delimiter, layout.mark, layout.start, list(kept), list(stamps))
+    clocks = _clocks([(names[c], cells) for c, cells in stamps.items()])
+    kept_names = [names[c] for c in kept] if layout.names else None
+    return Table(np.column_stack(list(kept.values())), kept_names, layout.rate, clocks, source)
+
+
+def _is_dressed(cell: str) -> bool:
+    return bool(_DRESSED.fullmatch(cell)) and kind_of(cell) == "text"
+
+
+def _clocks(stamps: list[tuple[str, list[str]]]) -> dict[str, Array]:
+    """Columns of stamps in seconds. One of dates and one of times of day make one clock."""
+    dates = [one for one in stamps if ":" not in max(one[1], key=len)]
+    times = [one for one in stamps if re.match(r"\d+:", max(one[1], key=len))]
+    if dates and times:
+        joined = [
+            f"{d} {t}" if d and t else "" for d, t in zip(dates[0][1], times[0][1], strict=True)
+        ]
+        stamps = [("time", joined)]
+    clocks = {}
+    for name, cells in stamps:
+        if (seconds := seconds_of(cells, name)) is None:
+            warn(f"times such as {cells[0]!r} are unclear, so they give no rate; pass rate=")
+        elif np.nanmax(seconds) > np.nanmin(seconds):
+            clocks[f"{re.sub(r'[^a-zA-Z]', '', name) or 'time'} (s)"] = seconds
+    return clocks

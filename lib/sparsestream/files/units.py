@@ -51,6 +51,12 @@ def names_time(name: str) -> bool:
     )
 
 
+def may_be_temperature(name: str) -> bool:
+    """Whether all that suits a clock is a "T" among other words, as in "AirT" or "T (C)"."""
+    others = [word for word in words(name) if word != "t" and word not in _FILLER]
+    return bool(others) and not names_time(" ".join(others)) and not set(others) & {"d", "h"}
+
+
 def time_unit(name: str) -> float | None:
     """The unit in a clock's name, in seconds: None if it has none, and NaN if it is unknown."""
     rest = [word for word in words(name) if word not in _TIME and word not in _FILLER]
@@ -62,7 +68,7 @@ def time_unit(name: str) -> float | None:
 
 def is_unit(cell: str) -> bool:
     """Whether a cell could stand in a row of units."""
-    known = r"-?|[(\[].*[)\]]|[mμunk]?(V|A|g|Hz|Pa)|(?i:(milli|micro)?volts?|sequence)"
+    known = r"-?|[(\[].*[)\]]|[mμunk]?(V|A|g|Hz|Pa)|TS|(?i:(milli|micro)?volts?|sequence)"
     return cell.lower() in _SECONDS or bool(re.fullmatch(known, cell))
 
 

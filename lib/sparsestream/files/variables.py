@@ -1,9 +1,9 @@
 """The arrays in NumPy's, MATLAB's and Octave's files, listed without being loaded."""
 
+import ast
 import io
 import math
 import re
-import warnings
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -17,9 +17,10 @@ import scipy.io
 import scipy.sparse
 
 from .cells import decode
-from .reading import head_of
+from .reading import head_of, quietly
 
 ARRAYS = (".npy", ".npz", ".mat")
+_LONGEST_HEADER = 40_000  # bytes; NumPy refuses over 10,000 characters
 _NUMERIC = re.compile(r"double|single|logical|sparse|u?int\d+")
 
 
@@ -78,7 +79,7 @@ def list_variables(path: Path, struct: str | None = None) -> dict[str, Variable]
 def _foreign_reader(expected: str = "what its name says") -> Iterator[None]:
     """NumPy, SciPy and h5py raise many kinds of error on a damaged file."""
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with quietly():
             yield
     except MemoryError:
         raise
@@ -92,6 +93,15 @@ def _member(path: Path, item: zipfile.ZipInfo) -> Iterator[IO[bytes]]:
         yield stream
 
 
+def _npy_header(stream: IO[bytes]) -> tuple[tuple[int, ...], np.dtype]:
+    version = np.lib.format.read_magic(stream)[0]
+    if version < 3:
+        return getattr(np.lib.format, f"read_array_header_{version}_0")(stream)[::2]
+    size = int.from_bytes(stream.read(4), "little")  # NumPy has no public reader for this version
+    header = ast.literal_eval(stream.read(min(size, _LONGEST_HEADER)).decode("utf-8"))
+    return header["shape"], np.lib.format.descr_to_dtype(header["descr"])
+
+
 def _npy(name: str, opener: Callable[[], Any], size: int) -> Iterator[tuple[str, Variable]]:
     def load(field: str | None = None) -> Any:
         with opener() as stream:
@@ -99,9 +109,7 @@ def _npy(name: str, opener: Callable[[], Any], size: int) -> Iterator[tuple[str,
         return array if field is None else array[field]
 
     with opener() as stream:
-        old = np.lib.format.read_magic(stream) == (1, 0)
-        read = np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0
-        shape, _, dtype = read(stream)
+        shape, dtype = _npy_header(stream)
     if dtype.hasobject:
         yield name, Variable(shape, "pickled", load)
     elif math.prod(shape) * dtype.itemsize > size:
@@ -173,8 +181,10 @@ def _hdf5(path: Path) -> dict[str, Variable]:
 
     def value(item: Any) -> Any:
         if "MATLAB_sparse" in item.attrs:
-            parts = value(item["data"]), item["ir"][()], item["jc"][()]
-            return scipy.sparse.csc_array(parts, (item.attrs["MATLAB_sparse"], len(parts[2]) - 1))
+            shape = int(item.attrs["MATLAB_sparse"]), len(item["jc"]) - 1
+            if "data" not in item:  # all zeros
+                return scipy.sparse.csc_array(shape)
+            return scipy.sparse.csc_array((value(item["data"]), item["ir"], item["jc"]), shape)
         if item.attrs.get("MATLAB_empty"):
             return np.empty((0, 0))
         array = np.asarray(item[()]).T

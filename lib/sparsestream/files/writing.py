@@ -1,6 +1,6 @@
 """`save_signal`: a recording in the format that its extension names."""
 
-import os
+import uuid
 from pathlib import Path
 from typing import Any
 
@@ -9,13 +9,17 @@ import scipy.io
 from numpy.typing import ArrayLike
 
 from .._checks import Samples, choice, numeric_array, positive_number
+from .editing import edited
 from .reading import FilePath
-from .signals import FORMATS
-from .sound import SOUND, write_sound
+from .signals import FORMATS, Signal
+from .sound import SOUND, highest_rate, write_sound
+from .text import TEXT
 from .variables import ARRAYS
 
 
-def save_signal(path: FilePath, samples: ArrayLike, rate: float | None = None) -> None:
+def save_signal(
+    path: FilePath, samples: ArrayLike, rate: float | None = None, *, like: Signal | None = None
+) -> None:
     """Write samples, unscaled, so that `load_signal` reads them back.
 
     Parameters
@@ -26,14 +30,28 @@ def save_signal(path: FilePath, samples: ArrayLike, rate: float | None = None) -
         Complex samples and pictures need .npy, .npz or .mat.
     rate : float, optional
         Sound needs it, and .npy cannot hold it.
+    like : Signal, optional
+        The signal that these samples replace, which also has their rate. If it came from a table
+        and `path` is text, that table is written as it was, but for the samples that differ.
     """
     file, samples = Path(path).expanduser().resolve(), numeric_array("samples", samples)
+    if like is not None:
+        if not isinstance(like, Signal):
+            raise ValueError(f"like must be a Signal from load_signal, not {type(like).__name__}")
+        if (len(samples), samples.size) != (len(like.samples), like.samples.size):
+            raise ValueError(
+                f"samples has shape {samples.shape}, but like has {like.samples.shape}"
+            )
+        rate = like.rate if rate is None else rate
     rate = None if rate is None else positive_number("rate", rate)
     suffix = check_format(Path(path), samples, rate)
     file.parent.mkdir(parents=True, exist_ok=True)
-    draft = file.with_name(f".{os.getpid()}.part{suffix}")
+    draft = file.with_name(f".{uuid.uuid4().hex}.part{suffix}")
     try:
-        _write(draft, suffix, samples, rate)
+        if like and like._original and suffix in TEXT:
+            draft.write_bytes(edited(like._original, samples.reshape(len(samples), -1)))
+        else:
+            _write(draft, suffix, samples, rate)
         draft.replace(file)
     finally:
         draft.unlink(missing_ok=True)
@@ -49,8 +67,10 @@ def check_format(file: Path, samples: Samples, rate: float | None) -> str:
     if suffix not in ARRAYS and (samples.ndim == 3 or np.iscomplexobj(samples)):
         what = "pictures" if samples.ndim == 3 else "complex samples"
         raise ValueError(f"{file.name} cannot hold {what}; write .npy, .npz or .mat")
-    if suffix in SOUND and not (rate and 1 <= rate < 2**31):
+    if suffix in SOUND and not (rate and rate >= 1):
         raise ValueError(f"{file.name} is a sound file, which needs a sample rate of 1 Hz or more")
+    if suffix in SOUND and rate and round(rate) > (most := highest_rate(suffix, samples[0].size)):
+        raise ValueError(f"{file.name} cannot hold a rate over {most:,} Hz; write .npz or .mat")
     return suffix
 
 
@@ -73,7 +93,7 @@ def _write(file: Path, suffix: str, samples: Samples, rate: float | None) -> Non
         np.savetxt(
             file,
             samples,
-            "%.17g" if rate else "%.16e",
+            "%s" if rate else "%.16e",
             delimiter,
             header=delimiter.join(names),
             comments="",

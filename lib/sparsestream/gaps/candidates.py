@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._checks import Array, Indices
+from .._checks import Array, Indices, Mask
 from .autoregression import janssen
 from .copies import copied
 
@@ -17,8 +17,15 @@ _MODELS = (
     (512, REACH, 4, 1),
     (2048, REACH, 4, 24),
 )
+_KNOWN_PER_ORDER = 3  # samples, as Janssen advises
 _SHORTEST_COPY = 8
+_SCATTERED = 8  # gaps; with no more, a solve is never too slow
 _WIDEST = 2e9  # operations for one banded solve; the order is halved until it needs fewer
+
+
+def runs(missing: Mask) -> Indices:
+    """The gaps, as rows."""
+    return np.flatnonzero(np.diff(missing, prepend=False, append=False)).reshape(-1, 2)
 
 
 def groups(gaps: Indices, span: int) -> Iterator[Indices]:
@@ -57,8 +64,8 @@ def candidates(x: Array, wanted: Indices, longest: int) -> Array:
 
 def _usable_order(order: int, unknown: Indices, size: int) -> int:
     """As much of an order as the known samples support, and as scattered gaps leave time for."""
-    order, count = min(order, (size - len(unknown)) // 3), len(unknown)
-    scattered = np.count_nonzero(np.diff(unknown) > 1) > 8
+    order, count = min(order, (size - len(unknown)) // _KNOWN_PER_ORDER), len(unknown)
+    scattered = np.count_nonzero(np.diff(unknown) > 1) > _SCATTERED
     while scattered and count * min(count, order * count / size) ** 2 > _WIDEST:
         order //= 2
     return order

@@ -8,6 +8,8 @@ from .._checks import Array, Mask
 
 _SIDE = 64  # samples on each side that are compared, or the gap's length if that is more
 _COPIES = 6
+_APART = 9  # samples, within which only the best match counts
+_TINY = 1e-30
 
 
 def copied(lines: Array, missing: Mask, first: int, stop: int) -> Array:
@@ -21,10 +23,10 @@ def copied(lines: Array, missing: Mask, first: int, stop: int) -> Array:
     size, places = next_fast_len(len(x), real=True), len(x) - len(own) + 1
     products = rfft([x, x, x * x], size) * rfft([own, known, known], size).conj()
     cross, sums, squares = irfft(products, size)[:, :places]
-    misfit = (squares - sums**2 / known.sum() - 2 * cross + own @ own).clip(1e-30)  # but for level
+    misfit = (squares - sums**2 / known.sum() - 2 * cross + own @ own).clip(_TINY)  # but for level
     lost = np.append(0, np.cumsum(missing))
     whole = lost[stop - low :][:places] - lost[first - low :][:places] < (stop - first) / 2
-    usable = np.flatnonzero(whole & (misfit == minimum_filter1d(misfit, 9)))
+    usable = np.flatnonzero(whole & (misfit == minimum_filter1d(misfit, _APART)))
     if not len(best := usable[np.argsort(misfit[usable])[:_COPIES]]):
         return lines[first:stop]
     shares = (misfit[best[0]] / misfit[best]) ** 2

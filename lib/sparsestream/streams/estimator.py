@@ -106,6 +106,11 @@ class Estimator(State, ABC):
     def __copy__(self) -> Self:
         return copy.deepcopy(self)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Own every array, as pickle's protocol 5 may lend read-only ones."""
+        functions = {id(value): value for value in state.values() if callable(value)}
+        self.__dict__ = copy.deepcopy(state, functions)
+
     def _all_or_nothing(self, step: Callable[[Self], Samples]) -> Samples:
         """Take a step on a fork, and become that fork only if all went well."""
         before, draft = self.__dict__, self.fork()

@@ -8,7 +8,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 import pandas as pd
-from threadpoolctl import threadpool_limits
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from sparsestream import load_signal
 
@@ -20,7 +20,7 @@ from . import costs, race
 # (N, P, pushes): ten times the length, then longer windows, then longer blocks.
 _SIZES = [(256, 5, 128), (256, 5, 1280), *((256, P, 128) for P in (10, 20, 50))]
 _SIZES += [(N, 5, 32) for N in (512, 1024, 2048)]
-_PACKAGES = ("numpy", "scipy", "numba", "scikit-learn", "skglm", "celer", "filterpy")
+_PACKAGES = ("numpy", "scipy", "numba", "scikit-learn", "skglm", "celer", "spams-bin", "filterpy")
 
 
 def _processor() -> str:
@@ -42,7 +42,9 @@ def main() -> None:
         "profile": lambda: costs.profile(CHIRPS + FRAMES),
         "same_phi": lambda: costs.same_phi(CHIRPS + FRAMES, repeats=5),
         "estimators": lambda: costs.estimators(repeats=3),
-        "adaptive": lambda: costs.adaptive([64, 256, 512, 1024, 2048]),
+        "adaptive": lambda: costs.adaptive(
+            [(256, 2), (256, 4), (256, 8), (64, 4), (512, 4), (1024, 4), (2048, 4)]
+        ),
         "video": lambda: costs.video([32, 64]),
         "scaling": lambda: costs.scaling(_SIZES),
         "first": costs.first_calls,
@@ -58,6 +60,7 @@ def main() -> None:
 
     print(_processor(), f"Python {platform.python_version()}", sep=", ", end=", ")
     print(*(f"{name} {version(name)}" for name in _PACKAGES), sep=", ")
+    print("BLAS kernels:", *(pool.get("architecture", "") for pool in threadpool_info()))
     options.folder.mkdir(parents=True, exist_ok=True)
     use_style()
     with threadpool_limits(1):

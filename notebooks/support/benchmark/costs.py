@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from functools import partial
 from itertools import cycle, islice
 
@@ -89,7 +90,7 @@ def _mishmash(block_length: int, blocks: int, channels: int = 0) -> Measurements
 
 
 def estimators(repeats: int) -> pd.DataFrame:
-    """Each estimator's median push at N = 256 and R = 4, under one BLAS thread and the default."""
+    """Each estimator's mean push at N = 256 and R = 4, under one BLAS thread and the default."""
     makers: dict[str, Callable[[], Estimator]] = {
         "Stream": partial(Stream, LOT(256)),
         "Stream, refine=True": partial(Stream, LOT(256), refine=True),
@@ -105,19 +106,19 @@ def estimators(repeats: int) -> pd.DataFrame:
     rows = {}
     for name in makers:
         times = in_turns({case: partial(run, name, *how) for case, how in cases.items()}, repeats)
-        rows[name] = {f"{case} (ms)": np.median(values) for case, values in times.items()}
+        rows[name] = {f"{case} (ms)": values[8:].mean() for case, values in times.items()}
     return pd.DataFrame(rows).T
 
 
-def adaptive(block_lengths: Iterable[int]) -> pd.DataFrame:
-    """Time and memory of `AdaptiveStream` at R = 4, once its window is full."""
+def adaptive(sizes: Iterable[tuple[int, int]]) -> pd.DataFrame:
+    """Time and memory of `AdaptiveStream` for each (N, R), once its window is full."""
     rows = {}
-    for N in block_lengths:
-        stream, pairs = AdaptiveStream(N), list(_mishmash(N, 12 if N > 512 else 48))
-        times = push_times(stream, pairs[:-1])[7:]
-        peak = peak_megabytes(partial(stream.push, *pairs[-1]))
-        rows[N] = {"push (ms)": 1e3 * np.median(times), "a push's peak (MB)": peak}
-    return pd.DataFrame(rows).T.rename_axis("N")
+    for N, R in sizes:
+        pairs = list(replace(_mishmash(N, 13 if N > 512 else 49), R=R))
+        times = in_turns({"": pushes(partial(AdaptiveStream, N), pairs)}, 1 if N > 512 else 3)[""]
+        peak = peak_megabytes(partial(push_times, AdaptiveStream(N), pairs))
+        rows[N, R] = {"push (ms)": times[7:].mean(), "peak (MB)": peak}
+    return pd.DataFrame(rows).T.rename_axis(["N", "R"])
 
 
 def video(sides: Iterable[int]) -> pd.DataFrame:

@@ -11,6 +11,7 @@ import celer
 import numpy as np
 import scipy.sparse
 import skglm
+import spams
 from sklearn import linear_model
 
 from sparsestream._checks import Array
@@ -19,6 +20,7 @@ from .clock import timed
 
 ACCURACY = 1e-6  # the optimality violation to reach, as a fraction of the largest weight
 _TOLERANCES = 10.0 ** np.arange(-4, -13.1, -1)
+_SWEEPS = 5000
 _PATIENCE = 0.3  # seconds for one solve; a peer that needs more is far from the fastest
 
 
@@ -30,6 +32,8 @@ class Problem:
     y: Array
     weights: Array
     start: Array
+    new_rows: int = 0  # of a window: its last ones, which the push brought
+    block_length: int = 0
 
     @cached_property
     def sparse(self) -> "Problem":
@@ -77,22 +81,69 @@ def _celer(p: Problem, tol: float) -> Callable[[], Array]:
     )[1][:, 0]
 
 
-def _coordinate_descent(gram: bool) -> Peer:
-    def prepare(p: Problem, tol: float) -> Callable[[], Array]:
-        A, ratio = p.scaled, p.weights / p.weights.max()
-        alpha = p.weights.max() / len(p.y)
-        model = linear_model.Lasso(
-            alpha, fit_intercept=False, tol=tol, max_iter=5000, warm_start=True, copy_X=False
+def _coordinate_descent(p: Problem, tol: float) -> Callable[[], Array]:
+    A, ratio, alpha = p.scaled, p.weights / p.weights.max(), p.weights.max() / len(p.y)
+    model = linear_model.Lasso(
+        alpha, fit_intercept=False, tol=tol, max_iter=_SWEEPS, warm_start=True, copy_X=False
+    )
+    model.coef_ = p.start * ratio
+    return lambda: model.fit(A, p.y, check_input=False).coef_ / ratio
+
+
+def _spams(p: Problem, tol: float) -> Callable[[], Array]:
+    """On scaled columns, as `spams.lassoWeighted` is up to three times slower."""
+    A, y, top = p.scaled, np.asfortranarray(p.y[:, None]), p.weights.max()
+    return lambda: spams.lasso(y, D=A, lambda1=top, numThreads=1).toarray()[:, 0] * top / p.weights
+
+
+def _kept_gram(p: Problem) -> Callable[[], tuple[Array, Array]]:
+    """A streaming rival's A^T A and A^T y, on columns that are scaled by the weights.
+
+    It has those of the older rows, and of any model, for nothing. The call adds the newest
+    measurements, whose matrix is ready, and scales the band of the result.
+    """
+    old, scale, N = len(p.y) - p.new_rows, p.weights.max() / p.weights, p.block_length
+    gram, correlation = p.A[:old].T @ p.A[:old], p.A[:old].T @ p.y[:old]
+    first = np.flatnonzero(p.A[old:].any(axis=0))[0] // N * N
+    new, scaled = np.ascontiguousarray(p.A[old:, first:]), np.zeros_like(gram)
+    scaled[:] = 0.0  # touch its pages before the clock runs
+
+    def call() -> tuple[Array, Array]:
+        gram[first:, first:] += new.T @ new
+        correlation[first:] += new.T @ p.y[old:]
+        for top in range(0, len(gram), N):  # a block's rows meet those of its two neighbours
+            rows, band = slice(top, top + N), slice(max(top - N, 0), top + 2 * N)
+            np.multiply(gram[rows, band], scale[band], out=scaled[rows, band])
+            scaled[rows, band] *= scale[rows, None]
+        return scaled, correlation * scale
+
+    return call
+
+
+def _streaming_spams(p: Problem, tol: float) -> Callable[[], Array]:
+    update, y, top = _kept_gram(p), np.asfortranarray(p.y[:, None]), p.weights.max()
+
+    def call() -> Array:
+        gram, correlation = update()
+        x = spams.lasso(y, Q=gram.T, q=correlation[:, None], lambda1=top, numThreads=1)
+        return x.toarray()[:, 0] * top / p.weights
+
+    return call
+
+
+def _streaming_descent(p: Problem, tol: float) -> Callable[[], Array]:
+    update, A, ratio = _kept_gram(p), p.scaled, p.weights / p.weights.max()
+    options = {"alphas": [p.weights.max() / len(p.y)], "coef_init": p.start * ratio, "tol": tol}
+    options |= {"max_iter": _SWEEPS, "check_input": False, "copy_X": False}
+
+    def call() -> Array:
+        gram, correlation = update()
+        path = linear_model.enet_path(
+            A, p.y, l1_ratio=1, precompute=gram, Xy=correlation, **options
         )
-        model.coef_ = p.start * ratio
+        return path[1][:, 0] / ratio
 
-        def call() -> Array:
-            model.precompute = A.T @ A if gram else False
-            return model.fit(A, p.y, check_input=False).coef_ / ratio
-
-        return call
-
-    return prepare
+    return call
 
 
 def _lars(p: Problem, tol: float) -> Callable[[], Array]:
@@ -109,16 +160,22 @@ def _on_sparse(peer: Peer) -> Peer:
     return lambda problem, tol: peer(problem.sparse, tol)
 
 
-PEERS: dict[str, Peer] = {
+LIBRARIES: dict[str, Peer] = {
     "skglm": _skglm,
     "celer": _celer,
-    "Lasso": _coordinate_descent(gram=False),
-    "Lasso with Gram": _coordinate_descent(gram=True),
+    "Lasso": _coordinate_descent,
     "LassoLars": _lars,
+    "spams.lasso": _spams,
     "skglm, CSC": _on_sparse(_skglm),
     "celer, CSC": _on_sparse(_celer),
-    "Lasso, CSC": _on_sparse(_coordinate_descent(gram=False)),
+    "Lasso, CSC": _on_sparse(_coordinate_descent),
 }
+STREAMING: dict[str, Peer] = {
+    "kept Gram, SPAMS": _streaming_spams,
+    "kept Gram, descent": _streaming_descent,
+}
+PEERS = LIBRARIES | STREAMING
+_PATHS = ("LassoLars", "spams.lasso", "kept Gram, SPAMS")  # they take no tolerance and no start
 
 
 def loosest_tolerance(name: str, problem: Problem) -> float | None:
@@ -128,7 +185,7 @@ def loosest_tolerance(name: str, problem: Problem) -> float | None:
         with warnings.catch_warnings(action="ignore"):
             return problem.violation(PEERS[name](problem, tolerance)()) <= ACCURACY
 
-    if name == "LassoLars":  # it has no tolerance
+    if name in _PATHS:
         return 0.0 if accurate(0) else None
     accurate(1e3)  # compile it
     for tolerance in _TOLERANCES.tolist():
@@ -157,7 +214,7 @@ def prepared(name: str, problems: list[Problem], new: int) -> list[Job]:
         return [(p, tol) for p in chosen if (tol := loosest_tolerance(name, p)) is not None]
 
     few, choices = problems[2::4], [0, new, len(problems[0].start)] if new else [0]
-    if name == "LassoLars" or not few:  # it takes no start
+    if name in _PATHS or not few:
         return jobs(problems, 0)
     trials = {zeros: jobs(few, zeros) for zeros in choices}
     times = {zeros: np.minimum(seconds(name, t), seconds(name, t)) for zeros, t in trials.items()}

@@ -34,7 +34,10 @@ def window_problems(
     def capture(channel: Channel, weights: Array, *rest: Any) -> None:
         block, window = channel.block, channel.window
         if block in wanted and block not in problems:
-            problems[block] = peers.Problem(window.dense(), window.y, weights, window.x.copy())
+            sizes = data.count, experiment.block_length
+            problems[block] = peers.Problem(
+                window.dense(), window.y, weights, window.x.copy(), *sizes
+            )
         minimise(channel, weights, *rest)
 
     with mock.patch.object(Channel, "_minimise", capture):
@@ -46,11 +49,16 @@ def _race(
     ours: Callable[[], Array], problems: list[peers.Problem], repeats: int, new: int
 ) -> dict[str, float]:
     """Mean milliseconds for a problem. A peer's mean is over those that it solves accurately."""
-    jobs = {name: peers.prepared(name, problems, new) for name in peers.PEERS}
+    names = peers.PEERS if new else peers.LIBRARIES
+    jobs = {name: peers.prepared(name, problems, new) for name in names}
     runs = {name: partial(peers.seconds, name, solved) for name, solved in jobs.items()}
     times = in_turns({"sparsestream": ours, **runs}, repeats)
     row = {name: float(values.mean()) for name, values in times.items()}
-    row["speed-up"] = np.nanmin([row[name] for name in peers.PEERS]) / row["sparsestream"]
+    row["speed-up"] = np.nanmin([row[name] for name in peers.LIBRARIES]) / row["sparsestream"]
+    if new:
+        row["on streaming"] = (
+            np.nanmin([row[name] for name in peers.STREAMING]) / row["sparsestream"]
+        )
     row["peer misses"] = sum(len(problems) - len(solved) for solved in jobs.values())
     return row
 

@@ -1,6 +1,7 @@
 """Methods against each other, from a sweep's table. Bars span the trials, from least to most."""
 
 from collections.abc import Sequence
+from itertools import product
 from typing import Any
 
 import pandas as pd
@@ -26,13 +27,15 @@ _LOOKS = {
     "auto": ("default recipe", ORANGE, "s-"),
     "blind": ("default, noise estimated", SKY, "+:"),
     "refine": ("refine=True", GREEN, "^--"),
+    "fragile": ("default, robust=False", "0.5", "x:"),
+    "adaptive": ("adaptive stream", RED, "o-"),
     "kalman+covariance": ("Kalman with covariance", RED, "D-."),
     "refine+covariance": ("refine with covariance", PINK, "v--"),
 }
 _RIVALS = {
     "lot": (r"$\ell_1$, LOT", BLUE, "s"),
     "lapped_wavelet": (r"$\ell_1$, wavelets", PINK, "^"),
-    "wiener": ("Wiener, told the noise", "black", "x"),
+    "wiener": ("Wiener in the LOT, told the noise", "black", "x"),
     "adaptive": ("adaptive", RED, "o"),
 }
 _AXES = {
@@ -44,6 +47,12 @@ _AXES = {
     "length": "length (samples)",
     "basis": "basis",
     "recipe": "recipe",
+    "corrupt": "share of corrupt measurements",
+    "corrupt_size": "size of the errors, in RMS of y",
+    "burst": "length of a burst",
+    "saturated": "share of saturated measurements",
+    "dark_level": "dark level, in RMS of y",
+    "sensing": "sensing",
     "seed": "seed",
     "trials": "trials",
 }
@@ -141,7 +150,11 @@ def ser_comparison(
 
 def sweep_overview(table: pd.DataFrame) -> Plate:
     """Any sweep: the SER along its longest axis, with a panel for each value of the others."""
-    counts = table.groupby(["signal", "variant"])[list(_AXES)].nunique().max()
+    counts = (
+        table.groupby(["signal", "variant"])[[name for name in _AXES if name in table]]
+        .nunique()
+        .max()
+    )
     along = str(counts.idxmax())
     titles = table.signal
     for name in counts.index[counts > 1].drop(along, errors="ignore"):
@@ -149,6 +162,24 @@ def sweep_overview(table: pd.DataFrame) -> Plate:
     return ser_comparison(
         table.assign(signal=titles), list(titles.unique()), list(table.variant.unique()), along
     )
+
+
+def fault_overview(table: pd.DataFrame) -> Plate:
+    """SER against the share of bad measurements, with a panel for each signal and kind of fault."""
+    signals, faults = table.signal.unique(), table.fault.unique()
+    figure, axes = panels(len(signals), len(faults), 0.6 + 2.1 * len(signals), squeeze=False)
+    for ax, (signal, fault) in zip(axes.flat, product(signals, faults), strict=True):
+        own = table[(table.signal == signal) & (table.fault == fault)]
+        for variant in ("paper", "auto", "adaptive"):
+            rows, (label, colour, line) = own[own.variant == variant], _LOOKS[variant]
+            ax.plot(100 * rows.share, rows.ser_db, line, color=colour, label=label, mfc="none")
+            if variant != "paper":
+                label = f"{label}, bad ones left out"
+                ax.plot(100 * rows.share, rows.left_out_db, ":", color=colour, label=label)
+        ax.set(title=signal, xlabel=f"{fault} measurements (%)", ylabel="SER (dB)")
+        ax.grid(alpha=0.25, lw=0.5)
+    _legend(figure)
+    return Plate(figure, table)
 
 
 def survey_overview(table: pd.DataFrame) -> Plate:

@@ -1,0 +1,156 @@
+"""Both estimators under the faults of real sensors, beside leaving out exactly the bad rows."""
+
+import warnings
+
+import numpy as np
+import pytest
+import scipy.linalg
+
+import sparsestream as ss
+from helpers import run
+
+N, M, T = 128, 48, 16
+n = np.arange(T * N)
+X = np.sin(0.082 * n) + 0.5 * np.sin(0.446 * n + 1) + 0.3 * np.sin(1.26 * n + 2e-5 * n**2)
+MAKERS = {
+    "l1": lambda **options: ss.Stream(ss.LOT(N), **options),
+    "adaptive": lambda **options: ss.AdaptiveStream(N, **options),
+}
+both = pytest.mark.parametrize("make", MAKERS.values(), ids=MAKERS)
+
+
+def sensed(x=X, phis=None, noise=0.02, seed=0):
+    rng = np.random.default_rng(seed)
+    phis = rng.choice([-1, 1], (T, M, N)) / 7 if phis is None else phis
+    ys = np.einsum("tmn,tn...->tm...", phis, x.reshape(T, N, *x.shape[1:]))
+    return phis, ys + noise * rng.standard_normal(ys.shape), rng
+
+
+def ser(stream, phis, ys, x=X, without=None):
+    kept = np.ones(ys.shape[:2], bool) if without is None else ~without
+    estimate = run(stream, [(phi[k], y[k]) for phi, y, k in zip(phis, ys, kept, strict=True)])
+    return 20 * np.log10(np.linalg.norm(x) / np.linalg.norm(x - estimate))
+
+
+@both
+@pytest.mark.parametrize("size", [2, 1000, 1e30])
+@pytest.mark.parametrize("burst", [False, True])
+def test_corrupt_measurements_are_set_aside_and_counted(make, size, burst):
+    phis, ys, rng = sensed()
+    bad = rng.random(ys.shape) < 0.02
+    if burst:
+        bad[:], bad[9, 20:34] = False, True
+    spoilt = ys + bad * size * ys.std() * rng.choice([-1, 1], ys.shape)
+    stream, fragile = make(), make(robust=False)
+    assert ser(stream, phis, spoilt) > ser(make(), phis, ys, without=bad) - 1.5
+    assert bad.sum() <= stream.outliers <= bad.sum() + 0.01 * bad.size
+    assert ser(fragile, phis, spoilt) < 20 and fragile.outliers == 0
+
+
+@pytest.mark.parametrize("modelled", [False, True])
+def test_the_refiners_get_the_repaired_measurements(modelled):
+    x = np.tile(X[:N], T) if modelled else X
+    phis, ys, rng = sensed(x)
+    bad, options = rng.random(ys.shape) < 0.02, {"refine": True, "window": 3}
+    options["dynamics"] = ss.Dynamics(np.eye(N)) if modelled else None
+    spoilt = ser(MAKERS["l1"](**options), phis, ys + 3 * bad + 1, x)
+    assert spoilt > ser(MAKERS["l1"](**options), phis, ys, x, bad) - 2
+
+
+@both
+def test_each_channel_has_its_own_faults_and_a_complex_one_counts_once(make):
+    z = np.column_stack([np.exp(0.4j * n), np.exp(0.4j * n + 1j) + 0.3 * np.exp(-1.1j * n)])
+    phis, ys, rng = sensed(z)
+    ys = ys + 0.02j * rng.standard_normal(ys.shape)
+    bad, stream, rail = rng.random(ys.shape) < 0.02, make(), np.quantile(abs(ys.real), 0.95)
+    clean = ser(make(), phis, ys, z)
+    assert ser(stream, phis, ys + (20 - 20j) * bad + [3j, -8], z) > clean - 2
+    assert bad.sum() <= stream.outliers <= bad.sum() + 6
+    clipped = ys.view(float).clip(-rail, rail).view(complex)
+    assert ser(make(saturation=(-rail, rail)), phis, clipped, z) > clean - 1.5
+
+
+@both
+def test_saturation_says_more_than_nothing(make):
+    x = X * np.where(n // N == 8, 4, 1)
+    phis, ys, _ = sensed(x)
+    rail = np.quantile(np.abs(ys), 0.85)
+    clipped, stream = ys.clip(-rail, rail), make(saturation=(-rail, rail))
+    rivals = ser(make(), phis, clipped, x), ser(make(), phis, ys, x, np.abs(ys) >= rail)
+    assert ser(stream, phis, clipped, x) > max(rivals) + 1 and stream.outliers < 5
+
+
+@both
+def test_a_block_that_is_all_at_the_rails_stays_bounded(make):
+    x = X * np.where(abs(n // N - 8) < 3, 1000, 1)
+    phis, ys, _ = sensed(x)
+    assert ser(make(saturation=(-4, 4)), phis, ys.clip(-4, 4), x) > -0.5
+
+
+@both
+@pytest.mark.parametrize("dark", [0.05, 1, -1e7])
+@pytest.mark.parametrize("offset", [0, 30])
+def test_a_dark_level_is_told_from_the_signals_offset(make, dark, offset):
+    phis, ys, _ = sensed(X + offset)
+    assert ser(make(), phis, ys + dark, X + offset) > ser(make(), phis, ys, X + offset) - 1
+
+
+@pytest.mark.parametrize("draw", [lambda u: 1.0 * (u < 0.9), lambda u: 1 + 0.3 * u])
+def test_rows_that_share_a_large_mean(draw):
+    phis, ys, _ = sensed(phis=draw(np.random.default_rng(1).random((T, M, N))))
+    shrink, make = np.eye(M) - (1 - 1 / M) / M, MAKERS["l1"]
+    best = ser(make(robust=False), shrink @ phis, ys @ shrink)
+    assert ser(make(), phis, ys) > best - 1 > ser(make(robust=False), phis, ys) + 10
+
+
+@pytest.mark.parametrize("adaptive", [False, True])
+@pytest.mark.parametrize("sensing", ["sign", "subsample", "sparse"])
+def test_a_click_is_not_a_glitch(adaptive, sensing):
+    rng, x = np.random.default_rng(2), 0.02 * X
+    x[[300, 700, 720, 1500]] = [5, -5, 5, 8]
+    ones = 1.0 * (rng.random((T, M, N)).argsort(axis=1) < 4)
+    picks = np.eye(N)[rng.random((T, N)).argsort(axis=1)[:, :M]]
+    phis, ys, _ = sensed(x, {"sign": None, "subsample": picks, "sparse": ones}[sensing], 0.002)
+    robust, fragile = (
+        ss.AdaptiveStream(N, robust=on) if adaptive else ss.Stream(ss.LappedWavelet(N), robust=on)
+        for on in (True, False)
+    )
+    assert ser(robust, phis, ys, x) > ser(fragile, phis, ys, x) - 1 and robust.outliers == 0
+
+
+def test_settings_are_checked_and_the_published_recipes_take_y_as_it_is():
+    for make in MAKERS.values():
+        for bad in [(1, -1), 3, (0, 1, 2), ("a", "b"), (np.nan, 1)]:
+            with pytest.raises(ValueError, match="saturation must be"):
+                make(saturation=bad)
+        with pytest.raises(ValueError, match="robust must be"):
+            make(robust="no")
+    with pytest.raises(ValueError, match="needs the default recipe"):
+        MAKERS["l1"](recipe="paper", saturation=(-1, 1))
+    phis, ys, _ = sensed()
+    ys[8, 0], stream = 1e3, MAKERS["l1"](recipe="authors")
+    assert ser(stream, phis, ys) < 0 and stream.outliers == 0
+
+
+def error_over_std(pairs, x):
+    estimate, std = ss.AdaptiveStream(N)._run_with_std(pairs)
+    return 20 * np.log10(np.linalg.norm(x - estimate) / np.linalg.norm(std))
+
+
+def test_an_unmeasured_level_gets_one_warning_and_a_measured_one_is_held():
+    rng = np.random.default_rng(0)
+    phis = scipy.linalg.hadamard(N)[[1 + rng.permutation(N - 1)[:M] for _ in range(T)]] / 11
+    with pytest.warns(UserWarning, match="level") as caught:
+        assert abs(error_over_std(zip(*sensed(X + 5, phis)[:2], strict=True), X - X.mean())) < 6
+    assert len(caught) == 1
+    phis[0, 0] = 1 / 11
+    with warnings.catch_warnings(action="error"):
+        estimate = ss.recover(zip(*sensed(X + 5, phis)[:2], strict=True))
+    assert estimate[-N:].mean() == pytest.approx(5, abs=0.3)
+
+
+@pytest.mark.parametrize("m", [N, N // 2])
+def test_std_owns_up_to_noise_that_may_have_passed_for_signal(m):
+    picks = np.eye(N)[np.random.default_rng(0).random((T, N)).argsort(axis=1)[:, :m]]
+    tone = np.sin(0.3 * n)
+    assert abs(error_over_std(zip(*sensed(tone, picks, 0.1)[:2], strict=True), tone)) < 4
