@@ -1,6 +1,11 @@
 """Sparse recovery of streaming signals using l1-homotopy (Asif and Romberg, arXiv:1306.3331).
 
 The names below are the whole public interface. The modules behind them are private.
+
+solvers/, bases/, streams/   the paper, and nothing else
+auto/, adaptive/, faults/    the default recipe, the stream that learns, and bad measurements
+gaps/, files/                missing samples, and users' files
+stream.py, recover.py        put those together
 """
 
 from .adaptive.stream import AdaptiveStream

@@ -17,8 +17,8 @@ from .auto.robust import RobustChannel
 from .auto.tracker import Tracker
 from .bases.basis import Basis
 from .faults.common_mode import common_mode_gain, scale_common_mode
-from .faults.repair import Screen
 from .faults.saturation import checked_limits
+from .faults.screen import Screen
 from .report import WindowReport, report_of
 from .solvers.api import METHODS
 from .streams import published

@@ -8,8 +8,8 @@ import numpy as np
 from .._checks import Array, Indices, Mask, Samples
 from .._state import Parts, State
 from ..faults.outliers import mixes_samples
-from ..faults.repair import Screen
 from ..faults.saturation import Limits
+from ..faults.screen import Screen
 from ..streams.estimator import Form
 from .baseline import MOST_TERMS
 from .levels import Levels
@@ -31,10 +31,8 @@ _MOST_COMPRESSION = 6
 _SHORTEST, _LONGEST = 128, 512  # blocks
 _RATE_IN_TURNS = 1.4
 _INNOVATION = 1.4  # times its expected power: a new block that brings more gets another quick solve
-_ONSET, _AFTER_ONSET = (
-    6.0,
-    3,
-)  # and after one that brings this much, so many pushes make both solves
+# After a block that brings this many times, so many pushes make both solves.
+_ONSET, _AFTER_ONSET = 6.0, 3
 
 # Of `Layer.divergence`, for each measurement. Leads of an ECG or an EEG have 0.1 to 0.3, and
 # unrelated signals 0.45 or more. A single solve is far noisier than that.

@@ -18,15 +18,12 @@ from .repeats import Repeats
 from .spectra import Layer, tile
 
 PROBES = 8  # twice as many gain nothing, and half as many lose 0.1 dB
-_INFLATION = (
-    2.0  # a prior that was fitted to the same measurements understates the variance so much
-)
+# A prior that was fitted to the same measurements understates the variance so much.
+_INFLATION = 2.0
 _ROUNDINGS = 10  # of each diagonal entry of K: no noise is taken to be less
 _RIDGE = 1e-5  # of an atom's energy, as atoms may be dependent
-_LEARNT, _FIRST_LOOKS = (
-    2,
-    4,
-)  # solves of a packet: until the prior knows it, and until it is trusted
+# Solves of a packet: until the prior knows it, and until it is trusted.
+_LEARNT, _FIRST_LOOKS = 2, 4
 _TINY = 1e-200
 
 

@@ -15,7 +15,8 @@ from ..faults.common_mode import (
 )
 from ..faults.first_look import first_look
 from ..faults.outliers import Evidence, mixes_samples
-from ..faults.repair import Repair, Screen, count_outliers
+from ..faults.repair import Repair, count_outliers
+from ..faults.screen import Screen
 from ..streams.channel import Setting
 from ..streams.window import Rows, Window
 from .channel import AutoChannel
@@ -93,20 +94,16 @@ class RobustChannel(AutoChannel):
 
     def _suspects(self) -> list[int]:
         """The `end` of each new packet that has a repair, or whose residual looks wrong."""
-        residuals, ends = self.noise.residuals, self._imputed()
-        ends_of_new = list(residuals)[-_UNSETTLED:] if self.slides else list(residuals)
-        suspects = [end for end in ends_of_new if end in ends]
-        if not (self._screen.robust and residuals):
+        residuals, repaired = self.noise.residuals, self._imputed()
+        recent = list(residuals)[-_UNSETTLED:] if self.slides else list(residuals)
+        suspects = [end for end in recent if end in repaired]
+        if not (self._screen.robust and recent):
             return suspects
-        looks = [first_look(residuals[end], 0.0) for end in ends_of_new]
-        quietest = min([power for _, power, _ in looks])
-        for end, (_, power, uneven) in zip(ends_of_new, looks, strict=True):
-            is_new = end == ends_of_new[-1] or not self.slides
-            if (
-                is_new
-                and (uneven or power > _JUMP * quietest)
-                and mixes_samples(self._packets[end].phi)
-            ):
+        looks = {end: first_look(residuals[end], 0.0) for end in recent}
+        quietest = min([power for _, power, _ in looks.values()])
+        for end in recent[-1:] if self.slides else recent:
+            _, power, uneven = looks[end]
+            if (uneven or power > _JUMP * quietest) and mixes_samples(self._packets[end].phi):
                 suspects.append(end)
         return suspects
 

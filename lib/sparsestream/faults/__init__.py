@@ -9,7 +9,8 @@ An estimator describes what it expects of one packet, y ~ N(mean, P^-1), by two 
     precision   P: the packet's block of the inverse covariance of all measurements
     score       P (y - mean), where the mean is given all other packets
 
-repair.py        from those, a correction for each measurement; and a first one from y alone
+repair.py        from those, a correction for each measurement
+screen.py        a first one, from y alone
 outliers.py      which measurements are corrupt; first_look.py tells whether to ask
 saturation.py    what a measurement at a rail stands for
 common_mode.py   what all rows have in common: a dark level, or the mean of a mask

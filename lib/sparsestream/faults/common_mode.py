@@ -16,9 +16,9 @@ UNMEASURED_LEVEL = (
 _BLIND = 1e-4  # of the energy that a random signal's measurements have; phi does not see less
 _DISTINCT = 0.05  # of that energy: row sums that differ by less do not tell offset from dark level
 _ROUNDING = 1e-20  # of an energy
-_DOMINANT = (
-    8.0  # times any other direction's energy; a half-open mask has m, and ones in four rows 4
-)
+# The mean row dominates with so many times the energy of any other direction. A half-open mask has
+# m times, and a sparse matrix with four ones in each column 4.
+_DOMINANT = 8.0
 
 
 class RowSums(NamedTuple):

@@ -1,13 +1,11 @@
-"""The correction of one channel's packet: a first one from y alone, and its revisions."""
+"""The correction of one channel's packet, and its revisions."""
 
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from .._checks import Array, Mask, Samples
-from .._state import State
-from .first_look import JUMP, first_look
 from .outliers import (
     FEWEST_KEPT,
     Evidence,
@@ -15,12 +13,9 @@ from .outliers import (
     held_out_residuals,
     mixes_samples,
 )
-from .saturation import Limits, excess_over_rails, greatest_excess, rails_of
+from .saturation import excess_over_rails
 
-_WILDEST = 1e3  # deviations; an outlier is clipped there, or its rounding would hide the others
 _RIDGE = 1e-6  # of a precision's diagonal, as a free baseline makes it singular
-_MARGIN = 10.0  # a variance that is guessed from the few smallest squares may be this much too low
-_MEDIAN_SQUARE = 0.455  # of a standard Gaussian
 
 
 class Repair(NamedTuple):
@@ -80,61 +75,3 @@ def _misjudged_by(precision: Samples, score: Samples, aside: Mask) -> float:
     residual, variance = held_out_residuals(precision, score, aside)
     squares = (np.abs(residual) ** 2 / variance)[~aside]
     return float((squares.sum() + FEWEST_KEPT) / (len(squares) + FEWEST_KEPT))
-
-
-class Screen(State):
-    """The first look at each packet of one channel, which takes y for white noise about its median.
-
-    That finds gross errors before they can mislead an estimator about the signal's level.
-    """
-
-    def __init__(self, robust: bool, limits: Limits | None) -> None:
-        self.robust, self._limits = robust, limits
-        self._mean, self._power = 0.0, np.inf  # of the last packet, as corrected
-
-    def admit(self, phi: Samples, y: Samples) -> tuple[Samples, Repair | None]:
-        """y as corrected, and the repair if there is one."""
-        last_mean, before = self._mean, self._power
-        self._mean, self._power, uneven = first_look(y, last_mean)
-        suspect = self.robust and (uneven or self._power > JUMP * before or before == np.inf)
-        suspect = suspect and mixes_samples(phi)
-        if not suspect and self._limits is None:
-            return y, None
-        repair = Repair.none(rails_of(y, self._limits))
-        if not (suspect or repair.rails.any()):
-            return y, None
-
-        # A burst may cover most of a packet, so the packet before tells what to expect. But the
-        # mean may also have moved, as it does under a mask.
-        if suspect:
-            outliers, median = _gross_errors(phi, y - last_mean, before), _median(y)
-            has_moved = abs(median - last_mean) ** 2 > np.median(np.abs(y - median) ** 2)
-            if has_moved and not outliers.any():
-                outliers = _gross_errors(phi, y - median, before)
-            repair = repair._replace(outliers=outliers)
-        if not repair.rows.any():
-            return y, None
-        centre = _median(y[~repair.rows]) if not repair.rows.all() else last_mean
-        variance = np.mean(np.abs(y - centre)[~repair.outliers] ** 2) or np.abs(centre) ** 2 or 1.0
-        too_far = np.maximum(np.abs(y - centre) / (_WILDEST * np.sqrt(variance)), 1.0)
-        y = np.where(too_far > 1, centre + (y - centre) / too_far, y)
-        repair = repair._replace(reach=greatest_excess(variance, repair.rails))
-        repair = repair.revised(phi, np.eye(len(y)) / variance, (y - centre) / variance, None)
-        y = y + repair.correction
-        self._mean, self._power, _ = first_look(y, last_mean)
-        return y, repair
-
-
-def _gross_errors(phi: Samples, y: Samples, last_variance: float) -> Mask:
-    """The variance to expect is the least of three guesses, as a burst may spoil any of them."""
-    none, squares = np.zeros(len(y), bool), np.sort(np.abs(y) ** 2)
-    if len(y) <= FEWEST_KEPT or not squares[len(y) // 2]:
-        return none
-    by_median = squares[len(y) // 2] / _MEDIAN_SQUARE
-    by_smallest = squares[FEWEST_KEPT - 1] / (np.pi / 2 * (FEWEST_KEPT / len(y)) ** 2)
-    variance = min(by_median, _MARGIN * by_smallest or np.inf, last_variance or np.inf)
-    return find_outliers(phi, np.eye(len(y)) / variance, y / variance, none, 0 * y, Evidence())
-
-
-def _median(y: Samples) -> Any:
-    return np.median(y.real) + 1j * np.median(y.imag) if np.iscomplexobj(y) else np.median(y)

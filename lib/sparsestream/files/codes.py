@@ -35,19 +35,22 @@ def without_codes(values: Samples, codes: list[float]) -> Samples:
     return values
 
 
-def warn_of_codes(column: Samples, name: str) -> None:
-    """Warn of an extreme value that looks like a code, and lies further out than the rest span."""
+def warn_of_codes(samples: Samples, names: list[str] | None) -> None:
+    for c, column in enumerate(() if np.iscomplexobj(samples) else samples.T):
+        if codes := ", ".join(f"{code:.7g}" for code in _likely_codes(column)):
+            warn(
+                f"channel {names[c] if names else c!r} has {codes}, which may mean a missing "
+                f"sample; if so, pass missing=[{codes}]"
+            )
+
+
+def _likely_codes(column: Samples) -> list[float]:
+    """The extreme values that look like codes, and lie further out than the rest span."""
     rest, found = column[~np.isnan(column)], list[float]()
     for extreme in [np.min] * _MOST_CODES + [np.max] * _MOST_CODES:
         if len(rest) and _USUAL.fullmatch(f"{(value := extreme(rest)):.7g}"):
             rest, found = rest[rest != value], [*found, value]
     if not len(rest):  # all of it is codes, unless those are plausible readings
-        codes = [value for value in found if value < 0]
-    else:
-        low, high = rest.min(), rest.max()
-        codes = [value for value in found if max(low - value, value - high) > high - low]
-    if codes:
-        listed = ", ".join(f"{code:.7g}" for code in codes)
-        warn(
-            f"{name} has {listed}, which may mean a missing sample; if so, pass missing=[{listed}]"
-        )
+        return [value for value in found if value < 0]
+    low, high = rest.min(), rest.max()
+    return [value for value in found if max(low - value, value - high) > high - low]

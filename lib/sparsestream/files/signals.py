@@ -18,9 +18,8 @@ from .text import TEXT, read_table
 from .variables import ARRAYS, is_octave_text
 
 FORMATS = SOUND + ARRAYS + TEXT
-_WIDEST_TABLE = (
-    100  # columns; a text file with more, and fewer rows, surely has time along its rows
-)
+# A text file with more columns than this, and fewer rows, surely has time along its rows.
+_WIDEST_TABLE = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,17 +103,14 @@ def load_signal(
                 f"frames must be the rows of a 2-D array, not of shape {samples.shape}"
             )
         if samples.ndim == 2 and not frames:
-            is_sound = file.suffix.lower() in SOUND
             _turn_upright(table)
-            chosen, times = _channels(table, channel, timed=not is_sound)
+            chosen, times = _channels(table, channel, timed=file.suffix.lower() not in SOUND)
             samples = np.ascontiguousarray(table.values[:, chosen])
             names = table.names and [table.names[c] for c in chosen]
-            if missing is None and not (is_sound or np.iscomplexobj(samples)):
-                for i, column in enumerate(samples.T):
-                    warn_of_codes(column, f"channel {names[i] if names else i!r}")
-            samples = (
-                samples if channel == "all" and channel not in (names or []) else samples[:, 0]
-            )
+            if missing is None and file.suffix.lower() not in SOUND:
+                warn_of_codes(samples, names)
+            if channel != "all" or channel in (names or []):
+                samples = samples[:, 0]
         clocks = {name: t for name, t in table.clocks.items() if len(t) == len(samples)}
         found, places = timing(clocks, table.rate, restore_rows)
         if places is not None:

@@ -33,7 +33,6 @@ class Problem:
     weights: Array
     start: Array
     new_rows: int = 0  # of a window: its last ones, which the push brought
-    block_length: int = 0
 
     @cached_property
     def sparse(self) -> "Problem":
@@ -99,23 +98,20 @@ def _spams(p: Problem, tol: float) -> Callable[[], Array]:
 def _kept_gram(p: Problem) -> Callable[[], tuple[Array, Array]]:
     """A streaming rival's A^T A and A^T y, on columns that are scaled by the weights.
 
-    It has those of the older rows, and of any model, for nothing. The call adds the newest
-    measurements, whose matrix is ready, and scales the band of the result.
+    It has those of the older rows and of any model for nothing, and the scaling too, as the other
+    peers do. The call adds the newest measurements, whose matrix is ready.
     """
-    old, scale, N = len(p.y) - p.new_rows, p.weights.max() / p.weights, p.block_length
-    gram, correlation = p.A[:old].T @ p.A[:old], p.A[:old].T @ p.y[:old]
-    first = np.flatnonzero(p.A[old:].any(axis=0))[0] // N * N
-    new, scaled = np.ascontiguousarray(p.A[old:, first:]), np.zeros_like(gram)
-    scaled[:] = 0.0  # touch its pages before the clock runs
+    A, old = p.scaled, len(p.y) - p.new_rows
+    gram, correlation = A[:old].T @ A[:old], A[:old].T @ p.y[:old]
+    first = np.flatnonzero(A[old:].any(axis=0))[0]
+    new = np.ascontiguousarray(A[old:, first:])
 
     def call() -> tuple[Array, Array]:
-        gram[first:, first:] += new.T @ new
+        gram[first:, first:] += (
+            new.T @ new.copy()
+        )  # a copy, as a general product is the faster here
         correlation[first:] += new.T @ p.y[old:]
-        for top in range(0, len(gram), N):  # a block's rows meet those of its two neighbours
-            rows, band = slice(top, top + N), slice(max(top - N, 0), top + 2 * N)
-            np.multiply(gram[rows, band], scale[band], out=scaled[rows, band])
-            scaled[rows, band] *= scale[rows, None]
-        return scaled, correlation * scale
+        return gram, correlation
 
     return call
 

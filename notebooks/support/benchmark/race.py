@@ -34,10 +34,8 @@ def window_problems(
     def capture(channel: Channel, weights: Array, *rest: Any) -> None:
         block, window = channel.block, channel.window
         if block in wanted and block not in problems:
-            sizes = data.count, experiment.block_length
-            problems[block] = peers.Problem(
-                window.dense(), window.y, weights, window.x.copy(), *sizes
-            )
+            given = window.dense(), window.y, weights, window.x.copy()
+            problems[block] = peers.Problem(*given, new_rows=data.count)
         minimise(channel, weights, *rest)
 
     with mock.patch.object(Channel, "_minimise", capture):
