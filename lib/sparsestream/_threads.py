@@ -47,7 +47,7 @@ def one_thread() -> Iterator[None]:
 
 def _join(user: int) -> None:
     with _LOCK:
-        _USERS[user] = next(iter(_USERS.values()), None) or _new_limit()
+        _USERS[user] = next(iter(_USERS.values())) if _USERS else _new_limit()
         if not isinstance(_USERS[user], nullcontext):
             with _libraries().limit(limits=None):  # changes nothing, and gives up control
                 pass

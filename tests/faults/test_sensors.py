@@ -47,6 +47,14 @@ def test_corrupt_measurements_are_set_aside_and_counted(make, size, burst):
     assert ser(fragile, phis, spoilt) < 20 and fragile.outliers == 0
 
 
+@both
+@pytest.mark.parametrize("block", [0, 9])
+def test_a_stuck_burst_may_cover_most_of_a_packet(make, block):
+    phis, ys, _ = sensed()
+    ys[block, 5:33], stream = ys[block, 5:33] + 1000, make()
+    assert ser(stream, phis, ys) > 20 and stream.outliers >= 28
+
+
 @pytest.mark.parametrize("modelled", [False, True])
 def test_the_refiners_get_the_repaired_measurements(modelled):
     x = np.tile(X[:N], T) if modelled else X

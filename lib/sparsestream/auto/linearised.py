@@ -9,27 +9,26 @@ from .._checks import Array
 from .._cholesky import ridged_cholesky
 from ..streams.window import Window
 from .noise import NoiseTracker
-from .weights import TINY, expected_energy
+from .weights import TINY
 
-_LENT = 0.1  # the share of a coefficient's energy that goes to each neighbour's variance
-_NOTICEABLE = 0.3  # of the noise; a coefficient with less variance counts as part of it
+_NOTICEABLE = 0.15  # of the noise; a coefficient with less variance counts as part of it
 _RIDGE = 1e-12  # of the Gram matrix's largest entry
 
 
 def linearise(
-    window: Window, noise: NoiseTracker, departed: Array, ends: list[int]
+    window: Window, noise: NoiseTracker, energy: Array, ends: list[int]
 ) -> Iterator[tuple[int, Array, Array]]:
     """The `end`, the precision and the score of the packets that have these `ends`.
 
-    Each coefficient gets a Gaussian prior, with about its own square as the variance v. With
+    Each coefficient gets a Gaussian prior, with its expected `energy` as the variance v. With
     ``L L^T = A^T A + diag(sigma^2 / v)`` and ``B = L^-1 A_t^T`` for packet t,
 
         precision = (I - B^T B) / sigma^2
         score = (y_t - B^T L^-1 A^T y) / sigma^2
     """
-    v = expected_energy(departed, window.x, False, _LENT, _LENT).ravel()
+    v = energy.ravel()
     level, gain = noise.levels(window)
-    variance = np.repeat(level / np.maximum(gain, TINY), len(departed))
+    variance = np.repeat(level / np.maximum(gain, TINY), len(v) // len(level))
     columns = np.flatnonzero((v * window.norms**2 > _NOTICEABLE * variance) & (variance > 0))
     L = np.empty((0, 0))
     if len(columns):

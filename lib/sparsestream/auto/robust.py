@@ -21,10 +21,12 @@ from ..streams.channel import Setting
 from ..streams.window import Rows, Window
 from .channel import AutoChannel
 from .linearised import linearise
+from .weights import expected_energy
 
+_LENT = 0.18  # the share of a coefficient's energy that goes to each neighbour's variance
 _UNSETTLED = 2  # packets; an older one's estimate hardly moves, so its repair asks for no revision
 _JUMP = 8.0  # in the residual's power: l1 may have fitted a burst, and so hidden it
-_MOVED = 0.1  # of a block's noise variance: if its y moves by more, the window is solved again
+_MOVED = 0.02  # of a block's noise variance: if its y moves by more, the window is solved again
 _WORTH_A_STEP = 1.5  # standard deviations, once a dark level is known to be there
 _LONGEST_WAIT = 128  # blocks between tests for a dark level; the wait doubles up to this
 
@@ -72,6 +74,13 @@ class RobustChannel(AutoChannel):
             self.noise.restart(self.window)
         super()._start()
 
+    def _update(self) -> None:
+        """A repair from y alone is far off, and l1 would fit its error. So predict it first."""
+        if self._has_repairs and (self.block + 1) * self._N in self._imputed():
+            self._revise_repairs([], newest_unknown=self.setting.model is None)
+            self.noise.note_powers(self.window)
+        super()._update()
+
     def _solve_once(self, weights: Array) -> float:
         change, before = super()._solve_once(weights), self.window
         suspects = self._suspects()
@@ -107,14 +116,15 @@ class RobustChannel(AutoChannel):
                 suspects.append(end)
         return suspects
 
-    def _revise_repairs(self, suspects: list[int]) -> None:
+    def _revise_repairs(self, suspects: list[int], newest_unknown: bool = False) -> None:
         """Where there are outliers there may be more, so then all packets are searched."""
         known = count_outliers([packet.repair for packet in self._packets.values()])
+        energy = expected_energy(self._departed, self.window.x, newest_unknown, _LENT, _LENT)
         self._packets, changes = dict(self._packets), {}
         wanted = [
             end for end, one in self._packets.items() if known or one.repair or end in suspects
         ]
-        for end, precision, score in linearise(self.window, self.noise, self._departed, wanted):
+        for end, precision, score in linearise(self.window, self.noise, energy, wanted):
             packet = self._packets[end]
             precision = scale_common_mode(scale_common_mode(precision, packet.gain).T, packet.gain)
             old = packet.repair or Repair.none(np.zeros(len(score)))

@@ -80,7 +80,7 @@ def _gross_errors(phi: Samples, y: Samples, last_variance: float) -> Mask:
     by_smallest = squares[FEWEST_KEPT - 1] / (np.pi / 2 * (FEWEST_KEPT / len(y)) ** 2)
     variance = min(by_median, _MARGIN * by_smallest or np.inf, last_variance or np.inf)
     found = find_outliers(phi, np.eye(len(y)) / variance, y / variance, none, 0 * y, Evidence())
-    is_gross = np.sum(np.abs(y[found]) ** 2) > _GROSS * by_median
+    is_gross = np.sum(np.abs(y[found]) ** 2) > _GROSS * np.mean(np.abs(y[~found]) ** 2)
     return found if is_gross else none
 
 
