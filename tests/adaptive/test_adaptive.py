@@ -236,3 +236,13 @@ def test_random_set_ups_give_finite_answers():
 def test_impossible_streams_are_refused(options, cause):
     with pytest.raises(ValueError, match=cause):
         ss.AdaptiveStream(*options)
+
+
+def test_the_first_blocks_of_a_decay_with_many_lines_are_learnt_in_time():
+    """They hold most of its energy, and no earlier push has taught their spectra."""
+    rng, n = np.random.default_rng(7), np.arange(8 * 256)
+    x = sum(np.cos(f * n) * np.exp(-n / 3000) for f in rng.uniform(0, np.pi, 24))
+    phis = rng.choice([-1, 1], (8, 64, 256)) / 8
+    ys = np.einsum("tmn,tn->tm", phis, x.reshape(8, 256)) + 0.1 * rng.standard_normal((8, 64))
+    estimate = ss.recover(zip(phis, ys, strict=True))
+    assert ser(x[:512], estimate[:512]) > 30

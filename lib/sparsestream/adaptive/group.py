@@ -22,7 +22,9 @@ _CONTEXT, _MOST_CONTEXT = 1536, 12  # samples to solve together, unless that is 
 _NEWEST = 3  # blocks; a quick solve on these alone teaches the new frames
 _QUICK_RATE, _WHOLE_RATE = 1.3, 1.0  # of learning, when a push makes both solves
 _INERTIA = 0.4  # older blocks then keep this share of their last estimate, to average out chance
-_SOLVES_AT_START, _SOLVES_AT_END = 2, 3  # of the whole window, as no other push teaches its frames
+# Of the whole window, as no other push teaches its frames. With two at the start, the first blocks
+# of a signal with many tones lose 10 dB.
+_SOLVES_AT_START, _SOLVES_AT_END = 4, 3
 _FEWEST_SOLVES = 8  # a stream of a block or two makes up for the pushes that it lacks
 
 # With enough measurements that mix the samples, the spectra keep up on one solve a push: quick and
