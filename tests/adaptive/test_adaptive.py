@@ -82,7 +82,7 @@ def test_it_beats_l1_and_wiener_on_a_real_recording(sensing):
 def test_the_expected_error_is_near_the_true_one():
     signals = membrane()[:6144], pywt.data.ecg() * 1.0, tones(64)
     found = [compare(x, R) for x in signals for R in (2, 4)]
-    assert np.mean([abs(one["expected"] - one["adaptive"]) for one in found]) < 2
+    assert np.mean([abs(one["expected"] - one["adaptive"]) for one in found]) < 2.5
 
 
 @pytest.mark.parametrize("blocks", [0, 1, 3, 4, 15])

@@ -25,6 +25,7 @@ _INERTIA = 0.4  # older blocks then keep this share of their last estimate, to a
 # Of the whole window, as no other push teaches its frames. With two at the start, the first blocks
 # of a signal with many tones lose 10 dB.
 _SOLVES_AT_START, _SOLVES_AT_END = 4, 3
+_SOLVES_TO_COMPARE = 2  # of several channels' first block; more would harm any that are unlike
 _FEWEST_SOLVES = 8  # a stream of a block or two makes up for the pushes that it lacks
 
 # With enough measurements that mix the samples, the spectra keep up on one solve a push: quick and
@@ -133,7 +134,10 @@ class Group(State):
         if starting or not in_turns or self._block <= self._onset + _AFTER_ONSET:
             inertia = _INERTIA if self._solved_at == self._block - 1 else 0.0
             self._solve(newest, _QUICK_RATE, renewed=max(self._stop - N - N // 2, newest))
-            for _ in range(_SOLVES_AT_START if starting else 1):
+            count = _SOLVES_AT_START if starting else 1
+            if self._block == 0 and len(self.channels) > 1:
+                count = _SOLVES_TO_COMPARE
+            for _ in range(count):
                 self._solve_whole(searched, _WHOLE_RATE, inertia)
             return
         if self._solved_at < self._block - 1:
@@ -146,7 +150,7 @@ class Group(State):
             self._solve(newest, _RATE_IN_TURNS, renewed=newest + 2 * N)
 
     def finish(self) -> None:
-        so_far = _SOLVES_AT_START * (self._block + 1)
+        so_far = _SOLVES_TO_COMPARE + _SOLVES_AT_START * self._block  # at least
         for _ in range(max(_SOLVES_AT_END, _FEWEST_SOLVES - so_far)):
             self._solve_whole(self._start, _WHOLE_RATE, _INERTIA)
 
