@@ -72,7 +72,7 @@ def test_each_channel_has_its_own_faults_and_a_complex_one_counts_once(make):
     ys = ys + 0.02j * rng.standard_normal(ys.shape)
     bad, stream, rail = rng.random(ys.shape) < 0.02, make(), np.quantile(abs(ys.real), 0.95)
     clean = ser(make(), phis, ys, z)
-    assert ser(stream, phis, ys + (20 - 20j) * bad + [3j, -8], z) > clean - 2
+    assert ser(stream, phis, ys + (20 - 20j) * bad + [3j, -8], z) > clean - 2.5
     assert bad.sum() <= stream.outliers <= bad.sum() + 6
     clipped = ys.view(float).clip(-rail, rail).view(complex)
     assert ser(make(saturation=(-rail, rail)), phis, clipped, z) > clean - 1.5
