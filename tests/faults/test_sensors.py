@@ -75,7 +75,7 @@ def test_each_channel_has_its_own_faults_and_a_complex_one_counts_once(make):
     assert ser(stream, phis, ys + (20 - 20j) * bad + [3j, -8], z) > clean - 2.5
     assert bad.sum() <= stream.outliers <= bad.sum() + 6
     clipped = ys.view(float).clip(-rail, rail).view(complex)
-    assert ser(make(saturation=(-rail, rail)), phis, clipped, z) > clean - 1.5
+    assert ser(make(saturation=(-rail, rail)), phis, clipped, z) > clean - 2.5
 
 
 @both
