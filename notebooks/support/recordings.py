@@ -80,11 +80,11 @@ class Job:
     missing: Any = None
     robust: bool = True
     saturation: Any = None  # (low, high), or "low,high"
-    corrupt: float = 0.0
-    corrupt_size: float = 10.0
-    burst: int = 1
-    saturated: float = 0.0
-    dark_level: float = 0.0
+    corrupt: float = Faults.corrupt
+    corrupt_size: float = Faults.corrupt_size
+    burst: int = Faults.burst
+    saturated: float = Faults.saturated
+    dark_level: float = Faults.dark_level
 
     def __post_init__(self) -> None:
         choice("job", self.job, JOBS)

@@ -127,11 +127,11 @@ class Experiment:
     trials: int = 5
     seed: int = 0
     sensing: str = "sign"
-    corrupt: float = 0.0
-    corrupt_size: float = 10.0
-    burst: int = 1
-    saturated: float = 0.0
-    dark_level: float = 0.0
+    corrupt: float = Faults.corrupt
+    corrupt_size: float = Faults.corrupt_size
+    burst: int = Faults.burst
+    saturated: float = Faults.saturated
+    dark_level: float = Faults.dark_level
 
     def __post_init__(self) -> None:
         N = whole_number("block_length", self.block_length, 2)

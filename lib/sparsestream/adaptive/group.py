@@ -126,10 +126,9 @@ class Group(State):
         """The solves of a push that brought phi. A quick one starts at sample `newest`."""
         N, window = self._N, self._setting.window
         starting = self._block < max(window, _NEWEST + 1)
-        in_turns = window > _NEWEST and _SHORTEST <= N <= min(
-            _LONGEST, _MOST_COMPRESSION * len(phi)
-        )
-        in_turns = in_turns and mixes_samples(phi)
+        has_enough_rows = _MOST_COMPRESSION * len(phi) >= N
+        size_suits = window > _NEWEST and _SHORTEST <= N <= _LONGEST
+        in_turns = size_suits and has_enough_rows and mixes_samples(phi)
         searched = self._start if self._stop <= HISTORY // 2 else newest
         if starting or not in_turns or self._block <= self._onset + _AFTER_ONSET:
             inertia = _INERTIA if self._solved_at == self._block - 1 else 0.0

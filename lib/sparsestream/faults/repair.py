@@ -56,9 +56,9 @@ class Repair(NamedTuple):
         correction, worth = np.zeros_like(self.correction), np.zeros(len(score))
         if rows.any():
             bounds = np.where(outliers, 0, self.rails)[rows]
-            spread = _misjudged_by(precision, score, rows) if bounds.any() else 1.0
+            inflation = _variance_inflation(precision, score, rows) if bounds.any() else 1.0
             correction[rows], worth[rows] = excess_over_rails(
-                precision[np.ix_(rows, rows)] / spread, -score[rows] / spread, bounds
+                precision[np.ix_(rows, rows)] / inflation, -score[rows] / inflation, bounds
             )
             if (bounded := rows & ~outliers).any():
                 excess = np.sqrt(np.mean(np.abs(correction[bounded]) ** 2))
@@ -70,7 +70,7 @@ def count_outliers(repairs: Iterable[Repair | None]) -> int:
     return sum([int(np.count_nonzero(repair.outliers)) for repair in repairs if repair])
 
 
-def _misjudged_by(precision: Samples, score: Samples, aside: Mask) -> float:
+def _variance_inflation(precision: Samples, score: Samples, aside: Mask) -> float:
     """The good rows' squared residuals over their expected variance, shrunk towards 1."""
     residual, variance = held_out_residuals(precision, score, aside)
     squares = (np.abs(residual) ** 2 / variance)[~aside]
