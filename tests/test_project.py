@@ -4,6 +4,7 @@ import os
 import re
 import shlex
 import shutil
+import site
 import subprocess
 import sys
 import tomllib
@@ -57,6 +58,20 @@ def test_a_read_only_install_runs_and_imports_no_notebook_tools(tmp_path):
     assert done.split() == [str(package / "__init__.py"), "[1.]", "set()"]
 
 
+def test_folders_that_an_older_version_left_do_not_hide_the_experiments(tmp_path):
+    """With -S, setuptools' finder is not installed: so it is before a reinstall."""
+    for folder in ("lib", "notebooks/support"):
+        shutil.copytree(ROOT / folder, tmp_path / folder, ignore=lambda *_: ["__pycache__"])
+    left = tmp_path / "lib/sparsestream/experiments/plots/__pycache__"
+    left.mkdir(parents=True, exist_ok=True)
+    program = "from sparsestream.experiments.plots import style; print(style.__file__)"
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(site.getsitepackages())}
+    for flags in ([], ["-S"]):
+        command = [sys.executable, *flags, "-c", program]
+        found = subprocess.check_output(command, cwd=tmp_path / "lib", env=environment, text=True)
+        assert Path(found.strip()).samefile(tmp_path / "notebooks/support/plots/style.py")
+
+
 @pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
 def test_nbval_has_numbers_to_compare(path):
     cells = [cell for cell in nbformat.read(path, 4).cells if cell.cell_type == "code"]
@@ -76,6 +91,9 @@ def test_the_committed_sweep_meets_the_authors_numbers():
     table = pd.read_csv(ROOT / "figures" / "sweep.csv")
     assert against_reference(table).met.tolist() == [True] * 16
     assert claims(table).holds.iloc[0] == "yes"
+    # The README's counts. Notebook 7 prints them too, but nbval lets a number move by one.
+    failing = [verdict for verdict in claims(table).holds if verdict != "yes"]
+    assert failing == ["in 3 of 4", "in 7 of 8", "in 7 of 8", "in 7 of 8"]
     assert not table.query("variant not in ('sparsa', 'yall1')").unconverged.any()
     table.ser_db -= 4 * (table.variant == "homotopy")
     assert not against_reference(table).met.any() and claims(table).holds.iloc[0] == "no"

@@ -84,7 +84,7 @@ def test_resuming_failing_and_redoing(tmp_path):
 
 def test_an_edit_to_the_solver_or_the_trials_renews_the_results(tmp_path):
     """The copy is laid out as a wheel is, and must agree with this install until it is edited."""
-    package, skip = tmp_path / "sparsestream", lambda *_: ["__pycache__"]
+    package, skip = tmp_path / "sparsestream", lambda *_: ["__pycache__", "experiments"]
     shutil.copytree(Path(ss.__file__).parent, package, ignore=skip)
     shutil.copytree(Path(sweep.__file__).parent, package / "experiments", ignore=skip)
     program = "from sparsestream.experiments.sweep import *; print(fingerprint('{\"cells\": []}'))"
