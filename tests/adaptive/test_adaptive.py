@@ -184,6 +184,75 @@ def test_unlike_channels_get_their_own_spectra_and_like_ones_share(blocks):
         assert len(stream._groups) == groups and np.isfinite(std).all()
 
 
+def sensed_together(X, noise=0.01, seed=0, m=32):
+    """Pairs for blocks of 128 samples."""
+    rng, blocks = np.random.default_rng(seed), X.reshape(-1, 128, X.shape[1])
+    phis = rng.choice([-1, 1], (len(blocks), m, 128)) / np.sqrt(m)
+    ys = phis @ blocks
+    return list(zip(phis, ys + noise * rng.standard_normal(ys.shape), strict=True))
+
+
+def gains_on_one_at_a_time(X, pairs):
+    """In dB, for each channel of X. The pairs may hold more."""
+    together = ss.recover(pairs)
+    apart = [ss.recover((phi, y[:, c]) for phi, y in pairs) for c in range(X.shape[1])]
+    return np.array([ser(x, together[:, c]) - ser(x, apart[c]) for c, x in enumerate(X.T)])
+
+
+@pytest.mark.parametrize("onset", [0, 12])
+@pytest.mark.parametrize("seed", range(2))
+def test_a_channel_with_a_tone_of_its_own_teaches_it_to_the_shared_spectra(
+    monkeypatch, onset, seed
+):
+    monkeypatch.setattr(group, "_UNLIKE", np.inf)
+    n = np.arange(24 * 128)
+    X = np.cos(0.4 * n[:, None] + [0, 1])
+    X[:, 1] += 0.3 * np.cos(1.1 * n) * (n >= onset * 128)
+    assert gains_on_one_at_a_time(X, sensed_together(X, seed=seed)).min() > -0.5
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_channels_are_not_split_for_what_half_learnt_spectra_lack(seed):
+    n, stream = np.arange(4 * 128), ss.AdaptiveStream(128)
+    X = np.exp(0.4j * n[:, None] + [0, 1j])
+    X[:, 1] += 0.3 * np.exp(-1.1j * n)
+    for pair in sensed_together(X, 0.02, seed, m=48):
+        stream.push(*pair)
+    assert len(stream._groups) == 1
+
+
+def test_many_channels_of_mere_noise_do_not_teach_the_one_with_a_signal():
+    X = membrane()[2048:][:2048, None]
+    pairs = sensed_together(np.pad(X, [(0, 0), (0, 8)]), noise=0.002)
+    assert gains_on_one_at_a_time(X, pairs) > -1
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_channel_that_is_split_off_keeps_its_level(seed):
+    """Without noise the channels' misfits differ most, and their scales with them."""
+    X = np.cos(np.arange(12 * 128)[:, None] * np.random.default_rng(seed).uniform(0.1, 3, 4))
+    assert gains_on_one_at_a_time(X, sensed_together(X, 1e-5, seed)).min() > -1.5
+
+
+@pytest.mark.parametrize("level", [0.0, 0.5])
+def test_a_channel_that_goes_flat_keeps_its_last_blocks_and_spoils_no_other(level):
+    n = np.arange(22 * 128)[:, None]
+    X = np.cos(0.9 * n + np.arange(3)) + 0.5 * np.cos(2.1 * n + 2 * np.arange(3))
+    X[11 * 128 :, 0] = level
+    pairs = sensed_together(X)
+    for phi, y in pairs[11:]:
+        y[:, 0] = level * phi.sum(axis=1)
+    assert min(map(ser, X.T, ss.recover(pairs).T)) > 15
+
+
+def test_a_block_that_comes_back_as_its_channels_part_has_their_own_error():
+    X = np.cos(np.arange(128)[:, None] * [0.3, 1.1, 1.9, 2.7])
+    stream = ss.AdaptiveStream(128, window=1)
+    error = X - stream.push(*sensed_together(X)[0])
+    assert len(stream._groups) == 4
+    assert abs(20 * np.log10(np.linalg.norm(error) / np.linalg.norm(stream.std))) < 6
+
+
 def test_averaging_successive_estimates_gains(monkeypatch):
     signals = [membrane()[first:][: 48 * N] for first in (0, 3000, 6000)]
     errors = []

@@ -25,8 +25,7 @@ _INERTIA = 0.4  # older blocks then keep this share of their last estimate, to a
 # Of the whole window, as no other push teaches its frames. With two at the start, the first blocks
 # of a signal with many tones lose 10 dB.
 _SOLVES_AT_START, _SOLVES_AT_END = 4, 3
-_SOLVES_TO_COMPARE = 2  # of several channels' first block; more would harm any that are unlike
-_FEWEST_SOLVES = 8  # a stream of a block or two makes up for the pushes that it lacks
+_FEWEST_SOLVES = 10  # a stream of a block or two makes up for the pushes that it lacks
 
 # With enough measurements that mix the samples, the spectra keep up on one solve a push: quick and
 # whole in turns.
@@ -133,11 +132,7 @@ class Group(State):
         if starting or not in_turns or self._block <= self._onset + _AFTER_ONSET:
             inertia = _INERTIA if self._solved_at == self._block - 1 else 0.0
             self._solve(newest, _QUICK_RATE, renewed=max(self._stop - N - N // 2, newest))
-            count = _SOLVES_AT_START if starting else 1
-            if self._block == 0 and len(self.channels) > 1:
-                count = _SOLVES_TO_COMPARE
-            for _ in range(count):
-                self._solve_whole(searched, _WHOLE_RATE, inertia)
+            self._solve_whole(searched, _WHOLE_RATE, inertia, _SOLVES_AT_START if starting else 1)
             return
         if self._solved_at < self._block - 1:
             self._solve_whole(searched, _RATE_IN_TURNS, inertia=0.0)
@@ -149,9 +144,8 @@ class Group(State):
             self._solve(newest, _RATE_IN_TURNS, renewed=newest + 2 * N)
 
     def finish(self) -> None:
-        so_far = _SOLVES_TO_COMPARE + _SOLVES_AT_START * self._block  # at least
-        for _ in range(max(_SOLVES_AT_END, _FEWEST_SOLVES - so_far)):
-            self._solve_whole(self._start, _WHOLE_RATE, _INERTIA)
+        lacking = _FEWEST_SOLVES - _SOLVES_AT_START * (self._block + 1)
+        self._solve_whole(self._start, _WHOLE_RATE, _INERTIA, max(_SOLVES_AT_END, lacking))
 
     def split(self) -> list[Self]:
         """A group for each `unlike` channel and one for the rest, or none if all are alike."""
@@ -159,11 +153,10 @@ class Group(State):
         if not unlike.any():
             return []
         groups = [self._only(channel) for channel in np.flatnonzero(unlike)[:, None]]
-        for group in groups:
-            group._start_afresh()
         if not unlike.all():
             groups.append(self._only(np.flatnonzero(~unlike)))
-            groups[-1].finish()
+        for group in groups:
+            group.finish()  # its spectra let go of what the other channels taught
         return groups
 
     def samples(self, first: int, stop: int) -> Samples:
@@ -208,14 +201,23 @@ class Group(State):
         new = new + self._offset[:, None] * (not silent)
         self._estimate = np.hstack([self._estimate, new])[:, self._start - self._stop :]
 
-    def _solve_whole(self, searched: int, rate: float, inertia: float) -> None:
-        """Seek repeats from sample `searched` on, and solve the whole window."""
-        self._repeats.search(self._history, self._measured, searched, self._stop)
-        self._posterior, self._solved_at = None, self._block
-        self._posterior = self._solve(self._start, rate, None, inertia)
+    def _solve_whole(self, searched: int, rate: float, inertia: float, times: int = 1) -> None:
+        """Seek repeats from sample `searched` on, and solve the whole window, so many times.
+
+        Only the last solve compares the channels: under half-learnt spectra, like ones differ too.
+        """
+        for left in reversed(range(times)):
+            self._repeats.search(self._history, self._measured, searched, self._stop)
+            self._posterior, self._solved_at = None, self._block
+            self._posterior = self._solve(self._start, rate, None, inertia, compare=not left)
 
     def _solve(
-        self, start: int, rate: float, renewed: int | None, inertia: float = 0.0
+        self,
+        start: int,
+        rate: float,
+        renewed: int | None,
+        inertia: float = 0.0,
+        compare: bool = False,
     ) -> Posterior | None:
         """Solve from sample `start` on, learn at some rate, and renew the estimate or its end."""
         is_whole, robust, levels = renewed is None, self._setting.robust, self._levels
@@ -226,12 +228,12 @@ class Group(State):
         sensing = Sensing(packets, start, self._gains[start - self._stop :], levels.real)
         prior = self._layers, self._repeats, levels.scales, self._level
         solved = Posterior(sensing, *prior, robust, seed=2 * self._block + is_whole)
-        packets, weights = levels.learn(solved)
+        packets, weights = levels.learn(solved, is_whole)
         self._packets = older + packets
         if is_whole:
             self._level = solved.level
-            if np.count_nonzero(weights) > 1:
-                self._compare_channels(solved, weights)
+        if compare and np.count_nonzero(weights) > 1:
+            self._compare_channels(solved, weights)
         if weights.any():
             for layer, spectra in zip(self._layers, solved.spectra, strict=True):
                 layer.learn(spectra, weights, start, self._stop, rate)
@@ -251,14 +253,6 @@ class Group(State):
         gains = [layer.divergence(q, weights, solved.misfit, *span) for layer, q in layers]
         divergence = np.sum(gains, axis=0) / len(sensing.y)
         self._divergence = divergence + _UNLIKE_MEMORY * (self._divergence - divergence)
-
-    def _start_afresh(self) -> None:
-        """Forget the spectra and the noise, which other channels taught, and learn them anew."""
-        for layer in self._layers:
-            layer.forget(self._levels.usual)
-        self._packets = self._levels.forget_noise(self._packets)
-        for _ in range(_FEWEST_SOLVES + 1):
-            self._solve_whole(self._start, _WHOLE_RATE, inertia=0.0)
 
     def _only(self, kept: Indices) -> Self:
         """This group with some of its channels."""

@@ -33,7 +33,8 @@ _HIDDEN = 0.12
 _POOLING = 3.0  # a packet's noise is the window's median if it is within this factor of it
 _LEAST_NOISE, _MOST_NOISE, _MOST_KNOWN_NOISE = 1e-14, 1e6, 1e12  # so that K has a factor
 _SINGLE = 2e-5  # single precision serves while the noise is above this share of the signal
-_FULL_VOTE = 2 / 3  # of the median predictability; a channel with less teaches the spectra less
+# The predictability that earns a full vote on the spectra. Mere noise has 1, and an EEG about 5.
+_FULL_VOTE = 4.0
 _TINY = 1e-100
 
 
@@ -60,6 +61,7 @@ class Levels(State):
         self._robust = robust
         self._N, self._known = block_length, (noise_std or 0.0) ** 2
         self.power, self.scales = 0.0, np.zeros(channels)
+        self._loudness = np.zeros(channels)  # each channel's recent peak power, over the common one
         self._last = self.usual = self.innovation = 1.0
         self._noise = _FIRST_NOISE
         self.real: type = np.float32
@@ -68,13 +70,12 @@ class Levels(State):
         return not y.any() and (len(y) >= _ENOUGH or not self.power)
 
     def keep(self, channels: Indices) -> None:
-        self.scales = self.scales[channels]
+        """Go on with some channels, each scaled by its loudness alone.
 
-    def forget_noise(self, packets: list[Packet]) -> list[Packet]:
-        self._noise = _FIRST_NOISE * self.usual
-        return [
-            one._replace(noise=max(self._noise, self._least(one.known_noise))) for one in packets
-        ]
+        A scale also grows with the misfit. Without the others, that would pass for a fall in level.
+        """
+        self._loudness = self._loudness[channels]
+        self.scales = np.sqrt(self._loudness) * (self.scales[channels] > 0)
 
     def admit(
         self,
@@ -112,20 +113,25 @@ class Levels(State):
         power = max(float(power), _LEAST_POWER)
         come_to_life = powers > _COME_TO_LIFE * power * self.scales**2
         self.scales = np.where(come_to_life, np.sqrt(powers / power), self.scales)
+        self._loudness = np.maximum(powers / power, _MEMORY * self._loudness)
         return power
 
-    def learn(self, posterior: Posterior) -> tuple[list[Packet], Array]:
-        """Rescale the channels. Gives the packets with new noise, and the channels' weights."""
+    def learn(self, posterior: Posterior, is_whole: bool) -> tuple[list[Packet], Array]:
+        """Gives the packets with new noise, and the channels' weights.
+
+        A channel's scale holds for the whole window, so only a solve of all of it moves that.
+        """
         live = posterior.misfit > 0
         if not live.any():
             return posterior.packets, np.zeros(len(live))
-        # A channel that holds only noise must not teach the others.
-        relative = posterior.predictability / median(posterior.predictability[live].tolist())
-        votes = live * np.minimum(relative / _FULL_VOTE, 1) ** 2
+        # Mere noise must not teach the others. But a channel is not measured against them, or one
+        # that is fitted worse would teach less, and so stay fitted worse.
+        votes = live * posterior.predictability.clip(1, _FULL_VOTE) ** 2
         votes /= votes.sum()
         misfit = posterior.misfit / np.exp(votes[live] @ np.log(posterior.misfit[live]))
         weights = votes / np.maximum(misfit, _TINY)
-        self.scales = self.scales * np.sqrt(misfit)
+        if is_whole:
+            self.scales = self.scales * np.sqrt(misfit)
 
         noise = self._noise_of(posterior, weights)
         coarse = (noise > _SINGLE * posterior.sensing.means(posterior.signal)).all()

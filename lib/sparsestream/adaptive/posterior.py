@@ -88,7 +88,8 @@ class Posterior:
     misfit : ndarray, shape (channels,)
         The mean of y^H K^-1 y over the rows: about 1 if a channel's scale is right.
     predictability : ndarray, shape (channels,)
-        Power over misfit. It is large where the prior fits well, and small for mere noise.
+        The misfit that white noise of the channel's power would have, over the channel's own:
+        ``mean(|y|^2) mean(diag(K^-1)) / misfit``. It is about 1 for mere noise, under any prior.
     scores, spectra
         The score, and each layer's spectra of Phi^H score: for the channels, and then for probes.
         A probe is the score of a y that is drawn from the prior (Hutchinson, 1989).
@@ -125,12 +126,14 @@ class Posterior:
             rest = rest + self._whiten(change)
             coefficients, residuals = self._atoms.fit(rest[:, None])
         self.misfit = np.maximum((rest.conj() * residuals[:, 0]).real.mean(axis=1, dtype=float), 0)
-        power = _energy(_blas("trmm", self._lower.dtype)(1.0, self._lower, rest.T, lower=1).T)
-        self.predictability = power / np.maximum(self.misfit, _TINY)
 
         self._atoms = self._with_bad_rows()
         probes = self._probes(np.random.default_rng(seed))
         self.scores = self._whiten(np.vstack([residuals[:, 0], probes]), adjoint=True)
+        y = _blas("trmm", self._lower.dtype)(1.0, self._lower, rest.T, lower=1).T
+        misfit_of_noise = _energy(y) * _energy(self.scores[channels:]).mean() / len(sensing.y) ** 2
+        self.predictability = misfit_of_noise / np.maximum(self.misfit, _TINY)
+
         q = sensing.adjoint(self.scores)
         self.spectra = [layer.analyze(q, sensing.start) for layer in layers]
 

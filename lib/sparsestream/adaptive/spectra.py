@@ -85,11 +85,6 @@ class Layer(State):
         self._power = power[frames]
         self._first += frames.start
 
-    def forget(self, power: float) -> None:
-        """Go back to the start: all layers alike, and white with this power together."""
-        self._usual = np.full_like(self._usual, power / len(LAYERS))
-        self._power = np.full_like(self._power, power / len(LAYERS))
-
     def covariance(self, start: int, stop: int, real: type) -> Lags:
         power: Array = self._power[self._frames(start, stop)].astype(real)
         lags = self._inverse(power, "backward").conj()
