@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy.stats import truncnorm
+from scipy.stats import norm, truncnorm
 
 from sparsestream.faults.outliers import Evidence, held_out_residuals
 from sparsestream.faults.repair import Repair
@@ -52,6 +52,14 @@ def test_correlated_saturated_rows_agree_with_sampling():
     drawn = np.random.default_rng(0).multivariate_normal(mean, C, 200_000)
     excess, _ = excess_over_rails(np.linalg.inv(C), np.linalg.solve(C, mean), rails)
     np.testing.assert_allclose(excess, drawn[(drawn * rails > 0).all(1)].mean(0), atol=0.02)
+
+
+def test_a_model_that_is_too_sure_is_widened_to_fit_the_good_rows():
+    """It claims a deviation of 0.1, and the rows have 1. The last is at a rail, at 2."""
+    y = np.append(norm.ppf(np.linspace(0.001, 0.999, 399)), 2.0)
+    rails, P = 1.0 * (np.arange(400) == 399), 100 * np.eye(400)
+    repair = Repair.none(rails).revised(np.eye(400), P, P @ y, None)
+    assert repair.correction[-1] == pytest.approx(truncnorm(2, np.inf).mean() - 2, rel=0.1)
 
 
 def test_rails_are_found_in_single_precision_and_in_each_part():

@@ -4,6 +4,7 @@ import warnings
 
 import numpy as np
 import pytest
+import scipy.fft
 import scipy.linalg
 
 import sparsestream as ss
@@ -55,6 +56,17 @@ def test_a_stuck_burst_may_cover_most_of_a_packet(make, block):
     assert ser(stream, phis, ys) > 20 and stream.outliers >= 28
 
 
+def test_l1_spends_no_steps_on_fitting_a_burst():
+    """Rows filled in from y alone are far off. Solving on those takes 2.5 times as many."""
+    phis, ys, _ = sensed(np.sin(2e-4 * n**2))
+    bad = np.zeros(ys.shape, bool)
+    bad[7::3, 10:26] = True
+    repaired, left_out = [], []
+    ser(MAKERS["l1"](on_window=repaired.append), phis, ys + 1000 * bad)
+    ser(MAKERS["l1"](on_window=left_out.append), phis, ys, without=bad)
+    assert sum(one.steps for one in repaired[7:]) < 1.6 * sum(one.steps for one in left_out[7:])
+
+
 @pytest.mark.parametrize("modelled", [False, True])
 def test_the_refiners_get_the_repaired_measurements(modelled):
     x = np.tile(X[:N], T) if modelled else X
@@ -72,10 +84,10 @@ def test_each_channel_has_its_own_faults_and_a_complex_one_counts_once(make):
     ys = ys + 0.02j * rng.standard_normal(ys.shape)
     bad, stream, rail = rng.random(ys.shape) < 0.02, make(), np.quantile(abs(ys.real), 0.95)
     clean = ser(make(), phis, ys, z)
-    assert ser(stream, phis, ys + (20 - 20j) * bad + [3j, -8], z) > clean - 2.5
+    assert ser(stream, phis, ys + (20 - 20j) * bad + [3j, -8], z) > clean - 2
     assert bad.sum() <= stream.outliers <= bad.sum() + 6
     clipped = ys.view(float).clip(-rail, rail).view(complex)
-    assert ser(make(saturation=(-rail, rail)), phis, clipped, z) > clean - 2.5
+    assert ser(make(saturation=(-rail, rail)), phis, clipped, z) > clean - 1.5
 
 
 @both
@@ -86,6 +98,15 @@ def test_saturation_says_more_than_nothing(make):
     clipped, stream = ys.clip(-rail, rail), make(saturation=(-rail, rail))
     rivals = ser(make(), phis, clipped, x), ser(make(), phis, ys, x, np.abs(ys) >= rail)
     assert ser(stream, phis, clipped, x) > max(rivals) + 1 and stream.outliers < 5
+
+
+@both
+def test_a_glitch_that_ends_at_a_rail_is_not_taken_for_saturation(make):
+    phis, ys, rng = sensed()
+    bad, rail = rng.random(ys.shape) < 0.02, 2 * np.abs(ys).max()
+    stream = make(saturation=(-rail, rail))
+    assert ser(stream, phis, np.where(bad, rail, ys)) > ser(make(), phis, ys, without=bad) - 1.5
+    assert stream.outliers >= bad.sum()
 
 
 @both
@@ -101,6 +122,17 @@ def test_a_block_that_is_all_at_the_rails_stays_bounded(make):
 def test_a_dark_level_is_told_from_the_signals_offset(make, dark, offset):
     phis, ys, _ = sensed(X + offset)
     assert ser(make(), phis, ys + dark, X + offset) > ser(make(), phis, ys, X + offset) - 1
+
+
+@both
+def test_a_dark_level_that_appears_in_mid_run_is_found(make):
+    rng, x = np.random.default_rng(0), np.sin(0.3 * np.arange(40 * N)).reshape(-1, N)
+    phis = rng.choice([-1, 1], (len(x), M, N)) / 7
+    ys = np.einsum("tmn,tn->tm", phis, x) + 0.02 * rng.standard_normal((len(x), M))
+    dark = ys + 0.7 * (np.arange(len(x)) >= 10)[:, None]
+    errors = [x - run(make(), zip(phis, y, strict=True)).reshape(x.shape) for y in (dark, ys)]
+    with_dark, clean = (np.linalg.norm(error[-10:]) for error in errors)
+    assert with_dark < 1.26 * clean  # 2 dB
 
 
 @pytest.mark.parametrize("draw", [lambda u: 1.0 * (u < 0.9), lambda u: 1 + 0.3 * u])
@@ -124,6 +156,31 @@ def test_a_click_is_not_a_glitch(adaptive, sensing):
         for on in (True, False)
     )
     assert ser(robust, phis, ys, x) > ser(fragile, phis, ys, x) - 1 and robust.outliers == 0
+
+
+def some_rows_of(matrix):
+    rng = np.random.default_rng(0)
+    return matrix[rng.random((T, N)).argsort(axis=1)[:, :M]]
+
+
+@both
+@pytest.mark.filterwarnings("ignore:phi does not measure")
+@pytest.mark.parametrize(
+    "matrix",
+    [scipy.linalg.hadamard(N) / 11, scipy.fft.dct(np.eye(N), axis=0, norm="ortho")],
+    ids=["hadamard", "fourier"],
+)
+def test_a_tone_that_shows_in_few_rows_is_not_a_glitch(make, matrix):
+    phis, ys, _ = sensed(phis=some_rows_of(matrix))
+    stream = make()
+    assert ser(stream, phis, ys) > ser(make(robust=False), phis, ys) - 1 and stream.outliers < 5
+
+
+def test_l1_sets_a_blatant_glitch_aside_under_hadamard_rows():
+    phis, ys, _ = sensed(phis=some_rows_of(scipy.linalg.hadamard(N) / 11))
+    clean = ser(MAKERS["l1"](), phis, ys)
+    ys[9, 5] += 1000
+    assert ser(MAKERS["l1"](), phis, ys) > clean - 1.5
 
 
 def test_settings_are_checked_and_the_published_recipes_take_y_as_it_is():

@@ -102,6 +102,23 @@ def test_a_table_comes_back_with_only_its_gaps_changed(load, tmp_path, text, enc
     assert (tmp_path / "out.csv").read_bytes() == expected.encode(encoding)
 
 
+def test_a_fill_with_a_decimal_comma_is_quoted_between_commas(load, tmp_path):
+    text = 't,u\n0,"1,5"\n1,NA\n2,"2,5"\n3,"4,25"\n'
+    signal = load(text)
+    ss.save_signal(tmp_path / "out.csv", np.nan_to_num(signal.samples, nan=7.25), like=signal)
+    assert (tmp_path / "out.csv").read_text() == text.replace("NA", '"7,25"')
+
+
+def test_a_table_whose_lines_are_not_its_rows_is_refused_and_the_old_file_stays(load, tmp_path):
+    """The writer misses this line break within quotes, and would fill row 2 in place of row 3."""
+    signal = load('t u note\n0 5 a\n1 1\t"a\nb c d"\n2 6 c\n3 NA d\n4 7 e\n', channel="u")
+    (tmp_path / "out.csv").write_text("old")
+    with pytest.raises(ValueError, match="cannot be matched"):
+        ss.save_signal(tmp_path / "out.csv", np.nan_to_num(signal.samples), like=signal)
+    assert (tmp_path / "out.csv").read_text() == "old"
+
+
+@pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
 @pytest.mark.parametrize(
     "stamp",
     [
@@ -112,13 +129,13 @@ def test_a_table_comes_back_with_only_its_gaps_changed(load, tmp_path, text, enc
         "2024-03-01,06:0{}",
     ],
 )
-def test_restored_rows_get_their_times(load, tmp_path, stamp):
-    header = "day," * ("," in stamp) + "time,u,note\n"
-    lines = [f"{stamp.format(t)},{t % 3},ok\n" for t in range(8)]
+def test_restored_rows_get_their_times_and_line_ends(load, tmp_path, stamp, line_end):
+    header = "day," * ("," in stamp) + "time,u,note" + line_end
+    lines = [f"{stamp.format(t)},{t % 3},ok{line_end}" for t in range(8)]
     signal = load(header + "".join(lines[:3] + lines[5:]), restore_rows=True)
     ss.save_signal(tmp_path / "out.csv", np.nan_to_num(signal.samples, nan=0.5), like=signal)
-    lines[3:5] = [f"{stamp.format(t)},0.5,\n" for t in (3, 4)]
-    assert (tmp_path / "out.csv").read_text() == header + "".join(lines)
+    lines[3:5] = [f"{stamp.format(t)},0.5,{line_end}" for t in (3, 4)]
+    assert (tmp_path / "out.csv").read_bytes().decode() == header + "".join(lines)
 
 
 def test_like_gives_the_rate_and_must_fit(load, tmp_path):

@@ -119,6 +119,24 @@ def test_fills_keep_to_a_floor_a_ceiling_and_a_steady_rise_or_fall():
     assert ours > lines + 3
 
 
+def test_a_total_that_resets_each_day_may_reset_within_a_gap():
+    """The ends of these gaps rise, as if nothing had happened in between."""
+    total, lost = 1.0 * (HOUR % 24), (HOUR % 240 >= 200) & (HOUR % 240 < 228)
+    filled = ss.fill_gaps(np.where(lost, np.nan, total))
+    np.testing.assert_allclose(filled, total, atol=1)
+
+
+def test_a_counter_keeps_rising_up_to_a_reset_that_the_ends_of_a_gap_show():
+    counter = 1.0 * (HOUR % 1000)
+    filled = ss.fill_gaps(np.where(abs(HOUR - 1000) < 5, np.nan, counter))
+    assert filled[996] > 500 > filled[1004]
+
+
+def test_pulses_fall_as_often_as_they_rise_and_so_are_no_counter():
+    pulses = 1.0 * (HOUR % 100 == 50) + 1.0 * (HOUR % 100 == 51) / 2
+    assert ss.fill_gaps(np.where(HOUR == 750, np.nan, pulses))[750] > 0.75
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_flat_series_do_not_lose_to_lines(seed):
     for x in weather(seed)[1::2]:
