@@ -156,7 +156,7 @@ class Group(State):
         if not unlike.all():
             groups.append(self._only(np.flatnonzero(~unlike)))
         for group in groups:
-            group.finish()  # its spectra let go of what the other channels taught
+            group.finish()  # fits the spectra, and the posterior, to its own channels
         return groups
 
     def samples(self, first: int, stop: int) -> Samples:
@@ -206,10 +206,10 @@ class Group(State):
 
         Only the last solve compares the channels: under half-learnt spectra, like ones differ too.
         """
-        for left in reversed(range(times)):
+        for count in range(1, times + 1):
             self._repeats.search(self._history, self._measured, searched, self._stop)
             self._posterior, self._solved_at = None, self._block
-            self._posterior = self._solve(self._start, rate, None, inertia, compare=not left)
+            self._posterior = self._solve(self._start, rate, None, inertia, compare=count == times)
 
     def _solve(
         self,

@@ -61,7 +61,7 @@ class Levels(State):
         self._robust = robust
         self._N, self._known = block_length, (noise_std or 0.0) ** 2
         self.power, self.scales = 0.0, np.zeros(channels)
-        self._loudness = np.zeros(channels)  # each channel's recent peak power, over the common one
+        self._peak_power = np.zeros(channels)  # of each channel, lately, over the common power
         self._last = self.usual = self.innovation = 1.0
         self._noise = _FIRST_NOISE
         self.real: type = np.float32
@@ -70,12 +70,12 @@ class Levels(State):
         return not y.any() and (len(y) >= _ENOUGH or not self.power)
 
     def keep(self, channels: Indices) -> None:
-        """Go on with some channels, each scaled by its loudness alone.
+        """Go on with some channels, each scaled by its recent peak power alone.
 
         A scale also grows with the misfit. Without the others, that would pass for a fall in level.
         """
-        self._loudness = self._loudness[channels]
-        self.scales = np.sqrt(self._loudness) * (self.scales[channels] > 0)
+        self._peak_power = self._peak_power[channels]
+        self.scales = np.sqrt(self._peak_power) * (self.scales[channels] > 0)
 
     def admit(
         self,
@@ -113,7 +113,7 @@ class Levels(State):
         power = max(float(power), _LEAST_POWER)
         come_to_life = powers > _COME_TO_LIFE * power * self.scales**2
         self.scales = np.where(come_to_life, np.sqrt(powers / power), self.scales)
-        self._loudness = np.maximum(powers / power, _MEMORY * self._loudness)
+        self._peak_power = np.maximum(powers / power, _MEMORY * self._peak_power)
         return power
 
     def learn(self, posterior: Posterior, is_whole: bool) -> tuple[list[Packet], Array]:

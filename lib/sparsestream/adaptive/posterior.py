@@ -89,7 +89,8 @@ class Posterior:
         The mean of y^H K^-1 y over the rows: about 1 if a channel's scale is right.
     predictability : ndarray, shape (channels,)
         The misfit that white noise of the channel's power would have, over the channel's own:
-        ``mean(|y|^2) mean(diag(K^-1)) / misfit``. It is about 1 for mere noise, under any prior.
+        ``mean(|y|^2) mean(diag(K^-1)) / misfit``, for y less its baseline. The probes estimate that
+        diagonal. It is about 1 for mere noise, under any prior.
     scores, spectra
         The score, and each layer's spectra of Phi^H score: for the channels, and then for probes.
         A probe is the score of a y that is drawn from the prior (Hutchinson, 1989).
