@@ -242,7 +242,7 @@ def test_a_channel_that_goes_flat_keeps_its_last_blocks_and_spoils_no_other(leve
     pairs = sensed_together(X)
     for phi, y in pairs[11:]:
         y[:, 0] = level * phi.sum(axis=1)
-    assert min(map(ser, X.T, ss.recover(pairs).T)) > 15
+    assert all(figure > 15 for figure in map(ser, X.T, ss.recover(pairs).T))
 
 
 def test_a_block_that_comes_back_as_its_channels_part_has_their_own_error():

@@ -158,9 +158,9 @@ def test_a_click_is_not_a_glitch(adaptive, sensing):
     assert ser(robust, phis, ys, x) > ser(fragile, phis, ys, x) - 1 and robust.outliers == 0
 
 
-def some_rows_of(matrix):
+def some_rows_of(matrix, m=M):
     rng = np.random.default_rng(0)
-    return matrix[rng.random((T, N)).argsort(axis=1)[:, :M]]
+    return matrix[rng.random((T, N)).argsort(axis=1)[:, :m]]
 
 
 @both
@@ -216,6 +216,6 @@ def test_an_unmeasured_level_gets_one_warning_and_a_measured_one_is_held():
 
 @pytest.mark.parametrize("m", [N, N // 2])
 def test_std_owns_up_to_noise_that_may_have_passed_for_signal(m):
-    picks = np.eye(N)[np.random.default_rng(0).random((T, N)).argsort(axis=1)[:, :m]]
+    picks = some_rows_of(np.eye(N), m)
     tone = np.sin(0.3 * n)
     assert abs(error_over_std(zip(*sensed(tone, picks, 0.1)[:2], strict=True), tone)) < 4
