@@ -1,0 +1,210 @@
+"""Seeded streams of ordinary kinds, on which no default may do harm, and the checks of that.
+
+`python tests/hard_streams.py 1000` runs that many kinds, and lists the worst.
+"""
+
+import sys
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import scipy.linalg
+from threadpoolctl import threadpool_limits
+
+import sparsestream as ss
+
+BLOCKS, TRIALS = 20, 3
+MOST_BEHIND_AUTHORS, MOST_BEHIND_FRAGILE = 3.0, 1.0  # dB
+AUTHORS_WORK, FEWEST_ROWS = 20.0, 32  # in dB, and for each block: else no comparison is made
+EXACT = 60.0  # dB; beyond this, a difference is of no account
+
+BASES = {
+    "lot": ss.LOT,
+    "dct": ss.BlockDCT,
+    "wavelet": lambda N: ss.BlockWavelet(N, levels=N.bit_length() - 4),
+    "haar": lambda N: ss.BlockWavelet(N, "haar", levels=2),
+    "lapped": lambda N: ss.LappedWavelet(N, levels=3),
+}
+CHANGES = {"still": 0.0, "slow": 0.2, "new": 1.0}  # the chance that a nonzero moves, in each block
+SIZES = {
+    "equal": lambda rng, k: rng.choice([-1.0, 1.0], k),
+    "gaussian": lambda rng, k: rng.standard_normal(k),
+    "positive": lambda rng, k: rng.uniform(1, 2, k),
+}
+SHAPES = {  # and the bases that suit them
+    "tones": ["lot", "dct"],
+    "chirps": ["lot"],
+    "pulses": ["haar", "wavelet"],
+    "bumps": ["wavelet", "lapped"],
+    "steps": ["wavelet", "lapped"],
+    "clicks": ["lot", "lapped"],
+    "onsets": ["lot"],
+}
+MATRICES = ["signs", "gaussian", "0/1", "sparse", "fixed", "filter", "circulant", "subsample"]
+NOISES = ["none", "15 dB", "25 dB", "35 dB", "60 dB", "counts", "4 bits", "photons"]
+
+
+class Kind(NamedTuple):
+    signal: str  # one of SHAPES, or else "change sizes nonzeros"
+    basis: str
+    matrix: str
+    noise: str
+    N: int
+    m: int
+    window: int
+
+
+def kind(seed):
+    rng = np.random.default_rng(seed)
+
+    def pick(options):
+        return list(options)[rng.integers(len(options))]
+
+    N = pick([64, 128, 128, 256, 256, 512])
+    m = round(N / pick([2, 3, 4, 6, 8]))
+    if rng.random() < 0.6:
+        nonzeros = max(m // pick([5, 8, 16]), 1)
+        signal, basis = f"{pick(CHANGES)} {pick(SIZES)} {nonzeros}", pick(BASES)
+    else:
+        signal = pick(SHAPES)
+        basis = pick(SHAPES[signal])
+    window = max(pick([1, 2, 3, 5, 5, 8]), BASES[basis](N).reach + 1)
+    return Kind(signal, basis, pick(MATRICES), pick(NOISES), N, m, window)
+
+
+def sparse_signal(rng, basis, change, sizes, k):
+    N = basis.block_length
+    alpha, places = np.zeros((BLOCKS + basis.reach, N)), rng.choice(N, k, replace=False)
+    for row in alpha:
+        places = np.where(rng.random(k) < change, rng.choice(N, k, replace=False), places)
+        row[places] = sizes(rng, k)
+    return basis.synthesize(alpha)
+
+
+def shaped_signal(rng, name, N, m):
+    n, rare = np.arange(BLOCKS * N), m / N / 32  # a chance that gives a block m / 32 events
+    rates, phases = rng.uniform(0.1, 3, (3, 1)), rng.uniform(0, 7, (3, 1))
+    tones = [1, 0.5, 0.25] @ np.sin(rates * n + phases)
+    events = (rng.random(len(n)) < rare) * rng.uniform(1, 2, len(n))
+    if name == "chirps":
+        return [1, 0.5] @ np.sin(rates[:2] * (n / 2 + n**2 / (4 * len(n))) + phases[:2])
+    if name == "pulses":
+        return np.repeat(events.reshape(-1, 4).sum(axis=1) + events[::-1][::4], 4)
+    if name == "bumps":
+        return np.convolve(events, np.exp(-((np.arange(-16, 17) / 5) ** 2)), "same")
+    if name == "steps":
+        return np.cumsum(events * rng.choice([-1, 0, 0, 1], len(n)))
+    if name == "clicks":
+        return np.sin(rates[0] * n / 8) + 3 * events * rng.choice([-1, 0, 0, 1], len(n))
+    if name == "onsets":  # silence, a note that fades, and silence again
+        since = (n - rng.integers(N, 6 * N)) % (9 * N)
+        return tones * np.exp(-since / (3 * N)) * (since < 6 * N)
+    return tones
+
+
+def matrix(rng, name, m, N):
+    if name == "gaussian":
+        return rng.standard_normal((m, N)) / np.sqrt(m)
+    if name == "0/1":
+        return (rng.random((m, N)) < 0.5) / np.sqrt(m / 4)
+    if name == "sparse":
+        return (rng.random((m, N)).argsort(axis=0) < 4) / 2
+    if name == "subsample":
+        return np.eye(N)[np.sort(rng.permutation(N)[:m])] * np.sqrt(N / m)
+    if name in ("filter", "circulant"):
+        taps = N // 8 if name == "filter" else N
+        response = np.r_[rng.standard_normal(taps), np.zeros(N - taps)] * np.sqrt(N / m / taps)
+        return scipy.linalg.circulant(response).T[np.arange(m) * N // m]
+    return rng.choice([-1.0, 1.0], (m, N)) / np.sqrt(m)
+
+
+def converted(rng, name, ys):
+    """y as a converter gives it, in the same units."""
+    rms = np.sqrt(np.mean(ys**2))
+    if name == "counts":
+        step = rms / 200
+        return step * np.round(ys / step + 0.25 * rng.standard_normal(ys.shape))
+    if name == "4 bits":
+        step = np.abs(ys).max() / 8
+        return step * np.round(ys / step)
+    if name == "photons":  # on two detectors, if y has both signs
+        photon = rms / 1000
+        return photon * np.sign(ys) * rng.poisson(np.abs(ys) / photon)
+    if name == "none":
+        return ys
+    return ys + rms * 10 ** (-float(name.split()[0]) / 20) * rng.standard_normal(ys.shape)
+
+
+def stream(one, trial):
+    """The signal, its pairs (phi, y), and the deviation of their noise."""
+    rng = np.random.default_rng([trial, *repr(tuple(one)).encode()])
+    if one.signal in SHAPES:
+        x = shaped_signal(rng, one.signal, one.N, one.m)
+    else:
+        change, sizes, k = one.signal.split()
+        x = sparse_signal(rng, BASES[one.basis](one.N), CHANGES[change], SIZES[sizes], int(k))
+    if one.noise == "counts":  # idle at first, and once more later
+        x = x * np.repeat(~np.isin(np.arange(BLOCKS), [0, 1, 10, 11, 12]), one.N)
+    phis = [matrix(rng, one.matrix, one.m, one.N) for _ in range(BLOCKS)]
+    phis = phis[:1] * BLOCKS if one.matrix == "fixed" else phis
+    clean = np.einsum("tmn,tn->tm", phis, x.reshape(BLOCKS, -1))
+    ys = converted(rng, one.noise, clean) if clean.any() else clean
+    return x, list(zip(phis, ys, strict=True)), np.sqrt(np.mean((ys - clean) ** 2))
+
+
+ESTIMATORS = {
+    "authors": lambda basis, sigma: dict(basis=basis, noise_std=sigma, recipe="authors"),
+    "l1": lambda basis, sigma: dict(basis=basis),
+    "fragile l1": lambda basis, sigma: dict(basis=basis, robust=False),
+    "adaptive": lambda basis, sigma: dict(),
+    "fragile adaptive": lambda basis, sigma: dict(robust=False),
+}
+
+
+def mean_ser(one, estimator, trials=TRIALS):
+    """In dB. It is NaN if any sample is not finite."""
+    sers = []
+    for trial in range(trials):
+        x, pairs, sigma = stream(one, trial)
+        options = ESTIMATORS[estimator](BASES[one.basis](one.N), sigma)
+        with threadpool_limits(1), warnings.catch_warnings(action="ignore", category=UserWarning):
+            error = np.sum((x - ss.recover(pairs, window=one.window, **options)) ** 2)
+        if not np.isfinite(error):
+            return np.nan
+        sers.append(10 * np.log10(np.sum(x**2) / error) if error and x.any() else EXACT)
+    return np.minimum(sers, EXACT).mean()
+
+
+def leads(seed):
+    """A kind's SERs, and each default's lead on what it must not fall behind."""
+    one = kind(seed)
+    ser = {name: mean_ser(one, name) for name in ESTIMATORS}
+    compared = ser["authors"] >= AUTHORS_WORK and one.m >= FEWEST_ROWS
+    return one._asdict() | {
+        "finite": bool(np.isfinite(list(ser.values())).all()),
+        "authors": ser["authors"],
+        "l1 on authors": ser["l1"] - ser["authors"] if compared else np.nan,
+        "l1 on fragile": ser["l1"] - ser["fragile l1"],
+        "adaptive on fragile": ser["adaptive"] - ser["fragile adaptive"],
+    }
+
+
+MOST_BEHIND = {
+    "l1 on authors": MOST_BEHIND_AUTHORS,
+    "l1 on fragile": MOST_BEHIND_FRAGILE,
+    "adaptive on fragile": MOST_BEHIND_FRAGILE,
+}
+
+if __name__ == "__main__":
+    with ProcessPoolExecutor() as pool:
+        table = pd.DataFrame(pool.map(leads, range(int(sys.argv[1]))))
+    missed = (~table.finite).sum()
+    print(f"{len(table)} kinds, {missed} with samples that are not finite")
+    for name, most in MOST_BEHIND.items():
+        lead = table[name].dropna()
+        missed += (behind := (lead < -most).sum())
+        print(f"\n{name}: {lead.mean():+.1f} dB on average; {behind} of {len(lead)} miss")
+        print(table.nsmallest(10, name)[[*Kind._fields, name]].round(1).to_string())
+    sys.exit(int(missed > 0))
