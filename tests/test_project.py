@@ -150,7 +150,7 @@ MAY_IMPORT = {  # besides the private modules at the top, such as _checks
     "solvers": set(),
     "bases": set(),
     "streams": {"solvers", "bases"},
-    "faults": set(),
+    "faults": {"streams"},
     "auto": {"solvers", "bases", "streams", "faults"},
     "adaptive": {"streams", "faults"},
     "gaps": {"adaptive"},

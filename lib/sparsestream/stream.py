@@ -17,6 +17,7 @@ from .auto.robust import RobustChannel
 from .auto.tracker import Tracker
 from .bases.basis import Basis
 from .faults.common_mode import common_mode_gain, scale_common_mode
+from .faults.packets import Watch, Watched
 from .faults.saturation import checked_limits
 from .faults.screen import Screen
 from .report import WindowReport, report_of
@@ -24,7 +25,7 @@ from .solvers.api import METHODS
 from .streams import published
 from .streams.channel import Channel, Setting, floats_needed
 from .streams.dynamics import Dynamics, Model
-from .streams.estimator import Estimator, Form, real_parts
+from .streams.estimator import Form, real_parts
 from .streams.panel import Panel
 from .streams.window import Rows
 
@@ -35,7 +36,7 @@ RECIPES = ("auto", *published.RECIPES)
 _LEAST_VARIANCE = 1e-3
 
 
-class Stream(Estimator):
+class Stream(Watched):
     """Recover a signal block by block, by minimising over a sliding window
 
         ||W alpha||_1 + 1/2 ||Phi Psi alpha - y||^2  [ + weight/2 ||prediction error||^2 ]
@@ -100,6 +101,7 @@ class Stream(Estimator):
         self._limits = checked_limits(saturation)
         if self._limits and recipe != "auto":
             raise ValueError(f"saturation needs the default recipe, 'auto', and not {recipe!r}")
+        self._watch = Watch(self._limits) if self._robust else None
         self._repairs = self._robust or self._limits is not None
         model = None
         if dynamics is not None:
@@ -123,10 +125,12 @@ class Stream(Estimator):
         """That of the latest window, or None before the first. It is made when it is read."""
         return report_of(*self._solved) if self._solved else None
 
-    @property
-    def outliers(self) -> int:
-        """The measurements that have been set aside as corrupt so far, over all channels."""
+    def _count_outliers(self) -> int:
         return self._earlier_outliers + sum(self._outliers.values())
+
+    def _unexplained(self, block: int) -> float:
+        end = (block + 1) * self._N
+        return min([channel.noise.unexplained(end) for channel in self._channels])
 
     def _begin(self) -> None:
         model, frames = self._setting.model, [None] * self._form.real_channels
@@ -156,7 +160,7 @@ class Stream(Estimator):
             self._panel = Panel.of(self._scaled_phi, self._setting.basis)
         for channel, own in zip(self._channels, real_parts(y).T.copy(), strict=True):
             if self._repairs and len(y):
-                own = channel.admit(self._phi, self._gain, own)
+                own = channel.admit(self._phi, self._gain, self._panel.columns.T, own)
             channel.advance(F, Rows(self._panel, (block + 1) * self._N, own) if len(y) else None)
         for refiner, channel in zip(self._refiners, self._channels, strict=False):
             refiner.advance(channel, F, self._scaled_phi)
@@ -176,11 +180,11 @@ class Stream(Estimator):
         for refiner, channel in zip(self._refiners, self._channels, strict=False):
             refiner.solve(channel)
         if self._robust:
-            self._count_outliers()
+            self._note_outliers()
         self._solved = self._channels, self._form
         self.__dict__.pop("report", None)
 
-    def _count_outliers(self) -> None:
+    def _note_outliers(self) -> None:
         """A complex measurement counts once, though each of its parts has a channel."""
         masks: dict[tuple[int, int], Mask] = {}
         for number, channel in enumerate(self._channels):

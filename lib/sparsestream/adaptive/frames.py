@@ -49,8 +49,13 @@ def add_frames(pieces: Samples, taper: Array, hop: int, lead: int, signals: Samp
 
 @kernel
 def blurred(values: Array) -> Array:
-    """Power in time and frequency, smoothed along both by the weights 1/4, 1/2 and 1/4."""
+    """Power in time and frequency, smoothed along both by the weights 1/4, 1/2 and 1/4.
+
+    Frames of one sample are left as they are, since a spike says nothing of the next sample.
+    """
     frames, bins = values.shape
+    if bins == 1:
+        return values
     out, row = np.empty((frames, bins)), np.empty(bins + 2)
     for f in range(frames):
         before, after = max(f - 1, 0), min(f + 1, frames - 1)

@@ -7,9 +7,9 @@ import numpy as np
 
 from .._checks import Array, Indices, Mask, Samples
 from .._state import Parts, State
-from ..faults.outliers import mixes_samples
 from ..faults.saturation import Limits
 from ..faults.screen import Screen
+from ..faults.signal_like import mixes_samples
 from ..streams.estimator import Form
 from .baseline import MOST_TERMS
 from .levels import Levels
@@ -69,7 +69,7 @@ class Group(State):
         self._start = self._stop = earliest * self._N  # of the window
         self._screens = Parts(Screen(setting.robust, setting.limits) for _ in self.channels)
         self._levels = Levels(self._N, form.channels, setting.noise_std, setting.robust)
-        self._layers = Parts(Layer(*one, self._start, form.is_complex) for one in LAYERS)
+        self._layers = Parts(Layer(length, self._start, form.is_complex) for length in LAYERS)
         self._repeats, self._packets = Repeats(), list[Packet]()
         self._posterior: Posterior | None = None  # of the last solve of the whole window
         self._solved_at = -1  # and the newest block then
@@ -97,6 +97,10 @@ class Group(State):
     def unlike(self) -> Mask:
         """The channels that would do better with spectra of their own."""
         return self._divergence > _UNLIKE
+
+    def unexplained(self, stop: int) -> float:
+        """That of the packet that ends at this sample."""
+        return sum([packet.unexplained for packet in self._packets if packet.stop == stop])
 
     def advance(self, phi: Samples, y: Samples, k: int) -> None:
         """Add a block. No phi so far has spanned more than k."""
@@ -184,7 +188,7 @@ class Group(State):
         columns = zip(self._screens, y.T.copy(), strict=True)
         screened, repairs = zip(*[screen.admit(phi, own) for screen, own in columns], strict=True)
         y = np.array(screened).T
-        packet, change = self._levels.admit(start, phi, y, repairs, self._offset)
+        packet, change = self._levels.admit(start, phi, y, repairs, np.array([s.step for s in self._screens]), self._offset)
         self._packets = [*self._packets, packet]
         return change
 

@@ -23,6 +23,7 @@ _MEMORY = 0.9  # of the usual power, for each block
 _ENOUGH = 8  # measurements, to tell a block's power, or that it is silent
 _COME_TO_LIFE = 1e4  # a channel whose power rises by this much on its own gets a new scale
 _LEAST_POWER = 1e-250  # so that its root, and its inverse, stay in range
+_STEP = 1e-4  # of a recent step's square. The baseline cannot follow that, so no block is flat
 _ROUNDING = 1e-20  # of a measurement's square
 
 _FIRST_NOISE = 0.1  # of the power; a start from above keeps the first spectra smooth
@@ -62,6 +63,7 @@ class Levels(State):
         self._N, self._known = block_length, (noise_std or 0.0) ** 2
         self.power, self.scales = 0.0, np.zeros(channels)
         self._peak_power = np.zeros(channels)  # of each channel, lately, over the common power
+        self._height = self._step = np.zeros(channels)  # the last block's level; its recent steps
         self._last = self.usual = self.innovation = 1.0
         self._noise = _FIRST_NOISE
         self.real: type = np.float32
@@ -75,6 +77,7 @@ class Levels(State):
         A scale also grows with the misfit. Without the others, that would pass for a fall in level.
         """
         self._peak_power = self._peak_power[channels]
+        self._height, self._step = self._height[channels], self._step[channels]
         self.scales = np.sqrt(self._peak_power) * (self.scales[channels] > 0)
 
     def admit(
@@ -83,12 +86,16 @@ class Levels(State):
         phi: Samples,
         y: Samples,
         repairs: Sequence[Repair | None],
+        steps: Array,
         offset: Samples,
     ) -> tuple[Packet, float]:
         """Follow a push's level. Gives it as a packet, and the factor for the new frames' power."""
         row_sums = RowSums.of(phi)
         gain = row_sums.energy / len(y)
-        power = self._common_power(_varying_power(phi, y, offset, self._robust) / gain, y)
+        varying, height = _varying_power(phi, y, offset, self._robust)
+        moved = np.abs(height - self._height) ** 2 if self.power else 0.0
+        self._height, self._step = height, np.maximum(moved, _MEMORY * self._step)
+        power = self._common_power(np.maximum(varying / gain, _STEP * self._step), y)
         usual = (self._last + self.usual) / 2
         if not self.power * usual / _FALL < power < self.power * usual * _RISE:
             self.power = power / usual
@@ -101,7 +108,7 @@ class Levels(State):
         known = self._known / unit**2
         noise = max(min(self._noise * max(change, 1), self._last), self._least(known))
         scaled = tuple(repair and repair.in_units_of(unit) for repair in repairs)
-        return Packet(start, phi / unit, y / unit, noise, known, unit, row_sums, scaled), change
+        return Packet(start, phi / unit, y / unit, noise, known, unit, row_sums, scaled, steps / unit), change
 
     def _common_power(self, powers: Array, y: Samples) -> float:
         """The median of the channels' powers, each in units of its own scale."""
@@ -133,14 +140,17 @@ class Levels(State):
         if is_whole:
             self.scales = self.scales * np.sqrt(misfit)
 
-        noise = self._noise_of(posterior, weights)
+        noise, unpredicted = self._noise_of(posterior, weights)
+        shares = unpredicted / (posterior.sensing.means(weights @ np.abs(posterior.y) ** 2) + _TINY)
         coarse = (noise > _SINGLE * posterior.sensing.means(posterior.signal)).all()
         self._noise, self.real = noise[-1], np.float32 if coarse else np.float64
-        pairs = zip(posterior.packets, noise.tolist(), strict=True)
-        return [one._replace(noise=value, solves=one.solves + 1) for one, value in pairs], weights
+        return [
+            one._replace(noise=value, solves=one.solves + 1, unexplained=share)
+            for one, value, share in zip(posterior.packets, noise.tolist(), shares, strict=True)
+        ], weights
 
-    def _noise_of(self, posterior: Posterior, weights: Array) -> Array:
-        """Each packet's noise, as a share of its mean squared leave-one-out residual.
+    def _noise_of(self, posterior: Posterior, weights: Array) -> tuple[Array, Array]:
+        """Each packet's noise, as a share of its mean squared leave-one-out residual; and that.
 
         That residual is ``score / diag(K^-1)``, and the probes' squares estimate the diagonal. The
         share ``noise diag(K^-1)`` alone would be MacKay's update of the noise.
@@ -155,29 +165,29 @@ class Levels(State):
         noise = unpredicted * (share + hidden * (1 - share))
         noise = np.clip(median(noise.tolist()), noise / _POOLING, noise * _POOLING)
         least = [self._least(packet.known_noise) for packet in packets]
-        return np.maximum(np.minimum(noise, _MOST_NOISE), least)
+        return np.maximum(np.minimum(noise, _MOST_NOISE), least), unpredicted
 
     def _least(self, known: float) -> float:
         return min(max(known / (self.scales.max() or 1.0) ** 2, _LEAST_NOISE), _MOST_KNOWN_NOISE)
 
 
-def _varying_power(phi: Samples, y: Samples, offset: Samples, with_dark_level: bool) -> Array:
+def _varying_power(phi: Samples, y: Samples, offset: Samples, with_dark_level: bool) -> tuple[Array, Samples]:
     """Each channel's mean square, less a straight line under the signal and any dark level.
 
     A few measurements cannot spare those, and lose only the signal's last `offset`.
     """
     terms = phi @ _line(phi.shape[1])
     if len(y) < _ENOUGH:
-        rest, spent = y - terms[:, 1:] * offset, 0
+        rest, spent, height = y - terms[:, 1:] * offset, 0, offset
     else:
         terms = (
-            np.column_stack([terms, np.full(len(y), np.abs(terms).max() or 1)])
+            np.column_stack([terms, np.full(len(y), 1e-4 * np.abs(terms).max() or 1)])
             if with_dark_level
             else terms
         )
         fit, _, rank, _ = np.linalg.lstsq(terms, y)
-        rest, spent = y - terms @ fit, int(rank)
-    return (np.abs(rest) ** 2 + _ROUNDING * np.abs(y) ** 2).sum(axis=0) / (len(y) - spent)
+        rest, spent, height = y - terms @ fit, int(rank), fit[1]
+    return (np.abs(rest) ** 2 + _ROUNDING * np.abs(y) ** 2).sum(axis=0) / (len(y) - spent), height
 
 
 @lru_cache(maxsize=8)

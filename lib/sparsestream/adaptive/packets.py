@@ -26,7 +26,9 @@ class Packet(NamedTuple):
     unit: float
     row_sums: RowSums  # of phi as it came
     repairs: tuple[Repair | None, ...]  # for each channel
+    steps: Array  # and the least between two values of its y
     solves: int = 0  # that it has been part of
+    unexplained: float = 0.0  # at the last: its leave-one-out residuals' share of its power
 
     @property
     def stop(self) -> int:
@@ -53,7 +55,7 @@ class Packet(NamedTuple):
 
     def only(self, channels: Indices) -> "Packet":
         return self._replace(
-            y=self.y[:, channels], repairs=tuple(self.repairs[c] for c in channels)
+            y=self.y[:, channels], steps=self.steps[channels], repairs=tuple(self.repairs[c] for c in channels)
         )
 
     def has_orthogonal_rows(self) -> bool:

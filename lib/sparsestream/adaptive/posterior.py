@@ -10,8 +10,9 @@ from scipy.linalg import get_blas_funcs, get_lapack_funcs
 from .._checks import Array, Mask, Samples
 from .._cholesky import ridged_cholesky
 from ..faults.first_look import JUMP, first_look
-from ..faults.outliers import Evidence, mixes_samples
+from ..faults.outliers import Evidence
 from ..faults.repair import Repair, count_outliers
+from ..faults.signal_like import mixes_samples
 from .baseline import fit_baseline
 from .packets import TILE, Sensing
 from .repeats import Repeats
@@ -85,6 +86,8 @@ class Posterior:
         The signal; and the same without its baseline, divided by the gains and the scales.
     level : ndarray, shape (channels,)
         The baseline's constant.
+    y : ndarray, shape (channels, rows)
+        The measurements less the baseline's, divided by the scales.
     misfit : ndarray, shape (channels,)
         The mean of y^H K^-1 y over the rows: about 1 if a channel's scale is right.
     predictability : ndarray, shape (channels,)
@@ -131,8 +134,8 @@ class Posterior:
         self._atoms = self._with_bad_rows()
         probes = self._probes(np.random.default_rng(seed))
         self.scores = self._whiten(np.vstack([residuals[:, 0], probes]), adjoint=True)
-        y = _blas("trmm", self._lower.dtype)(1.0, self._lower, rest.T, lower=1).T
-        misfit_of_noise = _energy(y) * _energy(self.scores[channels:]).mean() / len(sensing.y) ** 2
+        self.y = _blas("trmm", self._lower.dtype)(1.0, self._lower, rest.T, lower=1).T
+        misfit_of_noise = _energy(self.y) * _energy(self.scores[channels:]).mean() / len(sensing.y) ** 2
         self.predictability = misfit_of_noise / np.maximum(self.misfit, _TINY)
 
         q = sensing.adjoint(self.scores)
@@ -204,6 +207,7 @@ class Posterior:
                         known - count_outliers([old]),
                         provisional=solves == 0,
                         learnt=solves >= _LEARNT,
+                        least=(packets[i].steps[c] / 2) ** 2,
                     )
                     new = old.revised(phi, *model, evidence if robust else None)
                     change[c, rows] = (new.correction - old.correction) / scale

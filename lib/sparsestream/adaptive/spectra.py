@@ -10,12 +10,13 @@ from .._checks import Array, Samples
 from .._state import State
 from .frames import add_covariance, add_frames, blurred, framed, mean_power
 
-# The length and the hop of the frames: from a click to a steady tone.
-LAYERS = ((16, 8), (64, 32), (256, 128), (1024, 512), (4096, 2048))
+# The length of the frames, from a spike to a steady tone, and their shrinkage: a bin must hold so
+# much more than expected to keep its power. That makes noise fade. Single samples need the most, as
+# they have no neighbours to pool with, and any noise is a row of spikes.
+LAYERS = {1: 2.4, 4: 1.12, 16: 1.12, 64: 1.12, 256: 1.12, 1024: 1.12, 4096: 1.12}
 
 # A step in the logarithm of the power has a part of a frame's own, and one that all frames share.
 _OWN, _SHARED, _LARGEST_STEP = 1.0, 0.6, 7.0
-_SHRINKAGE = 1.12  # a bin must hold this much more than expected to keep its power, so noise fades
 _UNSEEN = 3e-4  # degrees of freedom; a bin that spends fewer is left as it is
 _SMOOTHING = 0.2  # of the way towards the neighbours' power, after each step
 _LEAST_POWER, _MOST_POWER = 1e-16, 1e8  # so that single precision holds their products
@@ -28,7 +29,7 @@ _FLOOR_FRAME = 128  # samples: many such frames fit a window, and leave bins bet
 def _taper(length: int, hop: int, real: Any) -> Array:
     """Its squares, a hop apart, add up to 1."""
     sine = np.sin(np.pi * (np.arange(length) + 0.5) / length)
-    return (np.sqrt(2 * hop / length) * sine).astype(real)
+    return (sine * np.sqrt(hop / (sine @ sine))).astype(real)
 
 
 class Lags(NamedTuple):
@@ -63,7 +64,8 @@ class Layer(State):
     Signals are rows here, and run from sample `start` to sample `stop`.
     """
 
-    def __init__(self, length: int, hop: int, start: int, two_sided: bool) -> None:
+    def __init__(self, length: int, start: int, two_sided: bool) -> None:
+        hop = max(length // 2, 1)
         self._length, self._hop, self._two_sided = length, hop, two_sided
         self._first = (start - length) // hop + 1  # frame f begins at sample f * hop
         self._usual = np.full(length if two_sided else length // 2 + 1, 1 / len(LAYERS))
@@ -117,7 +119,7 @@ class Layer(State):
         D. J. C. MacKay, "Bayesian interpolation", 1992; M. E. Tipping, JMLR 1, 2001.
         """
         frames, probes = self._frames(start, stop), spectra[len(weights) :]
-        power, equal = self._power[frames], np.full(len(probes), _SHRINKAGE / len(probes))
+        power, equal = self._power[frames], np.full(len(probes), LAYERS[self._length] / len(probes))
         observed = _degrees_of_freedom(power, spectra[: len(weights)], weights)
         expected = _degrees_of_freedom(power, probes, equal)
         own = np.log(observed / expected)
@@ -154,7 +156,8 @@ class Layer(State):
         return self._length - self._hop + start % self._hop
 
     def _inverse(self, spectra: Samples, norm: str) -> Samples:
-        return (scipy.fft.ifft if self._two_sided else scipy.fft.irfft)(spectra, norm=norm)
+        inverse = scipy.fft.ifft if self._two_sided else scipy.fft.irfft
+        return inverse(spectra, self._length, norm=norm)
 
 
 def _degrees_of_freedom(power: Array, spectra: Samples, weights: Array) -> Array:

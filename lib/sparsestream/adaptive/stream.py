@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike
 from .._checks import Array, Samples, flag, whole_number
 from .._state import Parts
 from ..faults.common_mode import UNMEASURED_LEVEL, sees_level
+from ..faults.packets import Watch, Watched
 from ..faults.saturation import checked_limits
-from ..streams.estimator import Estimator
 from .group import Group, Setting, floats_needed
 
 
-class AdaptiveStream(Estimator):
+class AdaptiveStream(Watched):
     """Recover a signal block by block, with no basis: it is learnt from the measurements.
 
     The signal gets a Gaussian prior: a free baseline, plus frames of five lengths that each have
@@ -58,6 +58,7 @@ class AdaptiveStream(Estimator):
             flag("robust", robust),
             checked_limits(saturation),
         )
+        self._watch = Watch(self._setting.limits) if robust else None
         self._check_memory(0, self._N)
         self._level_seen = self._has_warned = False
         self._begin()
@@ -77,10 +78,11 @@ class AdaptiveStream(Estimator):
                     variance[:, group.channels] = group.variance(first, stop).T
         return self._shaped(np.sqrt(variance))
 
-    @property
-    def outliers(self) -> int:
-        """The measurements that have been set aside as corrupt so far, over all channels."""
+    def _count_outliers(self) -> int:
         return sum(group.outliers for group in self._groups)
+
+    def _unexplained(self, block: int) -> float:
+        return min([group.unexplained((block + 1) * self._N) for group in self._groups])
 
     def _run_with_std(self, measurements: Iterable[tuple[Any, ArrayLike]]) -> tuple[Samples, Array]:
         """As `_run`, and with each sample's `std`."""

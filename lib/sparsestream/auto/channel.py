@@ -1,5 +1,7 @@
 """The default recipe: weights that are free of units, and follow the noise as it changes."""
 
+from typing import Self
+
 import numpy as np
 
 from .._checks import Array
@@ -8,9 +10,10 @@ from ..streams.channel import Channel, Setting
 from ..streams.window import Rows, Window
 from .background import Background, least_norm_correction
 from .descent import improve_start
+from .lending import POOR_FIT, Lending
 from .noise import NoiseTracker
 from .offset import Offset
-from .weights import expected_energy, weights_for, zero_under_weights
+from .weights import weights_for, zero_under_weights
 
 # tau, in standard deviations of a^T noise.
 _THRESHOLD = 2.0
@@ -21,10 +24,9 @@ _FALL_IF_BACKGROUND = 0.7  # by this share, if the residual is detail that later
 _KNEE = 0.5  # the expected size, in units of tau, at which a weight is halved
 _ACROSS_BLOCKS, _ALONG_BLOCK = 0.25, 0.2  # how much of its energy a coefficient lends a neighbour
 
-_FEWEST_START_UP_SOLVES, _START_UP_SOLVES = 3, 10  # tau falls by a factor of up to 10 with each
-_SETTLED = 1.2  # starting up ends when no noise variance moves by this factor
-_MISJUDGED = 4.0  # later, solve again if a noise variance was wrong by this factor
-_MOST_SOLVES = 6
+_REWEIGHTINGS = 3  # that a block needs before it is final; a short window makes up for them
+_MISJUDGED = 4.0  # if a noise variance was wrong by this factor, the window is solved again
+_SETTLED, _MOST_SOLVES = 1.2, 10  # until none moves by this factor. Each can lower tau tenfold
 _SMALL_SUPPORT = 192  # up to this size, the path's steps are cheaper than coordinate descent
 
 _FALL, _RISE = 16.0, 100.0  # changes of power that no dynamic model is believed across
@@ -37,8 +39,8 @@ class AutoChannel(Channel):
         w = tau / (1 + s / (k tau))
 
     tau is set by the noise in each block of coefficients. s is the size that a coefficient is
-    expected to have, from the last estimate of it and of its neighbours in time and frequency. So a
-    tone or an edge that moves finds low weights ahead.
+    expected to have, from the last estimate of it, and of its neighbours in time and frequency if
+    they have proved to be alike. So a tone or an edge that moves finds low weights ahead.
 
     Attributes
     ----------
@@ -46,6 +48,7 @@ class AutoChannel(Channel):
         What is known but not sparse: an offset, or a still background. The window solves for
         ``alpha - centre``, and so has the centre's part taken off its y.
     noise : NoiseTracker
+    lending : Lending
     """
 
     def __init__(self, setting: Setting, earliest: int, initial: Array | None) -> None:
@@ -54,8 +57,8 @@ class AutoChannel(Channel):
         self.noise = NoiseTracker(setting)
         self._offset = Offset(setting.basis)
         self._background = Background(bool(setting.model and setting.model.has_white_error))
-        self._levels = np.ones((2, 1))  # `noise.levels`, as of the last weights
-        self._departed = np.zeros(self._N)  # the block of coefficients before the window
+        self._levels, self._tau = np.ones((2, 1)), _THRESHOLD  # as of the last weights
+        self.lending = Lending(self._N)
 
     @property
     def noise_std(self) -> float:
@@ -83,6 +86,8 @@ class AutoChannel(Channel):
         elif self.setting.model:
             self._background = Background(not self.slides and self._background.trust > 0)
         rows = self._extend_centre(new_centre, cut)
+        if cut > self.window.first:
+            self.lending.slide(self.window.x[: self._N])
         self.window = self.window.slide(cut, self._N, rows)
         if start is not None:
             self.window.x[-self._N :] = start
@@ -133,27 +138,34 @@ class AutoChannel(Channel):
         self.centre = change if self.centre is None else self.centre + change
 
     def _follow_offset(self) -> None:
-        if step := self._offset.drift(self.window.x, self._levels):
+        if step := self._offset.drift(self.window, self._levels):
             self._move_offset(step)
             self.noise.note_powers(self.window)
 
     def _start(self) -> None:
-        if step := self._offset.fit(self.window):
-            self._move_offset(step)
-            self.noise.restart(self.window)
-        self.settle(follow_offset=True)
+        """A mean may be an offset, or that of positive pulses. Try both, and keep the better fit."""
+        rival, step = self.fork(), self._offset.missed(self.window)
+        self.settle(_REWEIGHTINGS)
+        if step:
+            rival._move_offset(step)
+            rival.noise.restart(rival.window)
+            rival.settle(_REWEIGHTINGS)
+            self._keep_the_better(rival)
 
-    def settle(self, follow_offset: bool) -> None:
-        """Solve again and again, lowering tau until it meets the noise."""
+    def _keep_the_better(self, rival: Self) -> None:
+        if rival.noise.total() < self.noise.total():
+            self.__dict__ = rival.__dict__
+
+    def settle(self, fewest: int) -> None:
+        """Solve again and again, moving tau until it meets the noise."""
         overshot = False
-        for count in range(1, _START_UP_SOLVES + 1):
-            before = sum(self.noise.variances.values())
-            if follow_offset:
-                self._follow_offset()
+        for count in range(1, _MOST_SOLVES + 1):
+            before = self.noise.total()
+            self._follow_offset()
             settled = self._solve_once(self._weights()) < _SETTLED
-            if count >= _FEWEST_START_UP_SOLVES and (settled or overshot):  # it would only swing
+            if count >= fewest and (settled or overshot):  # it would only swing
                 break
-            overshot = sum(self.noise.variances.values()) > before
+            overshot = count > 1 and self.noise.total() > before
 
     def _update(self) -> None:
         modelled = self.setting.model is not None
@@ -161,16 +173,15 @@ class AutoChannel(Channel):
         weights = self._weights(newest_unknown=not modelled)
         if modelled:
             zero_under_weights(self.window.x, self.window.norms, weights)
-        for _ in range(_MOST_SOLVES):
-            if self._solve_once(weights) < _MISJUDGED:
-                break
-            weights = self._weights()
-        self._departed = self.window.x[: self._N]
+        chances = self.setting.window - self.setting.basis.reach  # pushes that see a block whole
+        if self._solve_once(weights) >= _MISJUDGED or chances < _REWEIGHTINGS:
+            self.settle((_REWEIGHTINGS - 1) // chances)
 
     def _solve_once(self, weights: Array) -> float:
         """Minimise, and estimate the noise anew. Gives the largest factor by which that changed."""
         large = self.setting.model or np.count_nonzero(self.window.x) > _SMALL_SUPPORT
         self._minimise(weights, improve_start if large else None)
+        self.lending.learn(self.window.x, weights, self._levels, self._tau, self.noise.unexplained())
         return self.noise.update(self.window, self._imputed())
 
     def _imputed(self) -> dict[int, int]:
@@ -178,16 +189,15 @@ class AutoChannel(Channel):
         return {}
 
     def _weights(self, newest_unknown: bool = False) -> Array:
-        window = self.window
+        window, noise = self.window, self.noise
         if self.setting.model:
-            threshold = _THRESHOLD_MODELLED * (1 - _FALL_IF_BACKGROUND * self._background.trust)
+            self._tau = _THRESHOLD_MODELLED * (1 - _FALL_IF_BACKGROUND * self._background.trust)
         else:
-            threshold = _THRESHOLD + _RISE_IF_SPARSE * self.noise.sparseness(window)
-        energy = expected_energy(
-            self._departed, window.x, newest_unknown, _ACROSS_BLOCKS, _ALONG_BLOCK
-        )
-        self._levels = self.noise.levels(window)
-        return weights_for(energy, self._levels, threshold, _KNEE)
+            scattered = not self.lending.along and noise.unexplained() < POOR_FIT
+            self._tau = _THRESHOLD + _RISE_IF_SPARSE * noise.sparseness(window, scattered)
+        energy = self.lending.energy(window.x, newest_unknown, _ACROSS_BLOCKS, _ALONG_BLOCK)
+        self._levels = noise.levels(window)
+        return weights_for(energy, self._levels, self._tau, _KNEE)
 
 
 def _less(rows: list[Rows], x: Array, origin: int) -> list[Rows]:

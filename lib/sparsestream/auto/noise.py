@@ -14,7 +14,7 @@ from . import noise_table as table
 
 _WELL_EXPLAINED, _FEW = 0.03, 0.2  # fractions of the measurements' power, and of their number
 _TRUSTED = 0.64  # the estimate is at least this fraction of a known noise variance
-_FIRST_GUESS = 0.1  # of the first measurements' power; a start from above keeps the support small
+_FIRST_GUESS = 0.01  # of the power at a start or an onset; from above, the support stays small
 _JUMP = 4.0  # the guess for a new block rises with as much of its power as exceeds this factor
 _SPARE_ROWS = 8  # beyond the rank of phi, to tell the noise from them alone
 _RANK_TOLERANCE = 1e-10
@@ -77,9 +77,20 @@ class NoiseTracker(State):
         end, variance, _ = self._newest
         return table.variance_of(self._blocks, end, variance)
 
-    def sparseness(self, window: Window) -> float:
-        """Near 1 if few coefficients explain the measurements well, and 0 if many do, or none."""
-        explained = 1 - table.unexplained(self._blocks) / _WELL_EXPLAINED
+    def total(self) -> float:
+        return float(self._blocks["variance"].sum())
+
+    def unexplained(self, end: int | None = None) -> float:
+        """The variances' share of the power, in all blocks or in one. With no power it is infinite."""
+        blocks = self._blocks
+        return table.unexplained(blocks if end is None else blocks[blocks["end"] == end])
+
+    def sparseness(self, window: Window, scattered: bool = False) -> float:
+        """Near 1 if few coefficients explain the measurements well, and 0 if many do, or none.
+
+        If they are `scattered`, they have no tails, and all that they leave is noise.
+        """
+        explained = 1.0 if scattered else 1 - self.unexplained() / _WELL_EXPLAINED
         if explained <= 0 or not len(window.y):
             return 0.0
         return explained * math.exp(-((np.count_nonzero(window.x) / len(window.y) / _FEW) ** 2))
@@ -95,7 +106,7 @@ class NoiseTracker(State):
             power, count = sum_of_squares(last.y) / len(last.y), len(last.y)
             guess = _FIRST_GUESS * power
             if power_before:  # keep the level, unless the signal has jumped
-                guess = variance * max(1.0, power / (_JUMP * power_before))
+                guess = max(variance, min(guess, variance * power / (_JUMP * power_before)))
             if floor is None and count > self._N:
                 floor = _outside_range(last)
             variance = max(min(guess, power), floor or 0.0)

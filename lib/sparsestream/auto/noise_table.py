@@ -21,7 +21,7 @@ BLOCK = np.dtype((np.record, _FIELDS))
 
 _POOLING = 3.0  # a block's variance is the window's median if it is within this factor of it
 _LEAST = 1e-12  # of the loudest measurements' power in the window; rounding is not far below
-_LEAK = 0.05  # a block's variance is at least this fraction of a neighbour's
+_LEAK = 0.25  # a block's variance is at least this fraction of a neighbour's
 _FULL = 0.85  # a fit that spends more of its rows has no residual to go by
 _RISE_IF_FULL, _LEAST_IF_FULL = 10.0, 1e-4  # so its variance rises, to at least this of the power
 _LEAST_FREE = 0.01  # of the rows, so that a perfect fit does not divide by zero
@@ -44,7 +44,7 @@ def variance_of(blocks: Blocks, end: int, default: float) -> float:
 
 @kernel
 def unexplained(blocks: Blocks) -> float:
-    """The variances' share of the measurements' power. It is infinite if they have none."""
+    """See `NoiseTracker.unexplained`."""
     variance = power = 0.0
     for block in blocks:
         variance, power = variance + block.variance, power + block.power
@@ -54,12 +54,11 @@ def unexplained(blocks: Blocks) -> float:
 @kernel
 def leak(blocks: Blocks) -> None:
     """The misfit of a loud block spills into quiet neighbours through shared atoms."""
+    own = blocks.copy()
     for b in range(1, len(blocks)):
         if blocks[b].linked:
-            blocks[b].variance = max(blocks[b].variance, _LEAK * blocks[b - 1].variance)
-    for b in range(len(blocks) - 1, 0, -1):
-        if blocks[b].linked:
-            blocks[b - 1].variance = max(blocks[b - 1].variance, _LEAK * blocks[b].variance)
+            blocks[b].variance = max(blocks[b].variance, _LEAK * own[b - 1].variance)
+            blocks[b - 1].variance = max(blocks[b - 1].variance, _LEAK * own[b].variance)
 
 
 @kernel
@@ -76,7 +75,7 @@ def admitted(
     new.end, new.linked, new.measurements = end, linked, measurements
     new.power, new.floor, new.variance = power, floor, variance
     out = out[: size + (end >= first)]
-    leak(out)
+    leak(out[-2:])
     return out
 
 
@@ -153,7 +152,7 @@ def revised(blocks: Blocks, estimates: Array, N: int) -> tuple[Blocks, float]:
                 unrecovered = min(max(2 - 2 * block.measurements / N, 0.0), 1.0)
                 value = block.floor + unrecovered * max(value - block.floor, 0.0)
             block.variance = max(value, least)
-    leak(out)
+    leak(out[1:] if len(out) and estimates[0] < 0.0 else out)  # one with no rows left is stale
     for b in range(len(out)):
         old, new = blocks[b].variance, out[b].variance
         change = max(change, max(old, new) / max(min(old, new), TINY))

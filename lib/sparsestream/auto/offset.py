@@ -8,11 +8,10 @@ import numpy as np
 from .._checks import Array
 from .._state import State
 from ..bases.basis import Basis
-from ..faults.common_mode import significant_coefficient
+from ..faults.common_mode import SIGNIFICANT, significant_coefficient
 from ..streams.window import Window
 from .weights import TINY
 
-_SIGNIFICANT = 4.0  # standard deviations; less could be chance, and costs the l1 penalty little
 _ROUNDING = 1e-13  # a smaller coefficient of the constant 1 is zero
 _BLIND = 1e-6  # of the energy that a random signal's measurements have: phi sees less of nothing
 
@@ -24,17 +23,16 @@ class Offset(State):
         N, reach = basis.block_length, basis.reach
         ones = basis._analyze(np.ones(((reach + 1) * N, 1)))[reach * N : (reach + 1) * N, 0]
         self._ones = np.where(np.abs(ones) > _ROUNDING, ones, 0.0)  # one block's coefficients of 1
-        self._level = 0.0
-        # Where a constant takes few coefficients, those follow a drift or a step better.
-        self._is_dense = np.count_nonzero(self._ones) > N / 2
+        self.level = 0.0
+        self._main = np.flatnonzero(np.abs(ones) > np.abs(ones).max() / 2)
 
     def coefficients(self) -> Array | None:
         """Those of one block, or None if the level is zero."""
-        return self._level * self._ones if self._level else None
+        return self.level * self._ones if self.level else None
 
     def move(self, step: float) -> Array:
         """Change the level. Gives the change in one block's coefficients."""
-        self._level += step
+        self.level += step
         return step * self._ones
 
     def measurements(self, window: Window) -> Array:
@@ -46,30 +44,29 @@ class Offset(State):
         visible = column @ column > _BLIND * sum(rows.energy.sum() for rows in measured)
         return column[:, None] if visible else np.empty((len(column), 0))
 
-    def fit(self, window: Window) -> float:
-        """The step that fits the measurements best, if it passes a t-test, and else 0."""
+    def missed(self, window: Window) -> float:
+        """The step that fits what the window's solution leaves of y, if it passes a t-test."""
         column = self.measurements(window).ravel()
         if not len(column):
             return 0.0
-        y = np.concatenate([rows.y for rows in window.rows if rows.measured])
-        return float(significant_coefficient(column, np.empty((len(y), 0)), y))
+        measured = [rows for rows in window.rows if rows.measured]
+        rest = -np.concatenate([rows.residual(window.x, window.first) for rows in measured])
+        both = np.column_stack([rest, rest + self.level * column])
+        step, level = significant_coefficient(column, np.empty((len(rest), 0)), both)
+        return float(step) if level else -self.level
 
-    def drift(self, x: Array, levels: Array) -> float:
-        """The step to what the blocks of an estimate have in common, or 0 if that is chance."""
-        if not (self._is_dense or self._level):
+    def drift(self, window: Window, levels: Array) -> float:
+        """The step that a solution asks for. Only a level that is there already follows y."""
+        return self._absorbed(window.x, levels) or (self.level and self.missed(window))
+
+    def _absorbed(self, x: Array, levels: Array) -> float:
+        """The step to what most of the constant's main atoms hold, or 0 if that is chance."""
+        heights = (x.reshape(-1, len(self._ones))[:, self._main] / self._ones[self._main]).ravel()
+        if not (step := statistics.median(heights.tolist())):
             return 0.0
-        N = len(self._ones)
-        means = [total / N for total in (x.reshape(-1, N) @ self._ones).tolist()]
-        if not (step := statistics.median(means)):
-            return 0.0
-        if not self._is_dense:  # only let go of an offset that has gone
-            has_gone = abs(self._level + step) < abs(step)
-            return -self._level if has_gone else 0.0
-        scatter = statistics.median([abs(mean - step) for mean in means])
-        if abs(step) < _SIGNIFICANT * scatter:
-            return 0.0
-        noise = math.sqrt(levels[0].max() / N) / max(levels[1].max(), TINY)
-        chance = _SIGNIFICANT * max(noise, scatter)
+        scatter = statistics.median(np.abs(heights - step).tolist())
+        noise = math.sqrt(levels[0].max() / len(self._ones)) / max(levels[1].max(), TINY)
+        chance = SIGNIFICANT * max(noise, scatter)
         if abs(step) < chance:
             return 0.0
-        return step if abs(self._level + step) > chance / 2 else -self._level
+        return step if abs(self.level + step) > chance / 2 else -self.level

@@ -36,6 +36,6 @@ class NoiseEstimatingChannel(PublishedChannel):
         if self.setting.noise_std is None:
             pilot = AutoChannel(self.setting, 0, None)
             pilot.window, pilot.noise = self.window, self.noise
-            pilot.settle(follow_offset=False)
+            pilot.settle(3)
             self._sigma, self.solutions = self.noise.std(), pilot.solutions
         super()._start()

@@ -14,26 +14,26 @@ from ..faults.common_mode import (
     tells_dark_level,
 )
 from ..faults.first_look import first_look
-from ..faults.outliers import Evidence, mixes_samples
+from ..faults.outliers import Evidence
 from ..faults.repair import Repair, count_outliers
 from ..faults.screen import Screen
+from ..faults.signal_like import mixes_samples
 from ..streams.channel import Setting
 from ..streams.window import Rows, Window
 from .channel import AutoChannel
 from .linearised import linearise
-from .weights import expected_energy
 
 _LENT = 0.18  # the share of a coefficient's energy that goes to each neighbour's variance
 _UNSETTLED = 2  # packets; an older one's estimate hardly moves, so its repair asks for no revision
 _JUMP = 8.0  # in the residual's power: l1 may have fitted a burst, and so hidden it
 _MOVED = 0.02  # of a block's noise variance: if its y moves by more, the window is solved again
 _WORTH_A_STEP = 1.5  # standard deviations, once a dark level is known to be there
-_LONGEST_WAIT = 128  # blocks between tests for a dark level; the wait doubles up to this
 
 
 class Packet(NamedTuple):
     phi: Array  # as it came
     gain: float  # by which its common mode was scaled
+    atoms: Array  # phi, so scaled, times the basis
     repair: Repair | None
     revision: Array | float = 0.0  # all that has been added to its y since it entered the window
 
@@ -51,13 +51,12 @@ class RobustChannel(AutoChannel):
         self._packets: dict[int, Packet] = {}  # by the `end` of their rows
         self._screen, self._dark_level = screen, 0.0
         self._has_repairs = False
-        self._dark_test_due = 0  # a block
 
-    def admit(self, phi: Array, gain: float, y: Array) -> Array:
+    def admit(self, phi: Array, gain: float, atoms: Array, y: Array) -> Array:
         """The next block's y, as the window should take it."""
-        y, repair = self._screen.admit(phi, y)
+        y, repair = self._screen.admit(phi, y, atoms)
         self._packets = {end: one for end, one in self._packets.items() if end > self.window.first}
-        self._packets[(self.block + 2) * self._N] = Packet(phi, gain, repair)
+        self._packets[(self.block + 2) * self._N] = Packet(phi, gain, atoms, repair)
         self._has_repairs = self._has_repairs or repair is not None
         return scale_common_mode(y - self._dark_level if self._dark_level else y, gain)
 
@@ -70,9 +69,12 @@ class RobustChannel(AutoChannel):
         return rows.with_y(rows.y + self._packets[rows.end].revision) if rows.measured else rows
 
     def _start(self) -> None:
-        if self._fit_dark_level([rows.y for rows in self._measured()]):
-            self.noise.restart(self.window)
+        rival = self.fork()
         super()._start()
+        if rival._fit_dark_level([rows.y for rows in rival._measured()]):
+            rival.noise.restart(rival.window)
+            AutoChannel._start(rival)
+            self._keep_the_better(rival)
 
     def _update(self) -> None:
         """A repair from y alone is far off, and l1 would fit its error. So predict it first."""
@@ -84,7 +86,7 @@ class RobustChannel(AutoChannel):
     def _solve_once(self, weights: Array) -> float:
         change, before = super()._solve_once(weights), self.window
         suspects = self._suspects()
-        if self.block >= self._dark_test_due or not self.slides:
+        if self._dark_level or not self.slides or self._newest_has_a_mean():
             self._fit_dark_level([-residual for residual in self.noise.residuals.values()])
         if suspects:
             self._revise_repairs(suspects)
@@ -96,6 +98,13 @@ class RobustChannel(AutoChannel):
                 self.noise.note_powers(self.window)
                 return math.inf
         return change
+
+    def _newest_has_a_mean(self) -> bool:
+        residual = self.noise.residuals.get((self.block + 1) * self._N)
+        if residual is None:
+            return False
+        mean, variance, _ = first_look(residual, 0.0)
+        return len(residual) * mean**2 > _WORTH_A_STEP**2 * 4 * variance
 
     def _imputed(self) -> dict[int, int]:
         packets = self._packets.items() if self._has_repairs else ()
@@ -119,7 +128,7 @@ class RobustChannel(AutoChannel):
     def _revise_repairs(self, suspects: list[int], newest_unknown: bool = False) -> None:
         """Where there are outliers there may be more, so then all packets are searched."""
         known = count_outliers([packet.repair for packet in self._packets.values()])
-        energy = expected_energy(self._departed, self.window.x, newest_unknown, _LENT, _LENT)
+        energy = self.lending.energy(self.window.x, newest_unknown, _LENT, _LENT)
         self._packets, changes = dict(self._packets), {}
         wanted = [
             end for end, one in self._packets.items() if known or one.repair or end in suspects
@@ -128,7 +137,7 @@ class RobustChannel(AutoChannel):
             packet = self._packets[end]
             precision = scale_common_mode(scale_common_mode(precision, packet.gain).T, packet.gain)
             old = packet.repair or Repair.none(np.zeros(len(score)))
-            evidence = Evidence(known - count_outliers([old]), learnt=True)
+            evidence = Evidence(known - count_outliers([old]), learnt=True, least=(self._screen.step / 2) ** 2, atoms=packet.atoms)
             new = old.revised(
                 packet.phi,
                 precision,
@@ -143,8 +152,6 @@ class RobustChannel(AutoChannel):
 
     def _fit_dark_level(self, residuals: list[Array]) -> bool:
         """Fit a constant to y - A x, beside the signal's offset. Gives whether it stood out."""
-        wait = 0 if self._dark_level else min(self.block, _LONGEST_WAIT)
-        self._dark_test_due = self.block + wait
         packets = [self._packets[rows.end] for rows in self._measured()]
         if not (self._screen.robust and packets):
             return False
@@ -154,7 +161,7 @@ class RobustChannel(AutoChannel):
         step = float(significant_coefficient(ones, offset, r, significance))
         if not (step and tells_dark_level([RowSums.of(one.phi) for one in packets])):
             return False
-        self._dark_level, self._dark_test_due = self._dark_level + step, self.block
+        self._dark_level += step
         self._add_to_y({end: np.full(len(one.phi), -step) for end, one in self._packets.items()})
         if offset.size and self._offset.coefficients() is not None:  # it had stood in for this
             self._move_offset(float(np.linalg.lstsq(offset, r - step * ones)[0][0]))

@@ -46,9 +46,11 @@ def sees_level(phi: Samples) -> bool:
 
 
 def tells_dark_level(packets: list[RowSums]) -> bool:
-    """Whether a constant in y can be told from one in the signal, which gives y the row sums."""
-    sums = np.concatenate([one.sums for one in packets])
-    sums -= sums.mean()
+    """Whether a constant in y can be told from one in the signal, which gives y the row sums.
+
+    They must differ within a packet, as the signal's level may change from one to the next.
+    """
+    sums = np.concatenate([one.sums - one.sums.mean() for one in packets])
     if np.vdot(sums, sums).real > _DISTINCT * sum([one.varying for one in packets]) > 0:
         return True
     return not any([one.sees_level for one in packets])
@@ -87,13 +89,15 @@ def common_mode_energy(phi: Array) -> tuple[float, float]:
 
 
 def common_mode_gain(phi: Array) -> float:
-    """The factor that makes the mean row count like any other; 1 unless it dominates.
+    """The factor that keeps the mean row from dominating; 1 unless it does.
 
     The rows of a mask share a large mean. That makes all columns of Phi Psi alike, and l1 fails.
+    But it is also their most exact measurement, so it is scaled down no further.
     """
     common, energy = common_mode_energy(phi)
     other = (energy - common) / max(len(phi) - 1, 1)
-    return math.sqrt(other / common) if common > _DOMINANT * other > _ROUNDING * common else 1.0
+    most = _DOMINANT * other
+    return math.sqrt(most / common) if common > most > _ROUNDING * common else 1.0
 
 
 def scale_common_mode(values: Samples, gain: float) -> Samples:

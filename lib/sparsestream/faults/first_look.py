@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._checks import Samples
+from .._checks import Array, Samples
 from .._jit import kernel
 
 # Each is passed by under one in two hundred packets of 64 Gaussian values.
@@ -10,6 +10,7 @@ _CREST = 20.0  # the largest square, over the variance that the mean absolute va
 _BURST = 3.6  # the power in a quarter of the rows, over that in the rest
 JUMP = 3.0  # a packet's variance, over that of the packet before
 _EIGHTHS = 8
+_QUARTILES = 1.35  # deviations lie between those of a Gaussian
 
 
 @kernel
@@ -32,3 +33,19 @@ def first_look(values: Samples, expected: float) -> tuple[float, float, bool]:
     has_crest = peak**2 > _CREST * np.pi / 2 * (total / m) ** 2
     has_burst = 3 * quarter > _BURST * (whole - quarter)
     return mean, variance, has_crest or has_burst
+
+
+@kernel
+def spread(y: Array) -> tuple[float, float]:
+    """The variance of the bulk of y, added up over its columns; and the least step within one.
+
+    That variance is by the quartiles, unless they are equal.
+    """
+    m, power, step = len(y), 0.0, np.inf
+    for column in range(y.shape[1]):
+        values = np.sort(y[:, column])
+        width = (values[3 * m // 4] - values[m // 4]) / _QUARTILES
+        power += width**2 if width else (values[-1] - values[0]) ** 2 / m
+        for i in range(1, m):
+            step = min(step, values[i] - values[i - 1]) if values[i] > values[i - 1] else step
+    return power, step

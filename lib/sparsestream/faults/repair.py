@@ -11,9 +11,9 @@ from .outliers import (
     Evidence,
     find_outliers,
     held_out_residuals,
-    mixes_samples,
 )
 from .saturation import excess_over_rails
+from .signal_like import mixes_samples
 
 _RIDGE = 1e-6  # of a precision's diagonal, as a free baseline makes it singular
 

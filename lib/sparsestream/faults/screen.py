@@ -6,15 +6,14 @@ import numpy as np
 
 from .._checks import Mask, Samples
 from .._state import State
-from .first_look import JUMP, first_look
-from .outliers import FEWEST_KEPT, Evidence, find_outliers, mixes_samples
+from .first_look import JUMP, first_look, spread
+from .outliers import FEWEST_KEPT, Evidence, find_outliers
 from .repair import Repair
 from .saturation import Limits, greatest_excess, rails_of
+from .signal_like import mixes_samples
 
 _WILDEST = 1e3  # deviations; an outlier is clipped there, or its rounding would hide the others
-_MARGIN = 10.0  # a variance that is guessed from the few smallest squares may be this much too low
 _GROSS = 45.0  # variances in all; less may be chance, and is left to the estimator's sharper test
-_MEDIAN_SQUARE = 0.455  # of a standard Gaussian
 
 
 class Screen(State):
@@ -26,9 +25,15 @@ class Screen(State):
     def __init__(self, robust: bool, limits: Limits | None) -> None:
         self.robust, self._limits = robust, limits
         self._mean, self._power = 0.0, np.inf  # of the last packet, as corrected
+        self._step = np.inf
 
-    def admit(self, phi: Samples, y: Samples) -> tuple[Samples, Repair | None]:
+    @property
+    def step(self) -> float:
+        return self._step if self._step < np.inf else 0.0
+
+    def admit(self, phi: Samples, y: Samples, atoms: Samples | None = None) -> tuple[Samples, Repair | None]:
         """y as corrected, and the repair if there is one."""
+        self._step = min(self._step, spread(y.view(float).reshape(len(y), -1))[1])
         last_mean, before = self._mean, self._power
         self._mean, self._power, uneven = first_look(y, last_mean)
         suspect = self.robust and (uneven or self._power > JUMP * before or before == np.inf)
@@ -40,9 +45,9 @@ class Screen(State):
             return y, None
 
         if suspect:
-            repair = repair._replace(
-                outliers=_outliers_about_either_mean(phi, y, last_mean, before)
-            )
+            least = max((self.step / 2) ** 2, 0.25 * before if before < np.inf else 0)
+            evidence = Evidence(least=least, atoms=atoms)
+            repair = repair._replace(outliers=_gross_errors(phi, y, last_mean, before, evidence))
         if not repair.rows.any():
             return y, None
 
@@ -57,31 +62,24 @@ class Screen(State):
         return y, repair
 
 
-def _outliers_about_either_mean(
-    phi: Samples, y: Samples, last_mean: float, last_variance: float
+def _gross_errors(
+    phi: Samples, y: Samples, last_mean: float, last_variance: float, evidence: Evidence
 ) -> Mask:
     """A burst may cover most of a packet, so the packet before tells what to expect.
 
     But the mean may also have moved, as it does under a mask.
     """
-    outliers, median = _gross_errors(phi, y - last_mean, last_variance), _median(y)
+    none, median = np.zeros(len(y), bool), _median(y)
     has_moved = abs(median - last_mean) ** 2 > np.median(np.abs(y - median) ** 2)
-    if has_moved and not outliers.any():
-        return _gross_errors(phi, y - median, last_variance)
-    return outliers
-
-
-def _gross_errors(phi: Samples, y: Samples, last_variance: float) -> Mask:
-    """The variance to expect is the least of three guesses, as a burst may spoil any of them."""
-    none, squares = np.zeros(len(y), bool), np.sort(np.abs(y) ** 2)
-    if len(y) <= FEWEST_KEPT or not squares[len(y) // 2]:
-        return none
-    by_median = squares[len(y) // 2] / _MEDIAN_SQUARE
-    by_smallest = squares[FEWEST_KEPT - 1] / (np.pi / 2 * (FEWEST_KEPT / len(y)) ** 2)
-    variance = min(by_median, _MARGIN * by_smallest or np.inf, last_variance or np.inf)
-    found = find_outliers(phi, np.eye(len(y)) / variance, y / variance, none, 0 * y, Evidence())
-    is_gross = np.sum(np.abs(y[found]) ** 2) > _GROSS * np.mean(np.abs(y[~found]) ** 2)
-    return found if is_gross else none
+    for centred in [y - last_mean, y - median][: 1 + has_moved] if len(y) > FEWEST_KEPT else []:
+        squares = np.abs(centred) ** 2
+        smallest = np.sort(squares)[FEWEST_KEPT - 1] * (len(y) / FEWEST_KEPT) ** 2
+        variance = max(min(last_variance, smallest), evidence.least)
+        if variance:
+            found = find_outliers(phi, np.eye(len(y)) / variance, centred / variance, none, 0 * y, evidence)
+            if squares[found].sum() > _GROSS * squares[~found].mean():
+                return found
+    return none
 
 
 def _median(y: Samples) -> Any:

@@ -134,11 +134,14 @@ class Estimator(State, ABC):
         if self._flushed:
             raise RuntimeError(f"block {block}: cannot push after flush(); make a new stream")
         try:
-            self._advance(*self._admit(*self._checked(phi, y)))
+            self._take(*self._checked(phi, y))
         except ValueError as error:
             raise ValueError(f"block {block}: {error}") from error
-        self._pushed += 1
         return self._output(max(block - self.delay, 0), max(block - self.delay + 1, 0))
+
+    def _take(self, phi: Samples, y: Samples) -> None:
+        self._advance(*self._admit(phi, y))
+        self._pushed += 1
 
     def _flush(self) -> Samples:
         first = self._pushed if self._flushed else max(self._pushed - self.delay, 0)
@@ -149,7 +152,10 @@ class Estimator(State, ABC):
 
     def _output(self, first: int, stop: int) -> Samples:
         self._returned = first, stop
-        return self._shaped(self._samples(first, stop) if first < stop else self._no_samples())
+        samples = self._samples(first, stop) if first < stop else self._no_samples()
+        if not np.isfinite(samples).all():
+            raise FloatingPointError(f"block {first}: the arithmetic failed, so this step is undone")
+        return self._shaped(samples)
 
     def _shaped(self, columns: Samples) -> Samples:
         return columns if self._form.shape else columns[:, 0]

@@ -1,0 +1,53 @@
+"""Whether a pattern in y could come from the signal, and so must not be called a fault.
+
+It could if it is that of a few simple signals: spikes, tones, or atoms of the user's basis. Each
+column of `atoms` is what one of those gives in y.
+"""
+
+import math
+
+import numpy as np
+import scipy.fft
+
+from .._checks import Mask, Samples
+
+_ODDS = 100.0  # against any atom's explaining so much of mere noise
+_HIDDEN = 0.4  # of its due: rows that have less of an atom's energy cannot rule it out
+
+
+def simple_signals(phi: Samples) -> Samples:
+    return np.hstack([phi, phi.cumsum(axis=1), scipy.fft.fft(phi, norm="ortho")])
+
+
+def mixes_samples(phi: Samples) -> bool:
+    """Whether a sample reaches several rows. If not, any outlier could be a spike."""
+    nonzero = phi != 0
+    return bool(np.count_nonzero(nonzero) > np.count_nonzero(nonzero.any(axis=0)))
+
+
+def hidden_from(rows: Mask, atoms: Samples, share: float) -> Mask:
+    """The atoms that have under some share of their due energy in these rows."""
+    energy = np.abs(atoms) ** 2
+    return energy[rows].sum(axis=0) < share * rows.mean() * energy.sum(axis=0)
+
+
+def stand_out(atoms: Samples, values: Samples) -> Mask:
+    """The atoms that explain more of some values than chance would.
+
+    One atom leaves under the share u of m values of white noise with probability ``u^(m / 2)``.
+    """
+    left = math.exp(-2 * math.log(_ODDS * atoms.shape[1]) / len(values))
+    most = np.sum(np.abs(atoms) ** 2, axis=0) * np.vdot(values, values).real
+    return np.abs(values @ atoms.conj()) ** 2 > (1 - left) * most
+
+
+def beyond_signal(atoms: Samples, residual: Samples, suspects: Mask) -> Samples:
+    """A residual, less the atoms that the other rows confirm, or cannot rule out."""
+    others = ~suspects
+    free = stand_out(atoms[others], residual[others]) | hidden_from(others, atoms, _HIDDEN)
+    return less_fit(residual, atoms[:, free])
+
+
+def less_fit(values: Samples, atoms: Samples) -> Samples:
+    atoms = atoms / np.linalg.norm(atoms, axis=0)
+    return values - atoms @ np.linalg.lstsq(atoms, values, rcond=1e-3)[0]

@@ -1,0 +1,59 @@
+"""A converter that sticks repeats one value, in all channels, for any number of rows."""
+
+import numpy as np
+
+from .._checks import Array, Mask, Samples
+from .._state import State
+from .common_mode import RowSums, tells_dark_level
+from .signal_like import hidden_from, less_fit, simple_signals
+
+_BY_CHANCE = 1e-9  # a run of equal values that is less likely is stuck
+_BLIND = 0.01  # of their due: rows that see less of some signal may all be still while it plays
+_LEFT = 0.1  # of the other rows' energy, if such signals are all that there is
+
+
+class Runs(State):
+    """Finds runs that neither chance nor the signal can have made."""
+
+    def __init__(self) -> None:
+        self._last: Array | None = None  # the last y that was not stuck throughout
+        self._stuck_at: Array | float = np.nan  # the last row, if it was stuck
+
+    def stuck(self, phi: Samples, y: Array, step: float, rails: Array) -> Mask:
+        """Of a y with real columns, whose values are at least a `step` apart."""
+        changes = (y[1:] != y[:-1]).any(axis=1)
+        stuck = np.logical_and.accumulate((y == self._stuck_at).all(axis=1))
+        if not changes.all():
+            runs = np.append(0, changes.cumsum())
+            for number in np.flatnonzero(np.bincount(runs) > 2):
+                run = runs == number
+                if self._chance(y, run, step) < _BY_CHANCE and not rails[run].any():
+                    stuck |= run & (not _could_be_signal(phi, y, run))
+        self._last = self._last if stuck.all() else y
+        self._stuck_at = y[-1] if stuck[-1] else np.nan
+        return stuck
+
+    def _chance(self, y: Array, run: Mask, step: float) -> float:
+        """That of a run, by how often the other rows have its value, or come within a step of it.
+
+        One that fills its packet is silence, if it is at zero or amid the values before it.
+        """
+        value, others = y[run][0], y[~run]
+        if run.all():
+            if self._last is None or not value.any():
+                return 1.0
+            others = self._last
+            if (np.abs(others.mean(axis=0) - value) <= others.std(axis=0) / 2).all():
+                return 1.0
+        share = ((others == value).all(axis=1).sum() + 1) / (len(others) + 2)
+        near = step / np.sqrt(np.mean((others - value) ** 2, axis=0).max() or step**2)
+        return float(min(max(share, near), 1.0) ** (run.sum() - 1))
+
+
+def _could_be_signal(phi: Samples, y: Array, run: Mask) -> bool:
+    """Whether a constant signal gives all of y; or else signals that the run misses give the rest."""
+    if run.all():
+        return not tells_dark_level([RowSums.of(phi)])
+    atoms, rest = simple_signals(phi), y - y[run][0]
+    left = less_fit(rest, atoms[:, hidden_from(run, atoms, _BLIND)])
+    return bool(np.vdot(left, left).real < _LEFT * np.vdot(rest, rest))
