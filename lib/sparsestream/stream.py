@@ -130,7 +130,7 @@ class Stream(Watched):
 
     def _unexplained(self, block: int) -> float:
         end = (block + 1) * self._N
-        return min([channel.noise.unexplained(end) for channel in self._channels])
+        return min([one.noise.unexplained(end) for one in self._channels]) if self._solved else 1.0
 
     def _begin(self) -> None:
         model, frames = self._setting.model, [None] * self._form.real_channels

@@ -188,7 +188,9 @@ class Group(State):
         columns = zip(self._screens, y.T.copy(), strict=True)
         screened, repairs = zip(*[screen.admit(phi, own) for screen, own in columns], strict=True)
         y = np.array(screened).T
-        packet, change = self._levels.admit(start, phi, y, repairs, np.array([s.step for s in self._screens]), self._offset)
+        packet, change = self._levels.admit(
+            start, phi, y, repairs, np.array([s.step for s in self._screens]), self._offset
+        )
         self._packets = [*self._packets, packet]
         return change
 

@@ -108,7 +108,9 @@ class Levels(State):
         known = self._known / unit**2
         noise = max(min(self._noise * max(change, 1), self._last), self._least(known))
         scaled = tuple(repair and repair.in_units_of(unit) for repair in repairs)
-        return Packet(start, phi / unit, y / unit, noise, known, unit, row_sums, scaled, steps / unit), change
+        return Packet(
+            start, phi / unit, y / unit, noise, known, unit, row_sums, scaled, steps / unit
+        ), change
 
     def _common_power(self, powers: Array, y: Samples) -> float:
         """The median of the channels' powers, each in units of its own scale."""
@@ -171,7 +173,9 @@ class Levels(State):
         return min(max(known / (self.scales.max() or 1.0) ** 2, _LEAST_NOISE), _MOST_KNOWN_NOISE)
 
 
-def _varying_power(phi: Samples, y: Samples, offset: Samples, with_dark_level: bool) -> tuple[Array, Samples]:
+def _varying_power(
+    phi: Samples, y: Samples, offset: Samples, with_dark_level: bool
+) -> tuple[Array, Samples]:
     """Each channel's mean square, less a straight line under the signal and any dark level.
 
     A few measurements cannot spare those, and lose only the signal's last `offset`.

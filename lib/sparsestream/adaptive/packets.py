@@ -55,7 +55,9 @@ class Packet(NamedTuple):
 
     def only(self, channels: Indices) -> "Packet":
         return self._replace(
-            y=self.y[:, channels], steps=self.steps[channels], repairs=tuple(self.repairs[c] for c in channels)
+            y=self.y[:, channels],
+            steps=self.steps[channels],
+            repairs=tuple(self.repairs[c] for c in channels),
         )
 
     def has_orthogonal_rows(self) -> bool:

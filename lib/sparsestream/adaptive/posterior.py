@@ -135,7 +135,9 @@ class Posterior:
         probes = self._probes(np.random.default_rng(seed))
         self.scores = self._whiten(np.vstack([residuals[:, 0], probes]), adjoint=True)
         self.y = _blas("trmm", self._lower.dtype)(1.0, self._lower, rest.T, lower=1).T
-        misfit_of_noise = _energy(self.y) * _energy(self.scores[channels:]).mean() / len(sensing.y) ** 2
+        misfit_of_noise = (
+            _energy(self.y) * _energy(self.scores[channels:]).mean() / len(sensing.y) ** 2
+        )
         self.predictability = misfit_of_noise / np.maximum(self.misfit, _TINY)
 
         q = sensing.adjoint(self.scores)

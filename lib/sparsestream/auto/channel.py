@@ -181,7 +181,9 @@ class AutoChannel(Channel):
         """Minimise, and estimate the noise anew. Gives the largest factor by which that changed."""
         large = self.setting.model or np.count_nonzero(self.window.x) > _SMALL_SUPPORT
         self._minimise(weights, improve_start if large else None)
-        self.lending.learn(self.window.x, weights, self._levels, self._tau, self.noise.unexplained())
+        self.lending.learn(
+            self.window.x, weights, self._levels, self._tau, self.noise.unexplained()
+        )
         return self.noise.update(self.window, self._imputed())
 
     def _imputed(self) -> dict[int, int]:

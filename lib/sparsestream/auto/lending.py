@@ -34,7 +34,9 @@ class Lending(State):
         self._evidence = np.zeros((2, 2))  # of all blocks before the window
         self._oldest = self._marks, self._evidence  # the same of the window's first block
 
-    def learn(self, x: Array, weights: Array, levels: Array, tau: float, unexplained: float) -> None:
+    def learn(
+        self, x: Array, weights: Array, levels: Array, tau: float, unexplained: float
+    ) -> None:
         """From a solution under some weights, `NoiseTracker.levels`, and a threshold in those."""
         marks = marks_of(self._marks[0], x, weights, levels, _LARGE * tau)
         self._oldest = marks[1:2], correlations(marks[:2])

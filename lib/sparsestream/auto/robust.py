@@ -137,7 +137,12 @@ class RobustChannel(AutoChannel):
             packet = self._packets[end]
             precision = scale_common_mode(scale_common_mode(precision, packet.gain).T, packet.gain)
             old = packet.repair or Repair.none(np.zeros(len(score)))
-            evidence = Evidence(known - count_outliers([old]), learnt=True, least=(self._screen.step / 2) ** 2, atoms=packet.atoms)
+            evidence = Evidence(
+                known - count_outliers([old]),
+                learnt=True,
+                least=(self._screen.step / 2) ** 2,
+                atoms=packet.atoms,
+            )
             new = old.revised(
                 packet.phi,
                 precision,

@@ -117,7 +117,13 @@ def find_outliers(
         tested = ~(at_rail & ((residual * rails.conj()).real <= 0))
         deviation = np.sqrt(variance)[tested]
         least = evidence.least / np.median(variance)
-        test = partial(wider_than_the_rest, parts=parts, least=least, penalty=penalty, burst_penalty=burst_penalty)
+        test = partial(
+            wider_than_the_rest,
+            parts=parts,
+            least=least,
+            penalty=penalty,
+            burst_penalty=burst_penalty,
+        )
         standardised, found = residual[tested] / deviation, np.zeros(len(score), bool)
         squares = np.abs(standardised) ** 2
         suspects = test(squares)
@@ -126,8 +132,9 @@ def find_outliers(
             atoms = phi if blatant else simple_signals(phi)
             if evidence.atoms is not None:
                 atoms = np.hstack([atoms, evidence.atoms])
-            atoms = (atoms - atoms.mean(axis=0))[tested] / deviation[:, None]
-            found[tested] = suspects & test(np.abs(beyond_signal(atoms, standardised, suspects)) ** 2)
+            atoms = (atoms - atoms.mean(axis=0))[tested]
+            rest = beyond_signal(atoms, deviation, standardised, suspects)
+            found[tested] = suspects & test(np.abs(rest) ** 2)
         if np.array_equal(found, outliers) and (count or not found.any()):
             break
         outliers = found

@@ -31,7 +31,9 @@ class Screen(State):
     def step(self) -> float:
         return self._step if self._step < np.inf else 0.0
 
-    def admit(self, phi: Samples, y: Samples, atoms: Samples | None = None) -> tuple[Samples, Repair | None]:
+    def admit(
+        self, phi: Samples, y: Samples, atoms: Samples | None = None
+    ) -> tuple[Samples, Repair | None]:
         """y as corrected, and the repair if there is one."""
         self._step = min(self._step, spread(y.view(float).reshape(len(y), -1))[1])
         last_mean, before = self._mean, self._power
@@ -76,7 +78,9 @@ def _gross_errors(
         smallest = np.sort(squares)[FEWEST_KEPT - 1] * (len(y) / FEWEST_KEPT) ** 2
         variance = max(min(last_variance, smallest), evidence.least)
         if variance:
-            found = find_outliers(phi, np.eye(len(y)) / variance, centred / variance, none, 0 * y, evidence)
+            found = find_outliers(
+                phi, np.eye(len(y)) / variance, centred / variance, none, 0 * y, evidence
+            )
             if squares[found].sum() > _GROSS * squares[~found].mean():
                 return found
     return none

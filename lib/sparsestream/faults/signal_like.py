@@ -9,7 +9,7 @@ import math
 import numpy as np
 import scipy.fft
 
-from .._checks import Mask, Samples
+from .._checks import Array, Mask, Samples
 
 _ODDS = 100.0  # against any atom's explaining so much of mere noise
 _HIDDEN = 0.4  # of its due: rows that have less of an atom's energy cannot rule it out
@@ -41,13 +41,14 @@ def stand_out(atoms: Samples, values: Samples) -> Mask:
     return np.abs(values @ atoms.conj()) ** 2 > (1 - left) * most
 
 
-def beyond_signal(atoms: Samples, residual: Samples, suspects: Mask) -> Samples:
+def beyond_signal(atoms: Samples, deviation: Array, residual: Samples, suspects: Mask) -> Samples:
     """A residual, less the atoms that the other rows confirm, or cannot rule out."""
-    others = ~suspects
-    free = stand_out(atoms[others], residual[others]) | hidden_from(others, atoms, _HIDDEN)
-    return less_fit(residual, atoms[:, free])
+    others, standardised = ~suspects, atoms / deviation[:, None]
+    confirmed = standardised[:, stand_out(standardised[others], residual[others])]
+    residual = less_fit(residual, confirmed, others)
+    return less_fit(residual, standardised[:, hidden_from(others, atoms, _HIDDEN)])
 
 
-def less_fit(values: Samples, atoms: Samples) -> Samples:
+def less_fit(values: Samples, atoms: Samples, rows: Mask | slice = slice(None)) -> Samples:
     atoms = atoms / np.linalg.norm(atoms, axis=0)
-    return values - atoms @ np.linalg.lstsq(atoms, values, rcond=1e-3)[0]
+    return values - atoms @ np.linalg.lstsq(atoms[rows], values[rows], rcond=1e-3)[0]

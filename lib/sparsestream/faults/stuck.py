@@ -1,10 +1,15 @@
 """A converter that sticks repeats one value, in all channels, for any number of rows."""
 
 import numpy as np
+from scipy.ndimage import binary_opening
 
 from .._checks import Array, Mask, Samples
 from .._state import State
+from ..streams.estimator import real_parts
 from .common_mode import RowSums, tells_dark_level
+from .first_look import spread
+from .outliers import FEWEST_KEPT
+from .saturation import Limits, rails_of
 from .signal_like import hidden_from, less_fit, simple_signals
 
 _BY_CHANCE = 1e-9  # a run of equal values that is less likely is stuck
@@ -15,25 +20,30 @@ _LEFT = 0.1  # of the other rows' energy, if such signals are all that there is
 class Runs(State):
     """Finds runs that neither chance nor the signal can have made."""
 
-    def __init__(self) -> None:
+    def __init__(self, limits: Limits | None) -> None:
+        self._limits, self._step = limits, np.inf  # the least between two values of y so far
         self._last: Array | None = None  # the last y that was not stuck throughout
         self._stuck_at: Array | float = np.nan  # the last row, if it was stuck
 
-    def stuck(self, phi: Samples, y: Array, step: float, rails: Array) -> Mask:
-        """Of a y with real columns, whose values are at least a `step` apart."""
+    def stuck(self, phi: Samples, y: Samples) -> Mask:
+        """Which rows of the next packet are stuck. Those at a rail are saturated instead."""
+        if not len(y):
+            return np.zeros(0, bool)
+        y = real_parts(y).reshape(len(y), -1)
+        self._step = min(self._step, spread(y)[1])
         changes = (y[1:] != y[:-1]).any(axis=1)
         stuck = np.logical_and.accumulate((y == self._stuck_at).all(axis=1))
         if not changes.all():
             runs = np.append(0, changes.cumsum())
             for number in np.flatnonzero(np.bincount(runs) > 2):
                 run = runs == number
-                if self._chance(y, run, step) < _BY_CHANCE and not rails[run].any():
+                if self._chance(y, run) < _BY_CHANCE and not rails_of(y, self._limits)[run].any():
                     stuck |= run & (not _could_be_signal(phi, y, run))
         self._last = self._last if stuck.all() else y
         self._stuck_at = y[-1] if stuck[-1] else np.nan
         return stuck
 
-    def _chance(self, y: Array, run: Mask, step: float) -> float:
+    def _chance(self, y: Array, run: Mask) -> float:
         """That of a run, by how often the other rows have its value, or come within a step of it.
 
         One that fills its packet is silence, if it is at zero or amid the values before it.
@@ -45,8 +55,8 @@ class Runs(State):
             others = self._last
             if (np.abs(others.mean(axis=0) - value) <= others.std(axis=0) / 2).all():
                 return 1.0
-        share = ((others == value).all(axis=1).sum() + 1) / (len(others) + 2)
-        near = step / np.sqrt(np.mean((others - value) ** 2, axis=0).max() or step**2)
+        share = (others == value).all(axis=1).mean()
+        near = self._step / (np.sqrt(np.mean((others - value) ** 2, axis=0).max()) or self._step)
         return float(min(max(share, near), 1.0) ** (run.sum() - 1))
 
 
@@ -55,5 +65,6 @@ def _could_be_signal(phi: Samples, y: Array, run: Mask) -> bool:
     if run.all():
         return not tells_dark_level([RowSums.of(phi)])
     atoms, rest = simple_signals(phi), y - y[run][0]
-    left = less_fit(rest, atoms[:, hidden_from(run, atoms, _BLIND)])
+    missed = binary_opening(hidden_from(run, atoms, _BLIND), np.ones(FEWEST_KEPT))
+    left = less_fit(rest, atoms[:, missed])
     return bool(np.vdot(left, left).real < _LEFT * np.vdot(rest, rest))

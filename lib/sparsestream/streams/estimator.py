@@ -154,7 +154,9 @@ class Estimator(State, ABC):
         self._returned = first, stop
         samples = self._samples(first, stop) if first < stop else self._no_samples()
         if not np.isfinite(samples).all():
-            raise FloatingPointError(f"block {first}: the arithmetic failed, so this step is undone")
+            raise FloatingPointError(
+                f"block {first}: the arithmetic failed, so this step is undone"
+            )
         return self._shaped(samples)
 
     def _shaped(self, columns: Samples) -> Samples:
