@@ -1,5 +1,6 @@
 """`Stream`: the paper's system, put together with what goes beyond it."""
 
+import math
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from functools import cached_property
@@ -130,7 +131,8 @@ class Stream(Watched):
 
     def _unexplained(self, block: int) -> float:
         end = (block + 1) * self._N
-        return min([one.noise.unexplained(end) for one in self._channels]) if self._solved else 1.0
+        shares = [channel.noise.unexplained(end) for channel in self._channels]
+        return min(shares) if self._solved else math.nan
 
     def _begin(self) -> None:
         model, frames = self._setting.model, [None] * self._form.real_channels
@@ -173,6 +175,9 @@ class Stream(Watched):
     def _finish(self) -> None:
         if self._pushed <= self.delay:  # the window never filled
             self._solve()
+        elif not self._refiner:
+            for channel in self._channels:
+                channel.finish()
 
     def _solve(self) -> None:
         for channel in self._channels:

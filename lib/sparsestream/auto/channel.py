@@ -6,6 +6,7 @@ import numpy as np
 
 from .._checks import Array
 from .._vectors import sum_of_squares
+from ..faults.first_look import JUMP
 from ..streams.channel import Channel, Setting
 from ..streams.window import Rows, Window
 from .background import Background, least_norm_correction
@@ -66,6 +67,21 @@ class AutoChannel(Channel):
 
     def l1_coefficients(self) -> Array:
         return self.window.x if self.centre is None else self.window.x + self.centre
+
+    def samples(self, first: int, stop: int) -> Array:
+        """Lapped atoms spill a loud block's error into quiet ones, unseen by their phi.
+
+        So a poorly fitted block that is louder than its y implies is scaled down, as by Wiener.
+        """
+        x, level, N = super().samples(first, stop), self._offset.level, self._N
+        energies = {} if self.setting.model else self.noise.poorly_fitted()
+        for rows in self.window.rows if energies else ():
+            if rows.end in energies and first * N < rows.end <= stop * N:
+                own = x[rows.end - (first + 1) * N :][:N]
+                expected = sum_of_squares(own - level) * rows.panel.gain / N / JUMP
+                if expected > energies[rows.end]:
+                    own[:] = level + (own - level) * energies[rows.end] / expected
+        return x
 
     def _previous_frame(self) -> Array:
         """With a still background, also predict from what the threshold left out."""
@@ -176,6 +192,11 @@ class AutoChannel(Channel):
         chances = self.setting.window - self.setting.basis.reach  # pushes that see a block whole
         if self._solve_once(weights) >= _MISJUDGED or chances < _REWEIGHTINGS:
             self.settle((_REWEIGHTINGS - 1) // chances)
+
+    def finish(self) -> None:
+        """The newest blocks make up for the pushes that they lack."""
+        self.settle(_REWEIGHTINGS - 1)
+        self.coefficients = self.l1_coefficients()
 
     def _solve_once(self, weights: Array) -> float:
         """Minimise, and estimate the noise anew. Gives the largest factor by which that changed."""

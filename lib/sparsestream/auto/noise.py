@@ -8,9 +8,11 @@ import scipy.linalg
 from .._checks import Array
 from .._state import State
 from .._vectors import sum_of_squares
+from ..faults.outliers import FEWEST_KEPT
 from ..streams.channel import Setting
 from ..streams.window import Rows, Window
 from . import noise_table as table
+from .lending import POOR_FIT
 
 _WELL_EXPLAINED, _FEW = 0.03, 0.2  # fractions of the measurements' power, and of their number
 _TRUSTED = 0.64  # the estimate is at least this fraction of a known noise variance
@@ -76,6 +78,14 @@ class NoiseTracker(State):
             return self._known_std**2
         end, variance, _ = self._newest
         return table.variance_of(self._blocks, end, variance)
+
+    def poorly_fitted(self) -> dict[int, float]:
+        """The energy in y of each block that is, by the `end` of its rows, if it has enough."""
+        return {
+            end: power * count
+            for end, _, count, power, _, variance in self._blocks.tolist()
+            if variance >= POOR_FIT * power and count >= FEWEST_KEPT
+        }
 
     def total(self) -> float:
         return float(self._blocks["variance"].sum())

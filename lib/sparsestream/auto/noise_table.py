@@ -21,7 +21,7 @@ BLOCK = np.dtype((np.record, _FIELDS))
 
 _POOLING = 3.0  # a block's variance is the window's median if it is within this factor of it
 _LEAST = 1e-12  # of the loudest measurements' power in the window; rounding is not far below
-_LEAK = 0.25  # a block's variance is at least this fraction of a neighbour's
+_LEAK = 0.05  # a block's variance is at least this fraction of a neighbour's
 _FULL = 0.85  # a fit that spends more of its rows has no residual to go by
 _RISE_IF_FULL, _LEAST_IF_FULL = 10.0, 1e-4  # so its variance rises, to at least this of the power
 _LEAST_FREE = 0.01  # of the rows, so that a perfect fit does not divide by zero
@@ -54,11 +54,12 @@ def unexplained(blocks: Blocks) -> float:
 @kernel
 def leak(blocks: Blocks) -> None:
     """The misfit of a loud block spills into quiet neighbours through shared atoms."""
-    own = blocks.copy()
     for b in range(1, len(blocks)):
         if blocks[b].linked:
-            blocks[b].variance = max(blocks[b].variance, _LEAK * own[b - 1].variance)
-            blocks[b - 1].variance = max(blocks[b - 1].variance, _LEAK * own[b].variance)
+            blocks[b].variance = max(blocks[b].variance, _LEAK * blocks[b - 1].variance)
+    for b in range(len(blocks) - 1, 0, -1):
+        if blocks[b].linked:
+            blocks[b - 1].variance = max(blocks[b - 1].variance, _LEAK * blocks[b].variance)
 
 
 @kernel

@@ -4,6 +4,7 @@ from abc import abstractmethod
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from .._checks import Samples
 from .._state import State
@@ -17,6 +18,8 @@ from .stuck import Runs
 
 _LONGEST = 2  # packets of garbage in a row; more are a stretch of the signal
 _EXPLAINED = 0.01  # of a packet's power. Fitted to garbage, an estimator leaves 0.03 or more
+_MEMORY = 0.9  # of the peak power, for each packet
+_TO_TELL = 3 * FEWEST_KEPT  # rows: with fewer, only a near-perfect prediction is significant
 _HUGE = 1e4  # a rise in power that would spoil the output before the next packet can speak
 
 
@@ -54,18 +57,16 @@ class Packet(NamedTuple):
     phi: Samples
     y: Samples
     power: float  # of the bulk of y
-    misfit: float  # the part of that which was unexplained just after its push
-
-    def dwarfs(self, other: "Packet") -> bool:
-        return self.power > JUMP * other.power or self.misfit > JUMP**2 * other.misfit
+    misfit: float  # the part of that which was unexplained just after its push, if it was solved
+    peak: float  # the greatest power of late, with this one's
 
 
 class Watch(State):
     """Leaves out stuck rows, and takes back a packet that proves to be garbage, or a dropout.
 
-    A packet that is louder than the last, or far harder to explain, may be an onset or a click. A
-    constant one may be silence. So it goes in, but is held in doubt until the next ones have come.
-    If the verdict goes against it, the pushes are made again without it.
+    A packet that is louder than any of late, or far harder to explain than the last, may be an
+    onset or a click. A constant one may be silence. So it goes in, but is held in doubt until the
+    next ones have come. If the verdict goes against it, the pushes are made again without it.
 
     Attributes
     ----------
@@ -75,7 +76,7 @@ class Watch(State):
 
     def __init__(self, limits: Limits | None) -> None:
         self._runs, self.left_out = Runs(limits), 0
-        self._usual = Packet(np.empty(0), np.empty(0), 0.0, 0.0)  # the last that is not in doubt
+        self._usual = Packet(np.empty(0), np.empty(0), 0.0, 0.0, 0.0)  # the last one not in doubt
         self._held: list[Packet] = []  # from the one in doubt on
         self._before: Watched | None = None  # the stream before those
         self._trusting: tuple[Watched, int] | None = None  # and with them, while they are left out
@@ -85,14 +86,14 @@ class Watch(State):
         stream, last = self._trusted(stream), (self._held or [self._usual])[-1]
         if (stuck := self._runs.stuck(phi, y)).any():
             self.left_out, phi, y = self.left_out + y[stuck].size, phi[~stuck], y[~stuck]
-        before = stream.fork()
+        before, new = stream.fork(), last._replace(phi=phi, y=y)
         stream._take(phi, y)
-        new = last._replace(phi=phi, y=y)
         if len(y) >= FEWEST_KEPT:  # else they are too few to tell
             power = spread(real_parts(y).reshape(len(y), -1))[0]
-            new = Packet(phi, y, power, power * min(stream._unexplained(before._pushed), 1.0))
-        after_dropout = bool(self._held) and not last.power
-        if (new.dwarfs(last) or new.power == 0 < last.power) and not after_dropout:
+            misfit = power * min(stream._unexplained(before._pushed), 1.0)
+            new = Packet(phi, y, power, misfit, max(power, _MEMORY * last.peak))
+        is_odd = new.misfit > JUMP**2 * last.misfit > 0 or new.power == 0 < last.power
+        if new.power > JUMP * last.peak or (is_odd and not self._is_loud):
             self._before, self._usual, self._held = before, last, []
         if self._before is None:
             self._usual = new
@@ -102,24 +103,28 @@ class Watch(State):
 
     def judge(self, stream: Watched, is_last: bool = False) -> Watched:
         """Give the verdict on the packets in doubt. If it can wait, it is given only if urgent."""
-        before, held, usual = self._before, self._held, self._usual
+        before, held, peak = self._before, self._held, self._usual.peak
         if before is None:
             return stream
         stream, count = self._trusted(stream), 1
-        is_loud = held[0].power > JUMP * usual.power
-        while is_loud and count < len(held) and not held[0].dwarfs(held[count]):
+        while self._is_loud and count < len(held) and JUMP * held[count].power > held[0].power:
             count += 1
         is_over = count < len(held)
         is_open = not (is_over or is_last) and count <= min(stream.delay, _LONGEST)
-        is_urgent = is_last or (is_open and held[0].power > _HUGE * usual.power)
-        is_due = is_over or (is_urgent and min(held[0].power, usual.power) > 0)
-        if is_due and count <= _LONGEST and self._is_spoilt(stream, before):
+        is_urgent = peak > 0 and (is_last or (is_open and held[0].power > _HUGE * peak))
+        if (is_over or is_urgent) and count <= _LONGEST and self._is_spoilt(stream, before, count):
             self._trusting = (stream.fork(), self.left_out) if is_open else None
             self.left_out += sum([packet.y.size for packet in held[:count]])
             stream = _replayed(before, held, count)
+            peak = max([peak] + [packet.power for packet in held[count:]])
+            held = [held[-1]._replace(peak=peak)]
         if not is_open:
             self._before, self._usual, self._held = None, held[-1], []
         return stream
+
+    @property
+    def _is_loud(self) -> bool:
+        return bool(self._held) and self._held[0].power > JUMP * self._usual.peak
 
     def _trusted(self, stream: Watched) -> Watched:
         """Withdraw an urgent verdict."""
@@ -128,17 +133,28 @@ class Watch(State):
             return trusting.fork()
         return stream
 
-    def _is_spoilt(self, stream: Watched, before: Watched) -> bool:
-        usual, packet, block = self._usual, self._held[0], before._pushed
-        if not packet.power:  # a dropout, if the signal runs on across it
-            expected = _expected(
-                _replayed(before, self._held, 1), packet.phi[:, -stream._N :], block
-            )
-            return JUMP**2 * spread(real_parts(expected))[0] > usual.power
-        return stream._unexplained(block) > _EXPLAINED and not _holds_signal(before, packet)
+    def _is_spoilt(self, stream: Watched, before: Watched, count: int) -> bool:
+        """One that is not loud must also contradict a signal that runs on across it."""
+        packet, block = self._held[0], before._pushed
+        if packet.power and (stream._unexplained(block) < _EXPLAINED or _has_quiet_stretch(packet)):
+            return False
+        if not self._is_loud:
+            bridged = _replayed(before, self._held, 1)
+            expected = spread(real_parts(_expected(bridged, packet.phi[:, -stream._N :], block)))[0]
+            after = self._held[-1].power
+            if JUMP**2 * min(expected, after) < self._usual.power or len(packet.y) < _TO_TELL:
+                return False
+        return not (packet.power and _holds_signal(before, packet, self._held[count:]))
 
 
-def _holds_signal(before: Watched, packet: Packet) -> bool:
+def _has_quiet_stretch(packet: Packet) -> bool:
+    """If so, at worst the rest is a burst, which the estimator sets aside itself."""
+    y = packet.y.reshape(len(packet.y), -1)
+    stretches = sliding_window_view(y, min(2 * FEWEST_KEPT, len(y)), axis=0)
+    return bool(JUMP**2 * stretches.var(axis=2).sum(axis=1).min() < packet.power)
+
+
+def _holds_signal(before: Watched, packet: Packet, later: list[Packet]) -> bool:
     """Whether a packet has a simple signal in it, or its rows predict each other.
 
     That is by cross-validation, and by rank correlation, which a few outliers cannot spoil. With a
@@ -150,8 +166,8 @@ def _holds_signal(before: Watched, packet: Packet) -> bool:
         return True
     folds, expected = np.arange(len(y)) % FEWEST_KEPT, np.zeros_like(y)
     for fold in range(FEWEST_KEPT):
-        trial, out, done = before.fork(), folds == fold, folds <= fold
-        trial._take(phi[~out], packet.y[~out])
+        out, done = folds == fold, folds <= fold
+        trial = _replayed(before, [packet._replace(phi=phi[~out], y=packet.y[~out]), *later], 0)
         trial._finish()
         expected[out] = _expected(trial, phi[out], before._pushed)
         ranks = [real_parts(one[done]).argsort(axis=0).argsort(axis=0).T for one in (expected, y)]

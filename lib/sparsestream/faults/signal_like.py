@@ -28,7 +28,7 @@ def mixes_samples(phi: Samples) -> bool:
 def hidden_from(rows: Mask, atoms: Samples, share: float) -> Mask:
     """The atoms that have under some share of their due energy in these rows."""
     energy = np.abs(atoms) ** 2
-    return energy[rows].sum(axis=0) < share * rows.mean() * energy.sum(axis=0)
+    return energy[rows].sum(axis=0) <= share * rows.mean() * energy.sum(axis=0)
 
 
 def stand_out(atoms: Samples, values: Samples) -> Mask:
@@ -50,5 +50,6 @@ def beyond_signal(atoms: Samples, deviation: Array, residual: Samples, suspects:
 
 
 def less_fit(values: Samples, atoms: Samples, rows: Mask | slice = slice(None)) -> Samples:
+    atoms = atoms[:, atoms.any(axis=0)]
     atoms = atoms / np.linalg.norm(atoms, axis=0)
     return values - atoms @ np.linalg.lstsq(atoms[rows], values[rows], rcond=1e-3)[0]
