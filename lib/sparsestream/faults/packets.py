@@ -19,7 +19,7 @@ from .stuck import Runs
 _LONGEST = 2  # packets of garbage in a row; more are a stretch of the signal
 _EXPLAINED = 0.01  # of a packet's power. Fitted to garbage, an estimator leaves 0.03 or more
 _MEMORY = 0.9  # of the peak power, for each packet
-_TO_TELL = 3 * FEWEST_KEPT  # rows: with fewer, only a near-perfect prediction is significant
+_TO_TELL = 40  # rows. With fewer, cross-validation misses a noisy signal, so garbage must be gross
 _HUGE = 1e4  # a rise in power that would spoil the output before the next packet can speak
 
 
@@ -138,13 +138,16 @@ class Watch(State):
         packet, block = self._held[0], before._pushed
         if packet.power and (stream._unexplained(block) < _EXPLAINED or _has_quiet_stretch(packet)):
             return False
+        later = self._held[count:]
+        around = [one.power for one in (self._usual, *later)]
+        if len(packet.y) < _TO_TELL and 0 < packet.power < JUMP**3 * max(around):
+            return False
         if not self._is_loud:
             bridged = _replayed(before, self._held, 1)
             expected = spread(real_parts(_expected(bridged, packet.phi[:, -stream._N :], block)))[0]
-            after = self._held[-1].power
-            if JUMP**2 * min(expected, after) < self._usual.power or len(packet.y) < _TO_TELL:
+            if JUMP**2 * min(expected, *around) < max(around):
                 return False
-        return not (packet.power and _holds_signal(before, packet, self._held[count:]))
+        return not (packet.power and _holds_signal(before, packet, later))
 
 
 def _has_quiet_stretch(packet: Packet) -> bool:

@@ -13,6 +13,7 @@ from .._checks import Array, Mask, Samples
 
 _ODDS = 100.0  # against any atom's explaining so much of mere noise
 _HIDDEN = 0.4  # of its due: rows that have less of an atom's energy cannot rule it out
+_LOCAL = 0.8  # of the radius. A filter a third of a block long has this, and four random ones 0.45
 
 
 def simple_signals(phi: Samples) -> Samples:
@@ -20,9 +21,13 @@ def simple_signals(phi: Samples) -> Samples:
 
 
 def mixes_samples(phi: Samples) -> bool:
-    """Whether a sample reaches several rows. If not, any outlier could be a spike."""
-    nonzero = phi != 0
-    return bool(np.count_nonzero(nonzero) > np.count_nonzero(nonzero.any(axis=0)))
+    """Whether a sample reaches rows that are far apart. If not, any burst could be a spike.
+
+    With the rows set round a circle, a column's energy then has its centre near the middle.
+    """
+    energy, angles = np.abs(phi) ** 2, np.linspace(0, 2 * np.pi, len(phi), endpoint=False)
+    centres = np.hypot(np.cos(angles) @ energy, np.sin(angles) @ energy)
+    return bool(centres.sum() < _LOCAL * energy.sum())
 
 
 def hidden_from(rows: Mask, atoms: Samples, share: float) -> Mask:

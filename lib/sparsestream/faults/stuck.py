@@ -10,7 +10,7 @@ from .common_mode import RowSums, tells_dark_level
 from .first_look import spread
 from .outliers import FEWEST_KEPT
 from .saturation import Limits, rails_of
-from .signal_like import hidden_from, less_fit, mixes_samples, simple_signals
+from .signal_like import hidden_from, less_fit, simple_signals
 
 _BY_CHANCE = 1e-9  # a run of equal values that is less likely is stuck
 _BLIND = 0.01  # of their due: rows that see less of some signal may all be still while it plays
@@ -62,11 +62,12 @@ class Runs(State):
 
 def _could_be_signal(phi: Samples, y: Array, run: Mask) -> bool:
     """Whether a constant signal gives all of y; or else signals that the run misses give the rest."""
+    has_equal_sums = not tells_dark_level([RowSums.of(phi)])
     if run.all():
-        return not tells_dark_level([RowSums.of(phi)])
-    if not mixes_samples(phi):
-        return True
+        return has_equal_sums
     atoms, rest = simple_signals(phi), y - y[run][0]
-    missed = binary_opening(hidden_from(run, atoms, _BLIND), np.ones(FEWEST_KEPT))
+    missed = hidden_from(run, atoms, _BLIND)
+    if not has_equal_sums:  # a sparse phi misses some atoms by chance, but no stretch of them
+        missed = binary_opening(missed, np.ones(FEWEST_KEPT))
     left = less_fit(rest, atoms[:, missed])
     return bool(np.vdot(left, left).real < _LEFT * np.vdot(rest, rest))
