@@ -175,9 +175,6 @@ class Stream(Watched):
     def _finish(self) -> None:
         if self._pushed <= self.delay:  # the window never filled
             self._solve()
-        elif not self._refiner:
-            for channel in self._channels:
-                channel.finish()
 
     def _solve(self) -> None:
         for channel in self._channels:

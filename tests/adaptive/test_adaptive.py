@@ -33,8 +33,8 @@ def test_a_solve_is_the_dense_posterior(two_sided):
         return rng.standard_normal(shape) + (1j * rng.standard_normal(shape) if two_sided else 0)
 
     layers, C = [], 0
-    for length, hop in ((16, 8), (512, 128)):
-        layers.append(layer := Layer(length, hop, start, two_sided))
+    for length, hop in ((1, 1), (16, 8), (512, 256)):
+        layers.append(layer := Layer(length, start, two_sided))
         layer.slide(start, start, start + n, 1.0)
         layer._power = rng.random(layer._power.shape) ** 4
         for frame, power in enumerate(layer._power, (start - length) // hop + 1):
@@ -42,12 +42,12 @@ def test_a_solve_is_the_dense_posterior(two_sided):
             taper = np.sin(np.pi * (t + 0.5) / length) * (t >= 0) * (t < length)
             power = power if two_sided else np.r_[power, power[-2:0:-1]]
             atoms = taper[:, None] * np.exp(2j * np.pi * np.outer(t, np.arange(length)) / length)
-            C = C + 2 * hop / length**2 * (atoms * power) @ atoms.conj().T
+            C = C + 1 / length * (atoms * power) @ atoms.conj().T
     repeats, gains, scales = Repeats(), np.repeat([1.0, 3.0], n // 2), np.array([1.0, 5.0])
     repeats.search(draw(2, start + n), np.ones(start + n, bool), start, start + n)
     spans, noise = [(0, 200), (0, 400), (400, 600)], [0.1, 0.3, 0.2]
     packets = [
-        Packet(start + a, phi, draw(30, 2), variance, 0.0, 1.0, RowSums.of(phi), (None, None))
+        Packet(start + a, phi, draw(30, 2), variance, 0.0, 1.0, RowSums.of(phi), (None, None), 0)
         for (a, b), variance in zip(spans, noise, strict=True)
         for phi in [draw(30, b - a) / 15]
     ]

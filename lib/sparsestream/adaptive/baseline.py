@@ -8,13 +8,12 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 
 from .._checks import Array, Samples
-from ..faults.common_mode import significant_coefficient, tells_dark_level
+from ..faults.common_mode import BLIND, significant_coefficient, tells_dark_level
 from .packets import Sensing
 
 MOST_TERMS = 8
 _ROWS_EACH = 8  # measurements for each term beyond the constant
 _SIGNIFICANT = 3.0  # standard deviations; the degree ends with the last term that stands out so
-_VISIBLE = 1e-4  # of the energy that a random signal's measurements have; phi is blind to less
 # So much of a term's length must be new, or single precision cannot tell it from the others.
 _DISTINCT = 1e-3
 _ROUNDING = 1e-13  # of y; if no more than this is left, the signal is a constant
@@ -87,7 +86,7 @@ def _terms(sensing: Sensing, with_dark_level: bool, level: Samples) -> _Terms:
         polynomials = polynomials * (sensing.gains > 0)[:, None]
     seen = sensing.exactly(polynomials[:, :count])
     energy = sum([one.row_sums.energy / one.unit**2 for one in packets])
-    visible = np.linalg.norm(seen, axis=0) ** 2 > _VISIBLE * energy
+    visible = np.linalg.norm(seen, axis=0) ** 2 > BLIND * energy
     unit = np.sqrt(len(y) / energy)  # so that a term's measurements are about 1
     shapes, seen = unit * polynomials[:, :count][:, visible].T, unit * seen[:, visible].T
 

@@ -14,13 +14,13 @@ from ..streams.estimator import Form
 from .baseline import MOST_TERMS
 from .levels import Levels
 from .packets import Packet, Sensing
-from .posterior import Posterior
+from .posterior import PROBES, Posterior
 from .repeats import ATOMS, HISTORY, HOP, Repeats
-from .spectra import LAYERS, Layer, white_floor
+from .spectra import LAYERS, SHORT_LAYERS, Layer, white_floor
 
 _CONTEXT, _MOST_CONTEXT = 1536, 12  # samples to solve together, unless that is over so many blocks
 _NEWEST = 3  # blocks; a quick solve on these alone teaches the new frames
-_QUICK_RATE, _WHOLE_RATE = 1.3, 1.0  # of learning, when a push makes both solves
+_FAST_RATE, _WHOLE_RATE = 1.4, 1.0  # of learning; the second, for a whole solve after a quick one
 _INERTIA = 0.4  # older blocks then keep this share of their last estimate, to average out chance
 # Of the whole window, as no other push teaches its frames. With two at the start, the first blocks
 # of a signal with many tones lose 10 dB.
@@ -31,10 +31,8 @@ _FEWEST_SOLVES = 10  # a stream of a block or two makes up for the pushes that i
 # whole in turns.
 _MOST_COMPRESSION = 6
 _SHORTEST, _LONGEST = 128, 512  # blocks
-_RATE_IN_TURNS = 1.4
 _INNOVATION = 1.4  # times its expected power: a new block that brings more gets another quick solve
-# After a block that brings this many times, so many pushes make both solves.
-_ONSET, _AFTER_ONSET = 6.0, 3
+_ONSET = 6.0  # while a block that brought this many times is among the newest, a push makes both
 
 # Of `Layer.divergence`, for each measurement. Leads of an ECG or an EEG have 0.1 to 0.3, and
 # unrelated signals 0.45 or more. A single solve is far noisier than that.
@@ -133,19 +131,19 @@ class Group(State):
         size_suits = window > _NEWEST and _SHORTEST <= N <= _LONGEST
         in_turns = size_suits and has_enough_rows and mixes_samples(phi)
         searched = self._start if self._stop <= HISTORY // 2 else newest
-        if starting or not in_turns or self._block <= self._onset + _AFTER_ONSET:
+        if starting or not in_turns or self._block <= self._onset + _NEWEST:
             inertia = _INERTIA if self._solved_at == self._block - 1 else 0.0
-            self._solve(newest, _QUICK_RATE, renewed=max(self._stop - N - N // 2, newest))
+            self._solve(newest, _FAST_RATE, renewed=max(self._stop - N - N // 2, newest))
             self._solve_whole(searched, _WHOLE_RATE, inertia, _SOLVES_AT_START if starting else 1)
             return
         if self._solved_at < self._block - 1:
-            self._solve_whole(searched, _RATE_IN_TURNS, inertia=0.0)
+            self._solve_whole(searched, _FAST_RATE, inertia=0.0)
         else:
-            self._solve(newest, _RATE_IN_TURNS, renewed=newest + N // 2)
+            self._solve(newest, _FAST_RATE, renewed=newest + N // 2)
         if self._levels.innovation > _ONSET:
             self._onset = self._block
         if self._levels.innovation > _INNOVATION:
-            self._solve(newest, _RATE_IN_TURNS, renewed=newest + 2 * N)
+            self._solve(newest, _FAST_RATE, renewed=newest + 2 * N)
 
     def finish(self) -> None:
         lacking = _FEWEST_SOLVES - _SOLVES_AT_START * (self._block + 1)
@@ -232,16 +230,19 @@ class Group(State):
         if not packets:
             return None
         sensing = Sensing(packets, start, self._gains[start - self._stop :], levels.real)
-        prior = self._layers, self._repeats, levels.scales, self._level
+        # If each sample reaches one row at most, short frames could explain any y.
+        has_overlap = np.count_nonzero(packets[-1].phi) > packets[-1].phi.shape[1]
+        layers = self._layers if has_overlap else self._layers[SHORT_LAYERS:]
+        prior = layers, self._repeats, levels.scales, self._level
         solved = Posterior(sensing, *prior, robust, seed=2 * self._block + is_whole)
         packets, weights = levels.learn(solved, is_whole)
         self._packets = older + packets
         if is_whole:
             self._level = solved.level
         if compare and np.count_nonzero(weights) > 1:
-            self._compare_channels(solved, weights)
+            self._compare_channels(solved, layers, weights)
         if weights.any():
-            for layer, spectra in zip(self._layers, solved.spectra, strict=True):
+            for layer, spectra in zip(layers, solved.spectra, strict=True):
                 layer.learn(spectra, weights, start, self._stop, rate)
 
         count, newest = self._stop - (start if renewed is None else renewed), _NEWEST * self._N
@@ -252,11 +253,11 @@ class Group(State):
         self._offset = solved.estimate[:, : packets[-1].stop - start][:, -self._N :].mean(axis=1)
         return solved
 
-    def _compare_channels(self, solved: Posterior, weights: Array) -> None:
+    def _compare_channels(self, solved: Posterior, layers: list[Layer], weights: Array) -> None:
         """How much likelier, for each measurement, each channel would be under its own spectra."""
-        sensing, layers = solved.sensing, zip(self._layers, solved.spectra, strict=True)
+        sensing, pairs = solved.sensing, zip(layers, solved.spectra, strict=True)
         span = sensing.start, sensing.stop
-        gains = [layer.divergence(q, weights, solved.misfit, *span) for layer, q in layers]
+        gains = [layer.divergence(q, weights, solved.misfit, *span) for layer, q in pairs]
         divergence = np.sum(gains, axis=0) / len(sensing.y)
         self._divergence = divergence + _UNLIKE_MEMORY * (self._divergence - divergence)
 
@@ -292,5 +293,5 @@ def floats_needed(setting: Setting, form: Form, groups: int, m: int, k: int) -> 
     atoms = ATOMS * (n // HOP + 2) + MOST_TERMS
     matrices = (2.5 + 2 * groups) * rows**2 + 4 * groups * rows * k * N  # K, its factors, and Phi
     of_atoms = form.channels * atoms * (2.5 * n + 4 * rows + 3 * atoms)
-    spectra = (form.channels + 8 * groups) * 40 * max(n, HISTORY // 4)  # 8 probes; all five layers
+    spectra = (form.channels + PROBES * groups) * 8 * len(LAYERS) * max(n, HISTORY // 4)
     return (2 if form.is_complex else 1) * (matrices + of_atoms + spectra)

@@ -9,34 +9,31 @@ import numpy as np
 
 from .._checks import Array, Indices, Samples
 from .._state import State
-from ..faults.common_mode import RowSums
+from ..faults.common_mode import ROUNDING, RowSums, significant_coefficient
+from ..faults.first_look import JUMP
+from ..faults.outliers import FEWEST_KEPT
 from ..faults.repair import Repair
 from .packets import Packet
-from .posterior import Posterior
+from .posterior import TINY, Posterior
 
 # The unit of power stays as it is until a block is this much above or below the recent ones. So a
 # heartbeat is left to the spectra, and a jump in level is taken out before they see it.
 _RISE, _FALL = 50.0, 300.0
 _RANGE = 1e4  # a slow change moves the unit only once it has come this far
-_JUMP = 8.0  # a lesser jump, by as much as it exceeds this factor, scales the new frames
 _MEMORY = 0.9  # of the usual power, for each block
-_ENOUGH = 8  # measurements, to tell a block's power, or that it is silent
 _COME_TO_LIFE = 1e4  # a channel whose power rises by this much on its own gets a new scale
 _LEAST_POWER = 1e-250  # so that its root, and its inverse, stay in range
 _STEP = 1e-4  # of a recent step's square. The baseline cannot follow that, so no block is flat
-_ROUNDING = 1e-20  # of a measurement's square
 
 _FIRST_NOISE = 0.1  # of the power; a start from above keeps the first spectra smooth
 # The likelihood would explain all noise by the spectra. This share of what they fail to predict
 # counts as noise too, and more of it if they spend few degrees of freedom, which keeps a sparse
 # signal sparse. None does if a block has as many measurements as samples.
 _HIDDEN = 0.12
-_POOLING = 3.0  # a packet's noise is the window's median if it is within this factor of it
 _LEAST_NOISE, _MOST_NOISE, _MOST_KNOWN_NOISE = 1e-14, 1e6, 1e12  # so that K has a factor
 _SINGLE = 2e-5  # single precision serves while the noise is above this share of the signal
 # The predictability that earns a full vote on the spectra. Mere noise has 1, and an EEG about 5.
 _FULL_VOTE = 4.0
-_TINY = 1e-100
 
 
 class Levels(State):
@@ -69,7 +66,7 @@ class Levels(State):
         self.real: type = np.float32
 
     def is_silence(self, y: Samples) -> bool:
-        return not y.any() and (len(y) >= _ENOUGH or not self.power)
+        return not y.any() and (len(y) >= FEWEST_KEPT or not self.power)
 
     def keep(self, channels: Indices) -> None:
         """Go on with some channels, each scaled by its recent peak power alone.
@@ -92,7 +89,9 @@ class Levels(State):
         """Follow a push's level. Gives it as a packet, and the factor for the new frames' power."""
         row_sums = RowSums.of(phi)
         gain = row_sums.energy / len(y)
-        varying, height = _varying_power(phi, y, offset, self._robust)
+        line = phi @ _line(phi.shape[1])
+        varying = _varying_power(line, y, offset, self._robust)
+        height = significant_coefficient(line[:, 1], line[:, :1], y)
         moved = np.abs(height - self._height) ** 2 if self.power else 0.0
         self._height, self._step = height, np.maximum(moved, _MEMORY * self._step)
         power = self._common_power(np.maximum(varying / gain, _STEP * self._step), y)
@@ -103,7 +102,8 @@ class Levels(State):
 
         self._last = power / self.power
         self.usual = _MEMORY * self.usual + (1 - _MEMORY) * self._last
-        change = self._last / min(max(self._last, usual / _JUMP), usual * _JUMP)
+        # A lesser jump scales the new frames, by as much as it goes beyond a common one.
+        change = self._last / min(max(self._last, usual / JUMP**2), usual * JUMP**2)
         unit = math.sqrt(gain) * math.sqrt(self.power)
         known = self._known / unit**2
         noise = max(min(self._noise * max(change, 1), self._last), self._least(known))
@@ -117,8 +117,8 @@ class Levels(State):
         live, before = (self.scales > 0) & (powers > 0), self._last * self.power
         power = median((powers[live] / self.scales[live] ** 2).tolist()) if live.any() else before
         power = power or powers.max()
-        if before and len(y) < _ENOUGH:  # few measurements move it only part of the way
-            power = before + (power * y.any() - before) * len(y) / _ENOUGH
+        if before and len(y) < FEWEST_KEPT:  # few measurements move it only part of the way
+            power = before + (power * y.any() - before) * len(y) / FEWEST_KEPT
         power = max(float(power), _LEAST_POWER)
         come_to_life = powers > _COME_TO_LIFE * power * self.scales**2
         self.scales = np.where(come_to_life, np.sqrt(powers / power), self.scales)
@@ -138,12 +138,12 @@ class Levels(State):
         votes = live * posterior.predictability.clip(1, _FULL_VOTE) ** 2
         votes /= votes.sum()
         misfit = posterior.misfit / np.exp(votes[live] @ np.log(posterior.misfit[live]))
-        weights = votes / np.maximum(misfit, _TINY)
+        weights = votes / np.maximum(misfit, TINY)
         if is_whole:
             self.scales = self.scales * np.sqrt(misfit)
 
         noise, unpredicted = self._noise_of(posterior, weights)
-        shares = unpredicted / (posterior.sensing.means(weights @ np.abs(posterior.y) ** 2) + _TINY)
+        shares = unpredicted / (posterior.sensing.means(weights @ np.abs(posterior.y) ** 2) + TINY)
         coarse = (noise > _SINGLE * posterior.sensing.means(posterior.signal)).all()
         self._noise, self.real = noise[-1], np.float32 if coarse else np.float64
         return [
@@ -155,17 +155,18 @@ class Levels(State):
         """Each packet's noise, as a share of its mean squared leave-one-out residual; and that.
 
         That residual is ``score / diag(K^-1)``, and the probes' squares estimate the diagonal. The
-        share ``noise diag(K^-1)`` alone would be MacKay's update of the noise.
+        share ``noise diag(K^-1)`` alone would be MacKay's update of the noise. A packet gets the
+        window's median, unless that is a `JUMP` away.
         """
         sensing, packets = posterior.sensing, posterior.packets
         squares = np.abs(posterior.scores).astype(float) ** 2
-        precision = sensing.means(squares[len(weights) :].mean(axis=0)) + _TINY
+        precision = sensing.means(squares[len(weights) :].mean(axis=0)) + TINY
         unpredicted = sensing.means(weights @ squares[: len(weights)]) / precision**2
         self.innovation = unpredicted[-1] * precision[-1]
         share = np.minimum(precision * [packet.noise for packet in packets], 1)
         hidden = (_HIDDEN + share**2) * (2 - 2 * sensing.counts / self._N).clip(0, 1)
         noise = unpredicted * (share + hidden * (1 - share))
-        noise = np.clip(median(noise.tolist()), noise / _POOLING, noise * _POOLING)
+        noise = np.clip(median(noise.tolist()), noise / JUMP, noise * JUMP)
         least = [self._least(packet.known_noise) for packet in packets]
         return np.maximum(np.minimum(noise, _MOST_NOISE), least), unpredicted
 
@@ -173,25 +174,19 @@ class Levels(State):
         return min(max(known / (self.scales.max() or 1.0) ** 2, _LEAST_NOISE), _MOST_KNOWN_NOISE)
 
 
-def _varying_power(
-    phi: Samples, y: Samples, offset: Samples, with_dark_level: bool
-) -> tuple[Array, Samples]:
+def _varying_power(terms: Samples, y: Samples, offset: Samples, with_dark_level: bool) -> Array:
     """Each channel's mean square, less a straight line under the signal and any dark level.
 
-    A few measurements cannot spare those, and lose only the signal's last `offset`.
+    A few measurements cannot spare the line's `terms`, and lose only the signal's last `offset`.
     """
-    terms = phi @ _line(phi.shape[1])
-    if len(y) < _ENOUGH:
-        rest, spent, height = y - terms[:, 1:] * offset, 0, offset
+    if len(y) < FEWEST_KEPT:
+        rest, spent = y - terms[:, 1:] * offset, 0
     else:
-        terms = (
-            np.column_stack([terms, np.full(len(y), 1e-4 * np.abs(terms).max() or 1)])
-            if with_dark_level
-            else terms
-        )
+        if with_dark_level:
+            terms = np.column_stack([terms, np.full(len(y), np.abs(terms).max() or 1)])
         fit, _, rank, _ = np.linalg.lstsq(terms, y)
-        rest, spent, height = y - terms @ fit, int(rank), fit[1]
-    return (np.abs(rest) ** 2 + _ROUNDING * np.abs(y) ** 2).sum(axis=0) / (len(y) - spent), height
+        rest, spent = y - terms @ fit, int(rank)
+    return (np.abs(rest) ** 2 + ROUNDING * np.abs(y) ** 2).sum(axis=0) / (len(y) - spent)
 
 
 @lru_cache(maxsize=8)

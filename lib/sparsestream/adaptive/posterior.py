@@ -25,7 +25,7 @@ _ROUNDINGS = 10  # of each diagonal entry of K: no noise is taken to be less
 _RIDGE = 1e-5  # of an atom's energy, as atoms may be dependent
 # Solves of a packet: until the prior knows it, and until it is trusted.
 _LEARNT, _FIRST_LOOKS = 2, 4
-_TINY = 1e-200
+TINY = 1e-100
 
 
 @cache
@@ -138,7 +138,7 @@ class Posterior:
         misfit_of_noise = (
             _energy(self.y) * _energy(self.scores[channels:]).mean() / len(sensing.y) ** 2
         )
-        self.predictability = misfit_of_noise / np.maximum(self.misfit, _TINY)
+        self.predictability = misfit_of_noise / np.maximum(self.misfit, TINY)
 
         q = sensing.adjoint(self.scores)
         self.spectra = [layer.analyze(q, sensing.start) for layer in layers]

@@ -14,9 +14,10 @@ from .frames import add_covariance, add_frames, blurred, framed, mean_power
 # much more than expected to keep its power. That makes noise fade. Single samples need the most, as
 # they have no neighbours to pool with, and any noise is a row of spikes.
 LAYERS = {1: 2.4, 4: 1.12, 16: 1.12, 64: 1.12, 256: 1.12, 1024: 1.12, 4096: 1.12}
+SHORT_LAYERS = 2  # the first so many are for spikes and edges
 
 # A step in the logarithm of the power has a part of a frame's own, and one that all frames share.
-_OWN, _SHARED, _LARGEST_STEP = 1.0, 0.6, 7.0
+_SHARED, _LARGEST_STEP = 0.6, 7.0
 _UNSEEN = 3e-4  # degrees of freedom; a bin that spends fewer is left as it is
 _SMOOTHING = 0.2  # of the way towards the neighbours' power, after each step
 _LEAST_POWER, _MOST_POWER = 1e-16, 1e8  # so that single precision holds their products
@@ -125,7 +126,7 @@ class Layer(State):
         own = np.log(observed / expected)
         own *= own**2 / (own**2 + 1)  # a small difference within one frame is chance
         shared = np.log(observed.sum(axis=0) / expected.sum(axis=0))
-        step = rate * (_OWN * own + _SHARED * shared)
+        step = rate * (own + _SHARED * shared)
         power = power * np.exp(step.clip(-_LARGEST_STEP, _LARGEST_STEP))
         power *= (blurred(power) / power) ** _SMOOTHING
         self._power = self._power.copy()

@@ -18,7 +18,7 @@ from .group import Group, Setting, floats_needed
 class AdaptiveStream(Watched):
     """Recover a signal block by block, with no basis: it is learnt from the measurements.
 
-    The signal gets a Gaussian prior: a free baseline, plus frames of five lengths that each have
+    The signal gets a Gaussian prior: a free baseline, plus frames of seven lengths that each have
     their own power spectrum, plus copies of earlier stretches that resemble the present one.
     Each push gives the posterior mean, and then moves the spectra towards the most likely ones.
     `push`, `flush` and `delay` are those of `Stream`, and phi may be complex. Channels share their

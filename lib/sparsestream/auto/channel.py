@@ -7,6 +7,7 @@ import numpy as np
 from .._checks import Array
 from .._vectors import sum_of_squares
 from ..faults.first_look import JUMP
+from ..faults.outliers import FEWEST_KEPT
 from ..streams.channel import Channel, Setting
 from ..streams.window import Rows, Window
 from .background import Background, least_norm_correction
@@ -23,7 +24,6 @@ _THRESHOLD_MODELLED = 1.85
 _FALL_IF_BACKGROUND = 0.7  # by this share, if the residual is detail that later frames can recover
 
 _KNEE = 0.5  # the expected size, in units of tau, at which a weight is halved
-_ACROSS_BLOCKS, _ALONG_BLOCK = 0.25, 0.2  # how much of its energy a coefficient lends a neighbour
 
 _REWEIGHTINGS = 3  # that a block needs before it is final; a short window makes up for them
 _MISJUDGED = 4.0  # if a noise variance was wrong by this factor, the window is solved again
@@ -31,7 +31,6 @@ _SETTLED, _MOST_SOLVES = 1.2, 10  # until none moves by this factor. Each can lo
 _SMALL_SUPPORT = 192  # up to this size, the path's steps are cheaper than coordinate descent
 
 _FALL, _RISE = 16.0, 100.0  # changes of power that no dynamic model is believed across
-_ENOUGH = 8  # measurements, to tell such a change
 
 
 class AutoChannel(Channel):
@@ -133,7 +132,7 @@ class AutoChannel(Channel):
         expected = max(sum_of_squares(residual + y), self.noise.power * len(y))
         fell = sum_of_squares(residual) > _FALL * energy
         rose = energy > _RISE * expected
-        return len(y) >= _ENOUGH and (fell or rose)
+        return len(y) >= FEWEST_KEPT and (fell or rose)
 
     def _extend_centre(self, new_centre: Array | None, cut: int) -> list[Rows]:
         """Slide the centre like the window. Gives the new rows, with its part taken off their y."""
@@ -159,20 +158,20 @@ class AutoChannel(Channel):
             self.noise.note_powers(self.window)
 
     def _start(self) -> None:
-        """A mean may be an offset, or that of positive pulses. Try both, and keep the better fit."""
+        """A mean may be an offset, or that of positive pulses. Try both, and keep the better."""
         rival, step = self.fork(), self._offset.missed(self.window)
-        self.settle(_REWEIGHTINGS)
+        self.settle()
         if step:
             rival._move_offset(step)
             rival.noise.restart(rival.window)
-            rival.settle(_REWEIGHTINGS)
+            rival.settle()
             self._keep_the_better(rival)
 
     def _keep_the_better(self, rival: Self) -> None:
         if rival.noise.total() < self.noise.total():
             self.__dict__ = rival.__dict__
 
-    def settle(self, fewest: int) -> None:
+    def settle(self, fewest: int = _REWEIGHTINGS) -> None:
         """Solve again and again, moving tau until it meets the noise."""
         overshot = False
         for count in range(1, _MOST_SOLVES + 1):
@@ -190,13 +189,9 @@ class AutoChannel(Channel):
         if modelled:
             zero_under_weights(self.window.x, self.window.norms, weights)
         chances = self.setting.window - self.setting.basis.reach  # pushes that see a block whole
-        if self._solve_once(weights) >= _MISJUDGED or chances < _REWEIGHTINGS:
+        is_even = not (modelled or self.lending.across)  # the new block's weights, with no loan
+        if self._solve_once(weights) >= _MISJUDGED or chances < _REWEIGHTINGS or is_even:
             self.settle((_REWEIGHTINGS - 1) // chances)
-
-    def finish(self) -> None:
-        """The newest blocks make up for the pushes that they lack."""
-        self.settle(_REWEIGHTINGS - 1)
-        self.coefficients = self.l1_coefficients()
 
     def _solve_once(self, weights: Array) -> float:
         """Minimise, and estimate the noise anew. Gives the largest factor by which that changed."""
@@ -218,7 +213,7 @@ class AutoChannel(Channel):
         else:
             scattered = not self.lending.along and noise.unexplained() < POOR_FIT
             self._tau = _THRESHOLD + _RISE_IF_SPARSE * noise.sparseness(window, scattered)
-        energy = self.lending.energy(window.x, newest_unknown, _ACROSS_BLOCKS, _ALONG_BLOCK)
+        energy = self.lending.energy(window.x, newest_unknown)
         self._levels = noise.levels(window)
         return weights_for(energy, self._levels, self._tau, _KNEE)
 

@@ -11,6 +11,7 @@ from .._jit import kernel
 from .._state import State
 from .weights import TINY, expected_energy
 
+_ACROSS_BLOCKS, _ALONG_BLOCK = 0.25, 0.2  # how much of its energy a coefficient lends a neighbour
 _LARGE = 1.2  # times tau: a coefficient this large would have got in with no loan
 _CORRELATED = 0.15  # scattered supports stay under 0.1, and tones and recordings have over 0.3
 _DOUBT = 2.0  # so many large coefficients are presumed to stand alone
@@ -49,9 +50,9 @@ class Lending(State):
         self._departed, (self._marks, evidence) = departed, self._oldest
         self._evidence = _MEMORY * (self._evidence + evidence)
 
-    def energy(self, x: Array, newest_unknown: bool, across: float, along: float) -> Array:
+    def energy(self, x: Array, newest_unknown: bool) -> Array:
         """`expected_energy`, with loans in the directions that have earned them."""
-        shares = across * self.across, along * self.along
+        shares = _ACROSS_BLOCKS * self.across, _ALONG_BLOCK * self.along
         return expected_energy(self._departed, x, newest_unknown and self.across, *shares)
 
 

@@ -8,6 +8,7 @@ import scipy.linalg
 from .._checks import Array
 from .._state import State
 from .._vectors import sum_of_squares
+from ..faults.first_look import JUMP
 from ..faults.outliers import FEWEST_KEPT
 from ..streams.channel import Setting
 from ..streams.window import Rows, Window
@@ -17,8 +18,6 @@ from .lending import POOR_FIT
 _WELL_EXPLAINED, _FEW = 0.03, 0.2  # fractions of the measurements' power, and of their number
 _TRUSTED = 0.64  # the estimate is at least this fraction of a known noise variance
 _FIRST_GUESS = 0.01  # of the power at a start or an onset; from above, the support stays small
-_JUMP = 4.0  # the guess for a new block rises with as much of its power as exceeds this factor
-_SPARE_ROWS = 8  # beyond the rank of phi, to tell the noise from them alone
 _RANK_TOLERANCE = 1e-10
 
 
@@ -91,7 +90,7 @@ class NoiseTracker(State):
         return float(self._blocks["variance"].sum())
 
     def unexplained(self, end: int | None = None) -> float:
-        """The variances' share of the power, in all blocks or in one. With no power it is infinite."""
+        """The variances' share of the power, in all blocks or in one; infinite with no power."""
         blocks = self._blocks
         return table.unexplained(blocks if end is None else blocks[blocks["end"] == end])
 
@@ -116,7 +115,7 @@ class NoiseTracker(State):
             power, count = sum_of_squares(last.y) / len(last.y), len(last.y)
             guess = _FIRST_GUESS * power
             if power_before:  # keep the level, unless the signal has jumped
-                guess = max(variance, min(guess, variance * power / (_JUMP * power_before)))
+                guess = max(variance, min(guess, variance * power / (JUMP * power_before)))
             if floor is None and count > self._N:
                 floor = _outside_range(last)
             variance = max(min(guess, power), floor or 0.0)
@@ -134,8 +133,9 @@ class NoiseTracker(State):
             self.admit([rows for rows in window.rows if rows.end == end], window.first)
 
     def note_powers(self, window: Window) -> None:
-        """Note the measurements' new power, after y has changed a little."""
-        powers = {r.end: sum_of_squares(r.y) / len(r.y) for r in window.rows if r.measured}
+        """Note the measurements' new power, after y has changed a little. Some y is only a rest."""
+        whole = [rows for rows in window.rows if rows.measured and not rows.skip]
+        powers = {rows.end: sum_of_squares(rows.y) / len(rows.y) for rows in whole}
         blocks = self._blocks.copy()
         blocks["power"] = [powers.get(*pair) for pair in blocks[["end", "power"]].tolist()]
         end, variance, power = self._newest
@@ -168,4 +168,4 @@ def _outside_range(rows: Rows) -> float | None:
         rows.columns.T, rows.y, cond=_RANK_TOLERANCE, lapack_driver="gelsy"
     )
     residual, spare = rows.y - fit @ rows.columns, len(rows.y) - rank
-    return _TRUSTED * float(residual @ residual) / spare if spare >= _SPARE_ROWS else None
+    return _TRUSTED * float(residual @ residual) / spare if spare >= FEWEST_KEPT else None

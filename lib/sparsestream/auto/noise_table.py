@@ -6,6 +6,7 @@ import numpy as np
 
 from .._checks import Array, Indices
 from .._jit import kernel
+from ..faults.first_look import JUMP
 from .weights import TINY
 
 Blocks = Any  # an array of BLOCK, the oldest first
@@ -19,8 +20,7 @@ _FIELDS = [
 ]
 BLOCK = np.dtype((np.record, _FIELDS))
 
-_POOLING = 3.0  # a block's variance is the window's median if it is within this factor of it
-_LEAST = 1e-12  # of the loudest measurements' power in the window; rounding is not far below
+LEAST = 1e-12  # of the loudest measurements' power in the window; rounding is not far below
 _LEAK = 0.05  # a block's variance is at least this fraction of a neighbour's
 _FULL = 0.85  # a fit that spends more of its rows has no residual to go by
 _RISE_IF_FULL, _LEAST_IF_FULL = 10.0, 1e-4  # so its variance rises, to at least this of the power
@@ -140,13 +140,16 @@ def median_of(estimates: Array) -> float:
 
 @kernel
 def revised(blocks: Blocks, estimates: Array, N: int) -> tuple[Blocks, float]:
-    """The blocks with their estimates pooled and bounded, and the largest factor of change."""
+    """The blocks with their estimates pooled and bounded, and the largest factor of change.
+
+    A block gets the window's median, unless that is a `JUMP` away.
+    """
     out, median, least, change = blocks.copy(), median_of(estimates), 0.0, 1.0
     for block in blocks:
-        least = max(least, _LEAST * block.power)
+        least = max(least, LEAST * block.power)
     for b, block in enumerate(out):
         if estimates[b] >= 0.0:
-            value = min(max(median, estimates[b] / _POOLING), estimates[b] * _POOLING)
+            value = min(max(median, estimates[b] / JUMP), estimates[b] * JUMP)
             if block.measurements:
                 value = min(value, block.power)
             if block.floor >= 0.0:  # as m nears N, no coefficient is too small to recover

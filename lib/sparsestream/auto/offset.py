@@ -8,16 +8,15 @@ import numpy as np
 from .._checks import Array
 from .._state import State
 from ..bases.basis import Basis
-from ..faults.common_mode import SIGNIFICANT, significant_coefficient
+from ..faults.common_mode import BLIND, SIGNIFICANT, significant_coefficient
 from ..streams.window import Window
 from .weights import TINY
 
 _ROUNDING = 1e-13  # a smaller coefficient of the constant 1 is zero
-_BLIND = 1e-6  # of the energy that a random signal's measurements have: phi sees less of nothing
 
 
 class Offset(State):
-    """The constant's level: zero unless it stands out. In the LOT it follows a drift."""
+    """The constant's level. It is zero until a solution is the better for one, or holds one."""
 
     def __init__(self, basis: Basis) -> None:
         N, reach = basis.block_length, basis.reach
@@ -41,7 +40,7 @@ class Offset(State):
         measured = [rows for rows in window.rows if rows.measured]
         parts = [rows.with_y(0 * rows.y).residual(ones, window.first) for rows in measured]
         column = np.concatenate([np.empty(0), *parts])
-        visible = column @ column > _BLIND * sum(rows.energy.sum() for rows in measured)
+        visible = column @ column > BLIND * sum(rows.energy.sum() for rows in measured)
         return column[:, None] if visible else np.empty((len(column), 0))
 
     def missed(self, window: Window) -> float:

@@ -36,6 +36,6 @@ class NoiseEstimatingChannel(PublishedChannel):
         if self.setting.noise_std is None:
             pilot = AutoChannel(self.setting, 0, None)
             pilot.window, pilot.noise = self.window, self.noise
-            pilot.settle(3)
+            pilot.settle()
             self._sigma, self.solutions = self.noise.std(), pilot.solutions
         super()._start()

@@ -13,7 +13,7 @@ from ..faults.common_mode import (
     significant_coefficient,
     tells_dark_level,
 )
-from ..faults.first_look import first_look
+from ..faults.first_look import JUMP, first_look
 from ..faults.outliers import Evidence
 from ..faults.repair import Repair, count_outliers
 from ..faults.screen import Screen
@@ -23,9 +23,7 @@ from ..streams.window import Rows, Window
 from .channel import AutoChannel
 from .linearised import linearise
 
-_LENT = 0.18  # the share of a coefficient's energy that goes to each neighbour's variance
 _UNSETTLED = 2  # packets; an older one's estimate hardly moves, so its repair asks for no revision
-_JUMP = 8.0  # in the residual's power: l1 may have fitted a burst, and so hidden it
 _MOVED = 0.02  # of a block's noise variance: if its y moves by more, the window is solved again
 _WORTH_A_STEP = 1.5  # standard deviations, once a dark level is known to be there
 
@@ -104,14 +102,17 @@ class RobustChannel(AutoChannel):
         if residual is None:
             return False
         mean, variance, _ = first_look(residual, 0.0)
-        return len(residual) * mean**2 > _WORTH_A_STEP**2 * 4 * variance
+        return len(residual) * mean**2 > (SIGNIFICANT - 1) ** 2 * variance  # nearly enough
 
     def _imputed(self) -> dict[int, int]:
         packets = self._packets.items() if self._has_repairs else ()
         return {end: int(one.repair.rows.sum()) for end, one in packets if one.repair}
 
     def _suspects(self) -> list[int]:
-        """The `end` of each new packet that has a repair, or whose residual looks wrong."""
+        """The `end` of each new packet that has a repair, or whose residual looks wrong.
+
+        It does if it is uneven, or else far the largest: l1 may have fitted a burst, and hidden it.
+        """
         residuals, repaired = self.noise.residuals, self._imputed()
         recent = list(residuals)[-_UNSETTLED:] if self.slides else list(residuals)
         suspects = [end for end in recent if end in repaired]
@@ -121,14 +122,14 @@ class RobustChannel(AutoChannel):
         quietest = min([power for _, power, _ in looks.values()])
         for end in recent[-1:] if self.slides else recent:
             _, power, uneven = looks[end]
-            if (uneven or power > _JUMP * quietest) and mixes_samples(self._packets[end].phi):
+            if (uneven or power > JUMP**2 * quietest) and mixes_samples(self._packets[end].phi):
                 suspects.append(end)
         return suspects
 
     def _revise_repairs(self, suspects: list[int], newest_unknown: bool = False) -> None:
         """Where there are outliers there may be more, so then all packets are searched."""
         known = count_outliers([packet.repair for packet in self._packets.values()])
-        energy = self.lending.energy(self.window.x, newest_unknown, _LENT, _LENT)
+        energy = self.lending.energy(self.window.x, newest_unknown)
         self._packets, changes = dict(self._packets), {}
         wanted = [
             end for end, one in self._packets.items() if known or one.repair or end in suspects

@@ -9,12 +9,12 @@ from ..streams.channel import Setting
 from ..streams.kalman_filter import Step, predict_covariance, smooth, update
 from ..streams.window import Rows
 from .error_covariance import ErrorCovariance
+from .noise_table import LEAST
 from .refine import L1, Refiner, revised
 
 # The mix with l1 starts from this share, as if it had that much evidence, in squared errors.
 _SHARE, _EVIDENCE = 0.7, 3.0
 _MEMORY = 0.97  # of that evidence, for each block
-_ROUNDING = 1e-12  # of the measurements' power: no noise is taken to be less
 _SQUARES_OF_M = 80  # matrices among the measurements, while the error's terms are weighed
 
 
@@ -59,7 +59,7 @@ class Tracker(Refiner):
             if (older := phi.shape[1] - N) > 0:  # earlier blocks are taken from l1
                 y = y - phi[:, :older] @ np.pad(l1[:start], (older, 0))[-older:]
                 phi = phi[:, older:]
-            noise = max(channel.noise.latest(), _ROUNDING * float(y @ y) / max(len(y), 1))
+            noise = max(channel.noise.latest(), LEAST * float(y @ y) / max(len(y), 1))
             step = None if F is None else self._follow(F, phi, y, l1_prediction, noise)
             step = step or self._restart(l1[start : start + N], phi, y, noise)
             self._steps = [*self._steps, step][-self._length :]

@@ -13,9 +13,9 @@ UNMEASURED_LEVEL = (
     "phi does not measure the signal's level, as each of its rows adds up to zero; "
     "the estimate may be off by a constant"
 )
-_BLIND = 1e-4  # of the energy that a random signal's measurements have; phi does not see less
+BLIND = 1e-4  # of the energy that a random signal's measurements have; phi does not see less
 _DISTINCT = 0.05  # of that energy: row sums that differ by less do not tell offset from dark level
-_ROUNDING = 1e-20  # of an energy
+ROUNDING = 1e-20  # of an energy
 # The mean row dominates with so many times the energy of any other direction. A half-open mask has
 # m times, and a sparse matrix with four ones in each column 4.
 _DOMINANT = 8.0
@@ -37,7 +37,7 @@ class RowSums(NamedTuple):
 
     @property
     def sees_level(self) -> bool:
-        return bool(np.vdot(self.sums, self.sums).real > _BLIND * self.energy)
+        return bool(np.vdot(self.sums, self.sums).real > BLIND * self.energy)
 
 
 def sees_level(phi: Samples) -> bool:
@@ -67,7 +67,7 @@ def significant_coefficient(
     own = column - basis @ (basis.conj().T @ column)
     y = y - basis @ (basis.conj().T @ y)
     energy, spare = np.vdot(own, own).real, len(y) - others.shape[1] - 1
-    if spare < 1 or energy <= _ROUNDING * np.vdot(column, column).real:
+    if spare < 1 or energy <= ROUNDING * np.vdot(column, column).real:
         return np.zeros(y.shape[1:], y.dtype)
     level = own.conj() @ y / energy
     residual = np.sum(np.abs(y - np.multiply.outer(own, level)) ** 2, axis=0)
@@ -97,7 +97,7 @@ def common_mode_gain(phi: Array) -> float:
     common, energy = common_mode_energy(phi)
     other = (energy - common) / max(len(phi) - 1, 1)
     most = _DOMINANT * other
-    return math.sqrt(most / common) if common > most > _ROUNDING * common else 1.0
+    return math.sqrt(most / common) if common > most > ROUNDING * common else 1.0
 
 
 def scale_common_mode(values: Samples, gain: float) -> Samples:

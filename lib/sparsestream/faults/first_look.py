@@ -8,7 +8,7 @@ from .._jit import kernel
 # Each is passed by under one in two hundred packets of 64 Gaussian values.
 _CREST = 20.0  # the largest square, over the variance that the mean absolute value implies
 _BURST = 3.6  # the power in a quarter of the rows, over that in the rest
-JUMP = 3.0  # a packet's variance, over that of the packet before
+JUMP = 3.0  # one packet's variance over another's; throughout, a smaller factor is taken for chance
 _EIGHTHS = 8
 _QUARTILES = 1.35  # deviations lie between those of a Gaussian
 

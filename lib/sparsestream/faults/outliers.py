@@ -19,7 +19,7 @@ FEWEST_KEPT = 8  # measurements of a packet; fewer cannot tell the scale of the 
 _PENALTY, _PENALTY_IF_COMMON, _COMMON = 7.0, -2.0, 3
 # A burst spoils all residuals, so it is first set aside on slight evidence, and then tested again.
 _TRIAL_PENALTY = -5.0
-_FLOOR = 0.25  # of the expected variance; the rest fit no better than this, or than their median
+FLOOR = 0.25  # of the expected variance; the rest fit no better than this, or than their median
 _ROUNDS = 6  # of concentration, which nearly always ends within three
 _BLATANT = 60.0  # times the median square, for a row that is not like noise
 
@@ -43,12 +43,12 @@ def wider_than_the_rest(
 
         (m - k) log(mean of the rest) + k log(mean of the k) + 2 log(choices) + penalty
 
-    They are either the k largest, one of (m choose k) choices; or a burst, one of m^2 / 2. Unlike a
-    threshold on the median, that also finds a burst which covers most of a packet. A complex
-    residual has two `parts`.
+    They are either the k largest, up to a third, with (m choose k) choices; or a burst, with
+    m^2 / 2. Unlike a threshold on the median, that also finds a burst which covers most of a
+    packet. A complex residual has two `parts`.
     """
     m, order = len(squares), np.argsort(squares)
-    floor, found = max(min(_FLOOR, squares[order[m // 2]]), least) if m else 0, np.zeros(m, bool)
+    floor, found = max(min(FLOOR, squares[order[m // 2]]), least) if m else 0, np.zeros(m, bool)
     if m <= FEWEST_KEPT or not floor > 0:
         return found
 
@@ -130,7 +130,7 @@ def find_outliers(
         if suspects.any():
             blatant = evidence.learnt and squares.max() > _BLATANT * np.median(squares)
             atoms = phi if blatant else simple_signals(phi)
-            if evidence.atoms is not None:
+            if evidence.atoms is not None and not blatant:
                 atoms = np.hstack([atoms, evidence.atoms])
             atoms = (atoms - atoms.mean(axis=0))[tested]
             rest = beyond_signal(atoms, deviation, standardised, suspects)

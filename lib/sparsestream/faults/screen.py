@@ -7,7 +7,7 @@ import numpy as np
 from .._checks import Mask, Samples
 from .._state import State
 from .first_look import JUMP, first_look, spread
-from .outliers import FEWEST_KEPT, Evidence, find_outliers
+from .outliers import FEWEST_KEPT, FLOOR, Evidence, find_outliers
 from .repair import Repair
 from .saturation import Limits, greatest_excess, rails_of
 from .signal_like import mixes_samples
@@ -47,7 +47,7 @@ class Screen(State):
             return y, None
 
         if suspect:
-            least = max((self.step / 2) ** 2, 0.25 * before if before < np.inf else 0)
+            least = max((self.step / 2) ** 2, FLOOR * before if before < np.inf else 0)
             evidence = Evidence(least=least, atoms=atoms)
             repair = repair._replace(outliers=_gross_errors(phi, y, last_mean, before, evidence))
         if not repair.rows.any():

@@ -13,6 +13,7 @@ from .._checks import Array, Mask, Samples
 
 _ODDS = 100.0  # against any atom's explaining so much of mere noise
 _HIDDEN = 0.4  # of its due: rows that have less of an atom's energy cannot rule it out
+_DEPENDENT = 1e-3  # of the largest singular value; a fit along a smaller one would be huge
 _LOCAL = 0.8  # of the radius. A filter a third of a block long has this, and four random ones 0.45
 
 
@@ -57,4 +58,4 @@ def beyond_signal(atoms: Samples, deviation: Array, residual: Samples, suspects:
 def less_fit(values: Samples, atoms: Samples, rows: Mask | slice = slice(None)) -> Samples:
     atoms = atoms[:, atoms.any(axis=0)]
     atoms = atoms / np.linalg.norm(atoms, axis=0)
-    return values - atoms @ np.linalg.lstsq(atoms[rows], values[rows], rcond=1e-3)[0]
+    return values - atoms @ np.linalg.lstsq(atoms[rows], values[rows], rcond=_DEPENDENT)[0]

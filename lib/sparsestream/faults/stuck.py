@@ -61,7 +61,7 @@ class Runs(State):
 
 
 def _could_be_signal(phi: Samples, y: Array, run: Mask) -> bool:
-    """Whether a constant signal gives all of y; or else signals that the run misses give the rest."""
+    """Whether a constant signal gives all of y, or signals that the run misses give the rest."""
     has_equal_sums = not tells_dark_level([RowSums.of(phi)])
     if run.all():
         return has_equal_sums

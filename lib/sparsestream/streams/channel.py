@@ -104,9 +104,6 @@ class Channel(State, ABC):
             self._start()
         self.coefficients = self.l1_coefficients()
 
-    def finish(self) -> None:  # noqa: B027
-        """No more blocks will come."""
-
     def samples(self, first: int, stop: int) -> Array:
         """Blocks `first` to ``stop - 1`` of x = Psi^ alpha^ + Psi~ alpha~ (equation 12)."""
         basis = self.setting.basis
