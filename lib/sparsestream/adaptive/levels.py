@@ -91,7 +91,7 @@ class Levels(State):
         gain = row_sums.energy / len(y)
         line = phi @ _line(phi.shape[1])
         varying = _varying_power(line, y, offset, self._robust)
-        height = significant_coefficient(line[:, 1], line[:, :1], y)
+        height = significant_coefficient(line[:, 1], line[:, :1], y) * row_sums.sees_level
         moved = np.abs(height - self._height) ** 2 if self.power else 0.0
         self._height, self._step = height, np.maximum(moved, _MEMORY * self._step)
         power = self._common_power(np.maximum(varying / gain, _STEP * self._step), y)

@@ -1,5 +1,6 @@
 """The default recipe: weights that are free of units, and follow the noise as it changes."""
 
+import math
 from typing import Self
 
 import numpy as np
@@ -59,6 +60,7 @@ class AutoChannel(Channel):
         self._background = Background(bool(setting.model and setting.model.has_white_error))
         self._levels, self._tau = np.ones((2, 1)), _THRESHOLD  # as of the last weights
         self.lending = Lending(self._N)
+        self._most_energy: dict[int, float] = {}  # that y allows each block, if there is no model
 
     @property
     def noise_std(self) -> float:
@@ -72,14 +74,11 @@ class AutoChannel(Channel):
 
         So a poorly fitted block that is louder than its y implies is scaled down, as by Wiener.
         """
-        x, level, N = super().samples(first, stop), self._offset.level, self._N
-        energies = {} if self.setting.model else self.noise.poorly_fitted()
-        for rows in self.window.rows if energies else ():
-            if rows.end in energies and first * N < rows.end <= stop * N:
-                own = x[rows.end - (first + 1) * N :][:N]
-                expected = sum_of_squares(own - level) * rows.panel.gain / N / JUMP
-                if expected > energies[rows.end]:
-                    own[:] = level + (own - level) * energies[rows.end] / expected
+        x, N = super().samples(first, stop), self._N
+        for block, own in enumerate(x.reshape(-1, N), first):
+            most, energy = self._most_energy.get(block, math.inf), sum_of_squares(own)
+            if energy > most and self.noise.unexplained((block + 1) * N) >= POOR_FIT:
+                own *= most / energy
         return x
 
     def _previous_frame(self) -> Array:
@@ -100,6 +99,8 @@ class AutoChannel(Channel):
                 new_centre = guess - start
         elif self.setting.model:
             self._background = Background(not self.slides and self._background.trust > 0)
+        else:
+            self._note_energy(cut // self._N)
         rows = self._extend_centre(new_centre, cut)
         if cut > self.window.first:
             self.lending.slide(self.window.x[: self._N])
@@ -107,6 +108,13 @@ class AutoChannel(Channel):
         if start is not None:
             self.window.x[-self._N :] = start
         self.noise.admit(self.window.rows[len(self.window.rows) - len(rows) :], cut)
+
+    def _note_energy(self, first: int) -> None:
+        self._most_energy = {t: most for t, most in self._most_energy.items() if t >= first}
+        for rows in self.new_rows:
+            if len(rows.y) >= FEWEST_KEPT and rows.panel.gain:
+                energy = sum_of_squares(rows.y) * self._N / rows.panel.gain
+                self._most_energy[self.block] = JUMP * energy
 
     def _follows_model(self, guess: Array) -> bool:
         """Test a prediction on the new measurements, and learn of a background from it.

@@ -13,7 +13,6 @@ from ..faults.outliers import FEWEST_KEPT
 from ..streams.channel import Setting
 from ..streams.window import Rows, Window
 from . import noise_table as table
-from .lending import POOR_FIT
 
 _WELL_EXPLAINED, _FEW = 0.03, 0.2  # fractions of the measurements' power, and of their number
 _TRUSTED = 0.64  # the estimate is at least this fraction of a known noise variance
@@ -78,14 +77,6 @@ class NoiseTracker(State):
         end, variance, _ = self._newest
         return table.variance_of(self._blocks, end, variance)
 
-    def poorly_fitted(self) -> dict[int, float]:
-        """The energy in y of each block that is, by the `end` of its rows, if it has enough."""
-        return {
-            end: power * count
-            for end, _, count, power, _, variance in self._blocks.tolist()
-            if variance >= POOR_FIT * power and count >= FEWEST_KEPT
-        }
-
     def total(self) -> float:
         return float(self._blocks["variance"].sum())
 
@@ -133,9 +124,8 @@ class NoiseTracker(State):
             self.admit([rows for rows in window.rows if rows.end == end], window.first)
 
     def note_powers(self, window: Window) -> None:
-        """Note the measurements' new power, after y has changed a little. Some y is only a rest."""
-        whole = [rows for rows in window.rows if rows.measured and not rows.skip]
-        powers = {rows.end: sum_of_squares(rows.y) / len(rows.y) for rows in whole}
+        """Note the measurements' new power, after y has changed a little."""
+        powers = {r.end: sum_of_squares(r.y) / len(r.y) for r in window.rows if r.measured}
         blocks = self._blocks.copy()
         blocks["power"] = [powers.get(*pair) for pair in blocks[["end", "power"]].tolist()]
         end, variance, power = self._newest

@@ -21,7 +21,7 @@ _PENALTY, _PENALTY_IF_COMMON, _COMMON = 7.0, -2.0, 3
 _TRIAL_PENALTY = -5.0
 FLOOR = 0.25  # of the expected variance; the rest fit no better than this, or than their median
 _ROUNDS = 6  # of concentration, which nearly always ends within three
-_BLATANT = 60.0  # times the median square, for a row that is not like noise
+_BLATANT = 60.0  # times the median and the expected square: the prior would have learnt such a tone
 
 
 class Evidence(NamedTuple):
@@ -128,7 +128,7 @@ def find_outliers(
         squares = np.abs(standardised) ** 2
         suspects = test(squares)
         if suspects.any():
-            blatant = evidence.learnt and squares.max() > _BLATANT * np.median(squares)
+            blatant = evidence.learnt and squares.max() > _BLATANT * max(np.median(squares), 1)
             atoms = phi if blatant else simple_signals(phi)
             if evidence.atoms is not None and not blatant:
                 atoms = np.hstack([atoms, evidence.atoms])
