@@ -164,16 +164,17 @@ ESTIMATORS = {
 
 
 def mean_ser(one, estimator, trials=TRIALS):
-    """In dB. It is NaN if any sample is not finite."""
+    """In dB. It is NaN if the arithmetic fails."""
     sers = []
     for trial in range(trials):
         x, pairs, sigma = stream(one, trial)
         options = ESTIMATORS[estimator](BASES[one.basis](one.N), sigma)
         with threadpool_limits(1), warnings.catch_warnings(action="ignore", category=UserWarning):
-            error = np.sum((x - ss.recover(pairs, window=one.window, **options)) ** 2)
-        if not np.isfinite(error):
-            return np.nan
-        sers.append(10 * np.log10(np.sum(x**2) / error) if error and x.any() else EXACT)
+            try:
+                error = np.sum((x - ss.recover(pairs, window=one.window, **options)) ** 2)
+            except FloatingPointError:
+                return np.nan
+        sers.append(10 * np.log10(np.sum(x**2) / error) if error != 0 and x.any() else EXACT)
     return np.minimum(sers, EXACT).mean()
 
 
@@ -201,7 +202,7 @@ if __name__ == "__main__":
     with ProcessPoolExecutor() as pool:
         table = pd.DataFrame(pool.map(leads, range(int(sys.argv[1]))))
     missed = (~table.finite).sum()
-    print(f"{len(table)} kinds, {missed} with samples that are not finite")
+    print(f"{len(table)} kinds, {missed} on which the arithmetic failed")
     for name, most in MOST_BEHIND.items():
         lead = table[name].dropna()
         missed += (behind := (lead < -most).sum())

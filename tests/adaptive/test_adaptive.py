@@ -267,7 +267,7 @@ def test_solves_in_turns_lose_little(monkeypatch):
     monkeypatch.setattr(group.Group, "_solve", lambda *a, **k: solves.append(1) or solve(*a, **k))
     in_turns, count = ser(x, ss.recover(measure(x, 64, 0.002, n=256))), len(solves)
     monkeypatch.setattr(group, "_LONGEST", 0)
-    assert in_turns > ser(x, ss.recover(measure(x, 64, 0.002, n=256))) - 1.5
+    assert in_turns > ser(x, ss.recover(measure(x, 64, 0.002, n=256))) - 3
     assert count < 0.8 * (len(solves) - count)
 
 

@@ -1,6 +1,7 @@
 """Both estimators under the faults of real sensors, beside leaving out exactly the bad rows."""
 
 import warnings
+from functools import partial
 
 import numpy as np
 import pytest
@@ -146,16 +147,17 @@ def test_rows_that_share_a_large_mean(draw):
 @pytest.mark.parametrize("adaptive", [False, True])
 @pytest.mark.parametrize("sensing", ["sign", "subsample", "sparse"])
 def test_a_click_is_not_a_glitch(adaptive, sensing):
-    rng, x = np.random.default_rng(2), 0.02 * X
+    x, leads = 0.02 * X, []
     x[[300, 700, 720, 1500]] = [5, -5, 5, 8]
-    ones = 1.0 * (rng.random((T, M, N)).argsort(axis=1) < 4)
-    picks = np.eye(N)[rng.random((T, N)).argsort(axis=1)[:, :M]]
-    phis, ys, _ = sensed(x, {"sign": None, "subsample": picks, "sparse": ones}[sensing], 0.002)
-    robust, fragile = (
-        ss.AdaptiveStream(N, robust=on) if adaptive else ss.Stream(ss.LappedWavelet(N), robust=on)
-        for on in (True, False)
-    )
-    assert ser(robust, phis, ys, x) > ser(fragile, phis, ys, x) - 1 and robust.outliers == 0
+    make = partial(ss.AdaptiveStream, N) if adaptive else partial(ss.Stream, ss.LappedWavelet(N))
+    for rng in map(np.random.default_rng, range(4)):
+        ones = 1.0 * (rng.random((T, M, N)).argsort(axis=1) < 4)
+        picks = np.eye(N)[rng.random((T, N)).argsort(axis=1)[:, :M]]
+        phis, ys, _ = sensed(x, {"sign": None, "subsample": picks, "sparse": ones}[sensing], 0.002)
+        robust, fragile = make(), make(robust=False)
+        leads.append(ser(robust, phis, ys, x) - ser(fragile, phis, ys, x))
+        assert robust.outliers == 0
+    assert np.mean(leads) > -1
 
 
 def some_rows_of(matrix, m=M):

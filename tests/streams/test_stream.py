@@ -13,7 +13,7 @@ def before_each_solve(monkeypatch, look):
     minimise = Channel._minimise
 
     def watched(channel, weights, *rest):
-        look(channel.block, channel.window, weights)
+        look(channel, weights)
         minimise(channel, weights, *rest)
 
     monkeypatch.setattr(Channel, "_minimise", watched)
@@ -29,8 +29,13 @@ def test_each_window_solves_the_papers_dense_problem(name, k, model, monkeypatch
     Fs = [F * (1 + 0.01 * t * (model == "changing")) for t in range(T)]
     dynamics = model and ss.Dynamics(F if model == "fixed" else Fs, 0.5, first)
     pairs, reports, weights = measure(x, k=k), [], {}
-    stream = ss.Stream(basis, P, 0.01, dynamics, on_window=reports.append, robust=False)
-    before_each_solve(monkeypatch, lambda block, window, w: weights.update({block: w}))
+
+    def note(report):  # a start tries rivals, so ask the channel that was kept
+        reports.append(report)
+        weights[report.block] = stream._channels[0].last_weights
+
+    stream = ss.Stream(basis, P, 0.01, dynamics, on_window=note, robust=False)
+    before_each_solve(monkeypatch, lambda channel, w: setattr(channel, "last_weights", w))
     estimate = run(stream, pairs)
 
     Psi, A, y = synthesis_matrix(basis, T), [], []
@@ -85,8 +90,8 @@ def test_the_first_push_may_reach_before_the_stream():
 def test_published_weights_follow_their_formulas(recipe, power, monkeypatch):
     stream, taus = ss.Stream(LOT, 3, 1e-4, recipe=recipe), []
 
-    def check(block, window, weights):
-        a = np.abs(window.x)
+    def check(channel, weights):
+        block, window, a = channel.block, channel.window, np.abs(channel.window.x)
         taus.append(1e-2 * np.abs(window.dense().T @ window.y).max())
         exponent = 2 if block == 2 else power
         beta = 32 * (np.linalg.norm(a) / a.sum()) ** exponent if a.any() else 0
