@@ -19,7 +19,7 @@ _LENGTH, HOP = 256, 128  # of a stretch
 _TAPER = np.sin(np.pi * (np.arange(_LENGTH, dtype=np.float32) + 0.5) / _LENGTH) ** 2  # adds up to 1
 _SLOW = 1024  # samples; the mean over this many is drift, and is no part of a match
 _UNSETTLED = 512  # the newest samples are too uncertain to be copied
-_NEAREST = 8  # samples inverse; anything nearer resembles a stretch only by being it
+_NEAREST = 8  # samples; anything nearer resembles a stretch only by being it
 _MATCHES, _KEPT = 16, 4  # the mean of the first is an atom, and so is how each of the best differs
 # The variances of the coefficients: of the mean, of its slope (a shift), and of each difference.
 _VARIANCES = np.array([0.02, 0.05] + [0.035] * _KEPT)
@@ -101,6 +101,7 @@ def _correlations(x: Samples, stretches: Samples, weights: Array) -> tuple[Array
     power = forward((np.abs(x) ** 2).sum(axis=0), n)
     energies = {key: inverse(forward(row, n).conj() * power, n).real for key, row in kinds.items()}
     own = (np.abs(stretches) ** 2 * weights).sum(axis=(0, 2))[:, None] + _TINY
-    energy = np.maximum([energies[row.tobytes()] for row in weights], 0) + _QUIET * own
+    rounding = np.finfo(x.dtype).eps * power[0].real  # or silence would match anything, hugely
+    energy = np.maximum([energies[row.tobytes()] for row in weights], rounding) + _QUIET * own
     size = np.abs(products) if two_sided else products
     return size / np.sqrt(energy * own), products.conj() / energy

@@ -1,6 +1,7 @@
 """The default recipe, and `refine=True`. None of it is in the paper.
 
 channel.py            the recipe's push; weights.py has its formula
+lending.py            whether large coefficients have large neighbours, as those weights may assume
 noise.py              the noise level of each block; noise_table.py has its kernels
 offset.py             a constant under the signal, which is not penalised
 background.py         nor is a still background under a dynamic model

@@ -1,6 +1,6 @@
 """What real sensors do to measurements. `AdaptiveStream` and the default recipe share all of it.
 
-A bad measurement is never taken out of a window. It is replaced by its expected value given all the
+A corrupt measurement stays in its window, and is replaced by its expected value given all the
 others, which leaves a Gaussian estimate where it would be without it. So a verdict can be revised
 for as long as the measurement is in the window.
 
@@ -14,6 +14,11 @@ screen.py        a first one, from y alone
 outliers.py      which measurements are corrupt; first_look.py tells whether to ask
 saturation.py    what a measurement at a rail stands for
 common_mode.py   what all rows have in common: a dark level, or the mean of a mask
+signal_like.py   whether a suspect pattern could be the signal's
+
+What spoils a packet as a whole is left out before an estimator sees it, or taken back:
+
+packets.py       garbage and dropouts; stuck.py finds runs of one value
 
 docs/sensors.md has the method and its results.
 """
