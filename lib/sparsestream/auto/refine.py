@@ -85,9 +85,12 @@ class Reweighter(Refiner):
         total_gain = (window.norms**2).reshape(-1, self._N).mean(axis=1)
         tied = np.sqrt(max(1.0, total_gain.max() / gain.max())) if gain.any() else 1.0
 
+        across = along = _LENT
+        if isinstance(channel, AutoChannel):  # which knows if the neighbours have earned it
+            across, along = _LENT * channel.lending.across, _LENT * channel.lending.along
         self._x, self._centre = window.x, channel.l1_coefficients() - window.x
         for _ in range(_PASSES):
-            energy = expected_energy(self._departed, self._x, False, _LENT, _LENT)
+            energy = expected_energy(self._departed, self._x, False, across, along)
             if not model:  # with a model, the next frame tells noise from signal
                 energy *= energy / (energy + gate)
             self._precision = 1 / (tied * (energy + _FLOOR * unit)).ravel()
