@@ -91,6 +91,18 @@ def test_a_push_with_faults_is_all_or_nothing(name):
         assert stream.outliers == steady.outliers
 
 
+@every_estimator
+def test_failed_arithmetic_raises_and_undoes_the_push(make, monkeypatch):
+    pairs, stream = measure(X), make()
+    pieces = [stream.push(*pair) for pair in pairs[:6]]
+    with monkeypatch.context() as patch, pytest.raises(FloatingPointError, match="block"):
+        patch.setattr(type(stream), "_samples", lambda *_: np.full((N, 1), np.nan))
+        stream.push(*pairs[6])
+    np.testing.assert_array_equal(
+        np.concatenate([*pieces, run(stream, pairs[6:])]), run(make(), pairs)
+    )
+
+
 def test_a_push_whose_callback_raises_can_be_made_again():
     pairs, seen, pieces = measure(X), [], []
 

@@ -111,7 +111,7 @@ class Watch(State):
             count += 1
         is_over = count < len(held)
         is_open = not (is_over or is_last) and count <= min(stream.delay, _LONGEST)
-        is_urgent = peak > 0 and (is_last or (is_open and held[0].power > _HUGE * peak))
+        is_urgent = peak > 0 and (is_last or (is_open and self._is_drastic))
         if (is_over or is_urgent) and count <= _LONGEST and self._is_spoilt(stream, before, count):
             self._trusting = (stream.fork(), self.left_out) if is_open else None
             self.left_out += sum([packet.y.size for packet in held[:count]])
@@ -126,6 +126,12 @@ class Watch(State):
     def _is_loud(self) -> bool:
         return bool(self._held) and self._held[0].power > JUMP * self._usual.peak
 
+    @property
+    def _is_drastic(self) -> bool:
+        """Whether the packet in doubt upsets the whole window: it is huge, or a bare constant."""
+        _, y, power, *_ = self._held[0]
+        return power > _HUGE * self._usual.peak if power else bool(y.any())
+
     def _trusted(self, stream: Watched) -> Watched:
         """Withdraw an urgent verdict."""
         if self._trusting:
@@ -136,7 +142,8 @@ class Watch(State):
     def _is_spoilt(self, stream: Watched, before: Watched, count: int) -> bool:
         """One that is not loud must also contradict a signal that runs on across it."""
         packet, block = self._held[0], before._pushed
-        if packet.power and (stream._unexplained(block) < _EXPLAINED or _has_quiet_stretch(packet)):
+        is_explained = stream._unexplained(block) < _EXPLAINED and not self._is_drastic
+        if packet.power and (is_explained or _has_quiet_stretch(packet)):
             return False
         later = self._held[count:]
         around = [one.power for one in (self._usual, *later)]

@@ -1,0 +1,66 @@
+"""Stuck runs, garbage and dropouts, beside leaving out exactly those rows."""
+
+import numpy as np
+import pytest
+from test_sensors import M, N, T, X, both, sensed, ser
+
+import sparsestream as ss
+
+
+@both
+@pytest.mark.parametrize("value", [0.0, 0.7, 1000.0])
+@pytest.mark.parametrize("length", [12, M // 2, M, 5 * M // 2])
+def test_a_stuck_run_of_any_length_is_left_out(make, length, value):
+    phis, ys, _ = sensed()
+    bad = np.zeros(ys.shape, bool)
+    bad.flat[9 * M - length % M : 9 * M + length // M * M] = True
+    stream = make()
+    stuck = ser(stream, phis, np.where(bad, value, ys))
+    assert stuck > ser(make(), phis, ys, without=bad) - 3
+    assert stream.outliers >= length
+
+
+@both
+@pytest.mark.parametrize("size", [1, 10, 1e6])
+def test_a_packet_of_garbage_is_left_out(make, size):
+    phis, ys, rng = sensed()
+    bad, stream = np.zeros(ys.shape, bool), make()
+    bad[9] = True
+    garbage = ser(stream, phis, np.where(bad, size * ys.std() * rng.standard_normal(ys.shape), ys))
+    assert garbage > ser(make(), phis, ys, without=bad) - 3
+    assert stream.outliers >= M
+
+
+@both
+@pytest.mark.parametrize("event", ["click", "onset", "one loud block"])
+def test_a_sudden_signal_is_no_garbage(make, event):
+    n = np.arange(T * N)
+    note = 30 * np.sin(0.9 * n) * (n >= 9 * N)
+    x = X + {"click": 300.0 * (n == 9 * N + 40), "onset": note}.get(event, note * (n < 10 * N))
+    phis, ys, _ = sensed(x)
+    stream = make()
+    assert ser(stream, phis, ys, x) > ser(make(robust=False), phis, ys, x) - 1
+    assert stream.outliers < M / 4
+
+
+@pytest.mark.parametrize("size", [0, 100])
+def test_std_does_not_vouch_for_a_lost_block(size):
+    phis, ys, rng = sensed()
+    ys[9] = size * rng.standard_normal(M)
+    estimate, std = ss.AdaptiveStream(N)._run_with_std(zip(phis, ys, strict=True))
+    errors, expected = (np.linalg.norm(one.reshape(T, N), axis=1) for one in (estimate - X, std))
+    assert expected[9] > errors[9] / 2 and expected[9] > 2 * np.median(expected)
+
+
+@both
+def test_a_late_dark_level_is_found_within_two_windows(make):
+    rng, blocks, window, begins = np.random.default_rng(0), 90, 5, 70
+    x = np.sin(0.3 * np.arange(blocks * N)).reshape(blocks, N)
+    phis = rng.choice([-1, 1], (blocks, M, N)) / 7
+    ys = np.einsum("tmn,tn->tm", phis, x) + 0.02 * rng.standard_normal((blocks, M))
+    dark = 0.7 * (np.arange(blocks) >= begins)[:, None]
+    errors = [
+        (make()._run(zip(phis, one, strict=True)).reshape(x.shape) - x)[begins + window :]
+        for one in (ys + dark, ys)
+    ]
+    assert np.linalg.norm(errors[0]) < 1.2 * np.linalg.norm(errors[1])

@@ -1,0 +1,74 @@
+"""The defaults do no harm: a share of `hard_streams.py`, and the field's textbook signals."""
+
+import numpy as np
+import pytest
+import scipy.signal
+
+import hard_streams
+import sparsestream as ss
+from hard_streams import MOST_BEHIND, MOST_BEHIND_AUTHORS, Kind, kind, leads, mean_ser, stream
+
+QUICK = [seed for seed in range(100) if kind(seed).m <= 43 and kind(seed).N <= 128][:10]
+TEXTBOOK = [
+    Kind("new gaussian 8", "dct", "signs", "35 dB", 256, 64, 5),
+    Kind("new equal 8", "lot", "gaussian", "35 dB", 256, 64, 5),
+    Kind("slow gaussian 8", "wavelet", "fixed", "none", 256, 64, 3),
+    Kind("new gaussian 3", "dct", "signs", "25 dB", 128, 32, 1),
+    Kind("pulses", "haar", "signs", "35 dB", 256, 64, 5),
+]
+
+
+def ser(x, estimate):
+    return 10 * np.log10(np.sum(x**2) / np.sum((x - estimate) ** 2))
+
+
+@pytest.mark.parametrize("seed", QUICK)
+def test_no_default_falls_behind(seed):
+    found = leads(seed)
+    assert found["finite"]
+    assert not {name: found[name] for name, most in MOST_BEHIND.items() if found[name] < -most}
+
+
+@pytest.mark.parametrize("one", TEXTBOOK, ids=lambda one: f"{one.signal} in {one.basis}")
+def test_the_default_recipe_on_a_few_nonzeros_in_random_places(one):
+    assert mean_ser(one, "l1") > max(mean_ser(one, "authors") - MOST_BEHIND_AUTHORS, 25)
+
+
+def test_refining_a_scattered_support_does_no_harm():
+    x, pairs, _ = stream(TEXTBOOK[0], 0)
+    plain, refined = (ss.recover(pairs, ss.BlockDCT(256), refine=one) for one in (False, True))
+    assert ser(x, refined) > ser(x, plain) - 1
+
+
+@pytest.mark.parametrize("name, least", [("spikes", 30), ("clicks", 30), ("events", 12)])
+def test_the_adaptive_stream_follows_what_is_sudden(name, least):
+    rng, n = np.random.default_rng(1), np.arange(16 * 256)
+    spikes = (rng.random(len(n)) < 0.02) * rng.uniform(0.5, 1.5, len(n))
+    signed, some = spikes * rng.choice([-1, 1], len(n)), rng.random(len(n))
+    x = {
+        "spikes": signed,
+        "clicks": np.sin(0.3 * n) + 0.5 * np.sin(1.9 * n) + 4 * signed * (some < 0.25),
+        "events": scipy.signal.lfilter([1], [1, -0.8], spikes * (some < 0.4)),
+    }[name]
+    phis = rng.choice([-1, 1], (16, 64, 256)) / 8
+    ys = hard_streams.converted(rng, "35 dB", np.einsum("tmn,tn->tm", phis, x.reshape(16, -1)))
+    assert ser(x, ss.recover(zip(phis, ys, strict=True))) > least
+
+
+@pytest.mark.parametrize("estimator", ["l1", "adaptive"])
+@pytest.mark.parametrize(
+    "one",
+    [
+        Kind("bumps", "wavelet", "filter", "35 dB", 256, 64, 5),
+        Kind("tones", "lot", "signs", "counts", 128, 48, 5),
+        Kind("bumps", "lapped", "signs", "4 bits", 128, 48, 5),
+    ],
+    ids=["a short filter", "an idle converter", "4 bits"],
+)
+def test_clean_data_is_not_repaired_into_something_worse(one, estimator):
+    assert mean_ser(one, estimator, 2) > mean_ser(one, f"fragile {estimator}", 2) - 1
+
+
+def test_silence_after_a_noise_free_note_is_not_matched_as_a_repeat():
+    x, pairs, _ = stream(Kind("onsets", "lot", "0/1", "none", 512, 171, 2), 2)
+    assert ser(x, ss.recover(pairs, window=2)) > 20
