@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from .._checks import Samples
 from .._state import State
 from ..streams.estimator import Estimator, real_parts
-from .common_mode import significant_coefficient
+from .common_mode import RowSums, significant_coefficient, tells_dark_level
 from .first_look import JUMP, spread
 from .outliers import FEWEST_KEPT
 from .saturation import Limits
@@ -79,7 +79,7 @@ class Watch(State):
         self._usual = Packet(np.empty(0), np.empty(0), 0.0, 0.0, 0.0)  # the last one not in doubt
         self._held: list[Packet] = []  # from the one in doubt on
         self._before: Watched | None = None  # the stream before those
-        self._trusting: tuple[Watched, int] | None = None  # and with them, while they are left out
+        self._trusting: Watched | None = None  # and with them, while they are out of sight
 
     def take(self, stream: Watched, phi: Samples, y: Samples) -> Watched:
         """Make a push. Gives the stream to go on with."""
@@ -102,7 +102,7 @@ class Watch(State):
         return self.judge(stream)
 
     def judge(self, stream: Watched, is_last: bool = False) -> Watched:
-        """Give the verdict on the packets in doubt. If it can wait, it is given only if urgent."""
+        """Give the verdict on the packets in doubt. Until then, keep a drastic one from sight."""
         before, held, peak = self._before, self._held, self._usual.peak
         if before is None:
             return stream
@@ -111,9 +111,10 @@ class Watch(State):
             count += 1
         is_over = count < len(held)
         is_open = not (is_over or is_last) and count <= min(stream.delay, _LONGEST)
-        is_urgent = peak > 0 and (is_last or (is_open and self._is_drastic))
-        if (is_over or is_urgent) and count <= _LONGEST and self._is_spoilt(stream, before, count):
-            self._trusting = (stream.fork(), self.left_out) if is_open else None
+        is_due = count <= _LONGEST and (is_over or (is_last and peak > 0))
+        if is_open and peak > 0 and self._is_drastic:
+            self._trusting, stream = stream.fork(), _replayed(before, held, count)
+        elif is_due and self._is_spoilt(stream, before, count):
             self.left_out += sum([packet.y.size for packet in held[:count]])
             stream = _replayed(before, held, count)
             peak = max([peak] + [packet.power for packet in held[count:]])
@@ -129,15 +130,15 @@ class Watch(State):
     @property
     def _is_drastic(self) -> bool:
         """Whether the packet in doubt upsets the whole window: it is huge, or a bare constant."""
-        _, y, power, *_ = self._held[0]
-        return power > _HUGE * self._usual.peak if power else bool(y.any())
+        phi, y, power, *_ = self._held[0]
+        if power:
+            return power > _HUGE * self._usual.peak
+        return bool(y.any()) and tells_dark_level([RowSums.of(phi)])
 
     def _trusted(self, stream: Watched) -> Watched:
-        """Withdraw an urgent verdict."""
-        if self._trusting:
-            (trusting, self.left_out), self._trusting = self._trusting, None
-            return trusting.fork()
-        return stream
+        """The stream with any packets that were out of sight."""
+        trusting, self._trusting = self._trusting, None
+        return trusting.fork() if trusting else stream
 
     def _is_spoilt(self, stream: Watched, before: Watched, count: int) -> bool:
         """One that is not loud must also contradict a signal that runs on across it."""
