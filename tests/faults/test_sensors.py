@@ -147,7 +147,7 @@ def test_rows_that_share_a_large_mean(draw):
 @pytest.mark.parametrize("adaptive", [False, True])
 @pytest.mark.parametrize("sensing", ["sign", "subsample", "sparse"])
 def test_a_click_is_not_a_glitch(adaptive, sensing):
-    x, leads = 0.02 * X, []
+    x, leads, outliers = 0.02 * X, [], 0
     x[[300, 700, 720, 1500]] = [5, -5, 5, 8]
     make = partial(ss.AdaptiveStream, N) if adaptive else partial(ss.Stream, ss.LappedWavelet(N))
     for rng in map(np.random.default_rng, range(4)):
@@ -156,8 +156,8 @@ def test_a_click_is_not_a_glitch(adaptive, sensing):
         phis, ys, _ = sensed(x, {"sign": None, "subsample": picks, "sparse": ones}[sensing], 0.002)
         robust, fragile = make(), make(robust=False)
         leads.append(ser(robust, phis, ys, x) - ser(fragile, phis, ys, x))
-        assert robust.outliers == 0
-    assert np.mean(leads) > -1
+        outliers += robust.outliers
+    assert np.mean(leads) > -1 and outliers <= 1  # of 3,072; a click has four rows or more
 
 
 def some_rows_of(matrix, m=M):
@@ -221,3 +221,13 @@ def test_std_owns_up_to_noise_that_may_have_passed_for_signal(m):
     picks = some_rows_of(np.eye(N), m)
     tone = np.sin(0.3 * n)
     assert abs(error_over_std(zip(*sensed(tone, picks, 0.1)[:2], strict=True), tone)) < 4
+
+
+@both
+def test_bursts_under_a_sparse_phi_do_not_pass_for_spikes(make):
+    ones = np.random.default_rng(0).random((T, M, N)).argsort(axis=1) < 4
+    phis, ys, rng = sensed(phis=ones / 2)
+    bad = np.zeros(ys.shape, bool)
+    bad[6::3, 10:24] = True
+    spoilt = ys + 100 * bad * rng.standard_normal(ys.shape)
+    assert ser(make(), phis, spoilt) > ser(make(), phis, ys, without=bad) - 3

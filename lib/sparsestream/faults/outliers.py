@@ -134,7 +134,8 @@ def find_outliers(
                 atoms = np.hstack([atoms, evidence.atoms])
             atoms = (atoms - atoms.mean(axis=0))[tested]
             rest = beyond_signal(atoms, deviation, standardised, suspects)
-            found[tested] = suspects & test(np.abs(rest) ** 2)
+            # A false explanation must not hide the suspects by spoiling the other rows.
+            found[tested] = suspects & test(np.where(suspects, np.abs(rest) ** 2, squares))
         if np.array_equal(found, outliers) and (count or not found.any()):
             break
         outliers = found

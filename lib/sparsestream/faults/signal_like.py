@@ -52,7 +52,10 @@ def beyond_signal(atoms: Samples, deviation: Array, residual: Samples, suspects:
     others, standardised = ~suspects, atoms / deviation[:, None]
     confirmed = standardised[:, stand_out(standardised[others], residual[others])]
     residual = less_fit(residual, confirmed, others)
-    return less_fit(residual, standardised[:, hidden_from(others, atoms, _HIDDEN)])
+    hidden = standardised[:, hidden_from(others, atoms, _HIDDEN)]
+    if hidden.size:  # they have lost their means, so a constant goes with them
+        residual = less_fit(residual, np.column_stack([hidden, 1 / deviation]))
+    return residual
 
 
 def less_fit(values: Samples, atoms: Samples, rows: Mask | slice = slice(None)) -> Samples:
