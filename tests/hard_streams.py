@@ -1,6 +1,6 @@
 """Seeded streams of ordinary kinds, on which no default may do harm, and the checks of that.
 
-`python tests/hard_streams.py 1000` runs that many kinds, and lists the worst.
+`python tests/hard_streams.py 200` runs that many kinds, and lists the worst.
 """
 
 import sys
@@ -16,6 +16,7 @@ from threadpoolctl import threadpool_limits
 import sparsestream as ss
 
 BLOCKS, TRIALS = 20, 3
+TRIALS_TO_CONFIRM = 12  # a miss: with few rows, a mean of three scatters by more than the margins
 MOST_BEHIND_AUTHORS, MOST_BEHIND_FRAGILE = 3.0, 1.0  # dB
 AUTHORS_WORK, FEWEST_ROWS = 20.0, 32  # in dB, and for each block: else no comparison is made
 EXACT = 60.0  # dB; beyond this, a difference is of no account
@@ -178,18 +179,20 @@ def mean_ser(one, estimator, trials=TRIALS):
     return np.minimum(sers, EXACT).mean()
 
 
-def leads(seed):
+def leads(seed, trials=TRIALS):
     """A kind's SERs, and each default's lead on what it must not fall behind."""
     one = kind(seed)
-    ser = {name: mean_ser(one, name) for name in ESTIMATORS}
+    ser = {name: mean_ser(one, name, trials) for name in ESTIMATORS}
     compared = ser["authors"] >= AUTHORS_WORK and one.m >= FEWEST_ROWS
-    return one._asdict() | {
+    found = one._asdict() | {
         "finite": bool(np.isfinite(list(ser.values())).all()),
         "authors": ser["authors"],
         "l1 on authors": ser["l1"] - ser["authors"] if compared else np.nan,
         "l1 on fragile": ser["l1"] - ser["fragile l1"],
         "adaptive on fragile": ser["adaptive"] - ser["fragile adaptive"],
     }
+    missed = any(found[name] < -most for name, most in MOST_BEHIND.items())
+    return leads(seed, TRIALS_TO_CONFIRM) if missed and trials == TRIALS else found
 
 
 MOST_BEHIND = {

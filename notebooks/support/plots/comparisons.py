@@ -55,6 +55,7 @@ _AXES = {
     "sensing": "sensing",
     "seed": "seed",
     "trials": "trials",
+    "nonzeros": "nonzero coefficients in each block",
 }
 _QUANTITIES = {"ser_db": "SER (dB)", "products": "applications of $A^T A$", "seconds": "time (s)"}
 
