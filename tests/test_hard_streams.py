@@ -7,6 +7,7 @@ import scipy.signal
 import hard_streams
 import sparsestream as ss
 from hard_streams import MOST_BEHIND, MOST_BEHIND_AUTHORS, Kind, kind, leads, mean_ser, stream
+from helpers import ser
 
 QUICK = [seed for seed in range(100) if kind(seed).m <= 43 and kind(seed).N <= 128][:10]
 TEXTBOOK = [
@@ -16,10 +17,6 @@ TEXTBOOK = [
     Kind("new gaussian 3", "dct", "signs", "25 dB", 128, 32, 1),
     Kind("pulses", "haar", "signs", "35 dB", 256, 64, 5),
 ]
-
-
-def ser(x, estimate):
-    return 10 * np.log10(np.sum(x**2) / np.sum((x - estimate) ** 2))
 
 
 @pytest.mark.parametrize("seed", QUICK)

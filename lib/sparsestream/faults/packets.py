@@ -143,6 +143,7 @@ class Watch(State):
     def _is_spoilt(self, stream: Watched, before: Watched, count: int) -> bool:
         """One that is not loud must also contradict a signal that runs on across it."""
         packet, block = self._held[0], before._pushed
+        # Beside far quieter packets, l1 takes the noise for small and can fit any y.
         is_explained = stream._unexplained(block) < _EXPLAINED and not self._is_drastic
         if packet.power and (is_explained or _has_quiet_stretch(packet)):
             return False
