@@ -10,6 +10,7 @@ stream.py, recover.py        put those together
 
 from .adaptive.stream import AdaptiveStream
 from .bases.cosine import LOT, BlockDCT, LOTPartition
+from .bases.dictionary import Dictionary
 from .bases.wavelet import BlockWavelet, LappedWavelet
 from .files.measurements import load_measurements
 from .files.signals import Signal, load_signal
@@ -31,6 +32,7 @@ __all__ = [
     "BlockDCT",
     "BlockWavelet",
     "ConvergenceWarning",
+    "Dictionary",
     "Dynamics",
     "KalmanSmoother",
     "LOTPartition",

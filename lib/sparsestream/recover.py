@@ -12,7 +12,7 @@ from .adaptive.stream import AdaptiveStream
 from .bases.basis import Basis
 from .stream import Stream
 
-_NEED_A_BASIS = ("dynamics", "recipe", "method", "refine", "on_window")
+_NEED_A_BASIS = ("dynamics", "recipe", "method", "refine", "on_window", "positive")
 
 
 def recover(
@@ -28,7 +28,7 @@ def recover(
     ----------
     measurements : iterable of pairs
         One for each block, as for `Stream.push`.
-    basis : LOT, BlockDCT, BlockWavelet or LappedWavelet, optional
+    basis : LOT, BlockDCT, BlockWavelet, LappedWavelet or Dictionary, optional
         With a basis the stream is a `Stream`, and without one an `AdaptiveStream`.
     block_length : int, optional
         N. Without a basis it is the first phi's width, so give it if measurements overlap.

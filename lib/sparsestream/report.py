@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from ._checks import Samples
-from .auto.channel import AutoChannel
 from .streams.channel import Channel
 from .streams.estimator import Form
 
@@ -24,7 +23,7 @@ class WindowReport:
         Whether all of those solves converged.
     kkt : float
         `Solution.kkt` of the last one.
-    coefficients : ndarray, shape (blocks, N) or (blocks, N, channels)
+    coefficients : ndarray, shape (blocks, K) or (blocks, K, channels)
         The l1 solution. Its last row belongs to `block`.
     noise_std : float, or an array with one for each channel
         The noise level, as given or else as estimated. An estimate includes whatever part of the
@@ -52,16 +51,18 @@ class WindowReport:
 
 def report_of(channels: list[Channel], form: Form) -> WindowReport:
     """One report of the windows that the channels have just solved."""
+    basis = channels[0].setting.basis
 
     def joined(parts: list[Samples]) -> Samples:
         columns = form.from_real_parts(np.array(parts).T)
-        return columns.reshape(-1, channels[0].setting.basis.block_length, *form.shape)
+        unit = columns.reshape(-1, basis._K, form.channels)
+        return (unit / np.reshape(basis._lengths, (-1, 1))).reshape(-1, basis._K, *form.shape)
 
     solutions = [solution for one in channels for solution in one.solutions]
     noise = [one.noise_std for one in channels]
     if form.is_complex:
         noise = np.hypot(noise[::2], noise[1::2]).tolist()
-    centres = [one.centre if isinstance(one, AutoChannel) else None for one in channels]
+    centres = [one.centre for one in channels]
     centre: Samples | float = 0.0
     if any([own is not None for own in centres]):
         zeros = np.zeros_like(channels[0].window.x)

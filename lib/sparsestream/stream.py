@@ -11,12 +11,12 @@ import numpy as np
 from ._checks import Array, Mask, Samples, choice, flag
 from ._state import Parts
 from ._vectors import are_equal
-from .auto.channel import AutoChannel
 from .auto.published import NoiseEstimatingChannel
 from .auto.refine import Refiner, Reweighter
 from .auto.robust import RobustChannel
 from .auto.tracker import Tracker
 from .bases.basis import Basis
+from .bases.dictionary import Dictionary
 from .faults.common_mode import common_mode_gain, scale_common_mode
 from .faults.packets import Watch, Watched
 from .faults.saturation import checked_limits
@@ -28,6 +28,7 @@ from .streams.channel import Channel, Setting, floats_needed
 from .streams.dynamics import Dynamics, Model
 from .streams.estimator import Form, real_parts
 from .streams.panel import Panel
+from .streams.rules import Rule
 from .streams.window import Rows
 
 RECIPES = ("auto", *published.RECIPES)
@@ -46,7 +47,7 @@ class Stream(Watched):
 
     Parameters
     ----------
-    basis : LOT, BlockDCT, BlockWavelet or LappedWavelet
+    basis : LOT, BlockDCT, BlockWavelet, LappedWavelet or Dictionary
         Psi. Its block length N is the stream's. Channels, and the two parts of complex samples,
         are solved one by one in it.
     window : int
@@ -55,9 +56,11 @@ class Stream(Watched):
         The standard deviation of the measurement noise (sigma). Estimated if left out.
     dynamics : Dynamics, optional
         A model of how each block follows from the one before.
-    recipe : {"auto", "paper", "authors", "unweighted"}
+    recipe : {"auto", "paper", "authors", "unweighted"}, or a function
         The rule for the weights. Only "auto" is independent of the signal's units, and adapts to
-        silence and to changes of level. The others reproduce the paper.
+        silence and to changes of level. The others reproduce the paper. A function is called
+        before each solve of each real channel, with a `streams.rules.WindowView`. It gives weights
+        from zero to infinity that broadcast to that window's `estimate`.
     method : {"homotopy", "sparsa", "yall1"}
     refine : bool
         Whether to follow the l1 solution with a Gaussian estimate. It is slower and more
@@ -66,10 +69,13 @@ class Stream(Watched):
         Called with a `WindowReport` after each window is solved. If it raises, the push is undone.
     robust : bool
         Whether the default recipe sets corrupt measurements aside, takes a constant off y, and
-        scales down a mean that all rows of phi share. The published recipes never do.
+        scales down a mean that all rows of phi share. No other recipe does.
     saturation : (low, high), optional
         The converter's rails, in y's units; for the default recipe only. A measurement at a rail is
         taken to mean "at least this much".
+    positive : bool
+        Whether to keep the coefficients at or above zero (section IV). It rules out `refine` and
+        complex samples.
     """
 
     def __init__(
@@ -78,16 +84,19 @@ class Stream(Watched):
         window: int = 5,
         noise_std: float | None = None,
         dynamics: Dynamics | None = None,
-        recipe: str = "auto",
+        recipe: str | Rule = "auto",
         method: str = "homotopy",
         refine: bool = False,
         on_window: Callable[[WindowReport], object] | None = None,
         *,
         robust: bool = True,
         saturation: tuple[float, float] | None = None,
+        positive: bool = False,
     ) -> None:
         if not isinstance(basis, Basis):
-            raise ValueError(f"basis must be a basis such as LOT(256), not {basis!r}")
+            raise ValueError(
+                f"basis must be a basis such as LOT(256) or Dictionary(matrix), not {basis!r:.80}"
+            )
         super().__init__(basis.block_length, window, noise_std)
         if self._length <= basis.reach:
             raise ValueError(
@@ -96,18 +105,24 @@ class Stream(Watched):
             )
         if on_window is not None and not callable(on_window):
             raise ValueError(f"on_window must be a function, not {on_window!r}")
-        choice("recipe", recipe, RECIPES)
+        if not callable(recipe):
+            choice("recipe", recipe, RECIPES)
+        if (positive := flag("positive", positive)) and flag("refine", refine):
+            raise ValueError(
+                "refine=True gives a Gaussian estimate, which cannot keep positive=True"
+            )
         choice("method", method, METHODS)
         self._robust = flag("robust", robust) and recipe == "auto"
         self._limits = checked_limits(saturation)
         if self._limits and recipe != "auto":
             raise ValueError(f"saturation needs the default recipe, 'auto', and not {recipe!r}")
         self._watch = Watch(self._limits) if self._robust else None
-        self._repairs = self._robust or self._limits is not None
         model = None
         if dynamics is not None:
             model = Model(dynamics, basis, self._noise_std, _LEAST_VARIANCE)
-        self._setting = Setting(basis, self._length, self._noise_std, model, recipe, method)
+        self._setting = Setting(
+            basis, self._length, self._noise_std, model, recipe, method, positive
+        )
         self._on_window, self._spare_blocks = on_window, max(basis.reach - 1, 0)
 
         self._refiner: type[Refiner] | None = None
@@ -130,11 +145,13 @@ class Stream(Watched):
         return self._earlier_outliers + sum(self._outliers.values())
 
     def _unexplained(self, block: int) -> float:
-        end = (block + 1) * self._N
+        end = (block + 1) * self._setting.basis._K
         shares = [channel.noise.unexplained(end) for channel in self._channels]
         return min(shares) if self._solved else math.nan
 
     def _begin(self) -> None:
+        if self._setting.positive and self._form.is_complex:
+            raise ValueError("y is complex, and positive=True is for real coefficients")
         model, frames = self._setting.model, [None] * self._form.real_channels
         if model:
             frames = model.first_frames(self._form, self._has_measured)
@@ -144,16 +161,13 @@ class Stream(Watched):
 
     def _new_channel(self, initial: Array | None) -> Channel:
         given = self._setting, self._earliest, initial
-        if self._repairs:
-            return RobustChannel(*given, Screen(self._robust, self._limits))
         if self._setting.recipe == "auto":
-            return AutoChannel(*given)
-        if self._noise_std is None or self._refiner:
-            return NoiseEstimatingChannel(*given, keep_estimating=bool(self._refiner))
-        return published.PublishedChannel(*given)
+            return RobustChannel(*given, Screen(self._robust, self._limits))
+        return NoiseEstimatingChannel(*given, keep_estimating=bool(self._refiner))
 
     def _advance(self, phi: Array, y: Samples) -> None:
         block, model = self._pushed, self._setting.model
+        end = (block + 1) * self._setting.basis._K
         F = model.dynamics._matrix(block) if model else None
         if len(y) and not self._is_last_phi(phi):
             self._phi = phi.copy()
@@ -161,9 +175,9 @@ class Stream(Watched):
             self._scaled_phi = scale_common_mode(self._phi, self._gain)
             self._panel = Panel.of(self._scaled_phi, self._setting.basis)
         for channel, own in zip(self._channels, real_parts(y).T.copy(), strict=True):
-            if self._repairs and len(y):
+            if self._setting.recipe == "auto" and len(y):
                 own = channel.admit(self._phi, self._gain, self._panel.columns.T, own)
-            channel.advance(F, Rows(self._panel, (block + 1) * self._N, own) if len(y) else None)
+            channel.advance(F, Rows(self._panel, end, own) if len(y) else None)
         for refiner, channel in zip(self._refiners, self._channels, strict=False):
             refiner.advance(channel, F, self._scaled_phi)
         if block >= self.delay or (model and model.needs_estimate):
@@ -213,8 +227,8 @@ class Stream(Watched):
 
     def _threads(self) -> AbstractContextManager[None]:
         """The plain stream's work is in its own kernels, and a limit would only cost time."""
-        model = self._setting.model
-        plain = not self._refiner and (model is None or model.is_light(self._pushed))
+        model, is_dense = self._setting.model, isinstance(self._setting.basis, Dictionary)
+        plain = not (self._refiner or is_dense) and (model is None or model.is_light(self._pushed))
         return nullcontext() if plain and self._most_rows <= self._N else super()._threads()
 
     def _floats_needed(self, m: int, k: int) -> float:

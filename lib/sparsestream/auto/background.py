@@ -52,7 +52,7 @@ class Background(State):
 
 
 def least_norm_correction(window: Window, N: int) -> Array:
-    """About the least change to the newest block that explains the rest of its measurements.
+    """About the least change of x that explains the rest of the newest measurements.
 
     That is A^T (A A^T)^-1 (y - A x), with A A^T taken for a multiple of the identity. With over
     N / 2 rows that would overshoot, so the step grows no further.
@@ -61,4 +61,4 @@ def least_norm_correction(window: Window, N: int) -> Array:
     if rows and rows.measured and (energy := rows.energy.sum()):
         rows.add_gradient(window.x, window.first, gradient)
         gradient *= min(len(rows.y), N / 2) / energy
-    return -gradient[-N:]
+    return -gradient

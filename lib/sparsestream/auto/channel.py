@@ -47,37 +47,35 @@ class AutoChannel(Channel):
     ----------
     centre : ndarray or None
         What is known but not sparse: an offset, or a still background. The window solves for
-        ``alpha - centre``, and so has the centre's part taken off its y.
+        ``alpha - centre``, and so has the centre's part taken off its y. A positive stream has
+        none, as it is alpha that must not fall below zero.
     noise : NoiseTracker
     lending : Lending
     """
 
     def __init__(self, setting: Setting, earliest: int, initial: Array | None) -> None:
         super().__init__(setting, earliest, initial)
-        self.centre: Array | None = None
         self.noise = NoiseTracker(setting)
-        self._offset = Offset(setting.basis)
-        self._background = Background(bool(setting.model and setting.model.has_white_error))
+        self._offset = Offset(setting)
+        has_white_error = bool(setting.model and setting.model.has_white_error)
+        self._background = Background(has_white_error and not setting.positive)
         self._levels, self._tau = np.ones((2, 1)), _THRESHOLD  # as of the last weights
-        self.lending = Lending(self._N)
+        self.lending = Lending(self._K)
         self._most_energy: dict[int, float] = {}  # that y allows each block, if there is no model
 
     @property
     def noise_std(self) -> float:
         return self.noise.std()
 
-    def l1_coefficients(self) -> Array:
-        return self.window.x if self.centre is None else self.window.x + self.centre
-
     def samples(self, first: int, stop: int) -> Array:
         """Lapped atoms spill a loud block's error into quiet ones, unseen by their phi.
 
         So a poorly fitted block that is louder than its y implies is scaled down, as by Wiener.
         """
-        x, N = super().samples(first, stop), self._N
+        x, N = super().samples(first, stop), self.setting.basis.block_length
         for block, own in enumerate(x.reshape(-1, N), first):
             most, energy = self._most_energy.get(block, math.inf), sum_of_squares(own)
-            if energy > most and self.noise.unexplained((block + 1) * N) >= POOR_FIT:
+            if energy > most and self.noise.unexplained((block + 1) * self._K) >= POOR_FIT:
                 own *= most / energy
         return x
 
@@ -85,9 +83,9 @@ class AutoChannel(Channel):
         """With a still background, also predict from what the threshold left out."""
         if not (self.block and self._background.trust):
             return super()._previous_frame()
-        basis, N = self.setting.basis, self._N
-        alpha = self._coefficients((self.block - 1 - basis.reach) * N, self.block * N).copy()
-        alpha[-N:] += least_norm_correction(self.window, N)
+        basis, K = self.setting.basis, self._K
+        alpha = self._coefficients((self.block - 1 - basis.reach) * K, self.block * K).copy()
+        alpha[-K:] += least_norm_correction(self.window, min(basis.block_length, K))[-K:]
         return basis._synthesize(alpha[:, None]).ravel()
 
     def _slide(self, cut: int, guess: Array | None) -> None:
@@ -100,20 +98,20 @@ class AutoChannel(Channel):
         elif self.setting.model:
             self._background = Background(not self.slides and self._background.trust > 0)
         else:
-            self._note_energy(cut // self._N)
+            self._note_energy(cut // self._K)
         rows = self._extend_centre(new_centre, cut)
         if cut > self.window.first:
-            self.lending.slide(self.window.x[: self._N])
-        self.window = self.window.slide(cut, self._N, rows)
+            self.lending.slide(self.window.x[: self._K])
+        self.window = self.window.slide(cut, self._K, rows)
         if start is not None:
-            self.window.x[-self._N :] = start
+            self.window.x[-self._K :] = start
         self.noise.admit(self.window.rows[len(self.window.rows) - len(rows) :], cut)
 
     def _note_energy(self, first: int) -> None:
         self._most_energy = {t: most for t, most in self._most_energy.items() if t >= first}
         for rows in self.new_rows:
             if len(rows.y) >= FEWEST_KEPT and rows.panel.gain:
-                energy = sum_of_squares(rows.y) * self._N / rows.panel.gain
+                energy = sum_of_squares(rows.y) * self._K / rows.panel.gain
                 self._most_energy[self.block] = JUMP * energy
 
     def _follows_model(self, guess: Array) -> bool:
@@ -130,7 +128,7 @@ class AutoChannel(Channel):
             if self.slides and len(self.new_rows) > 1 and self._level_jumped(rows.y, residual):
                 self.new_rows = [rows]
                 return False
-        if self.setting.model and not self.setting.model.has_covariance:
+        if self.setting.model and not (self.setting.model.has_covariance or self.setting.positive):
             offset = self._offset.coefficients()
             self._background.test(rows, guess if offset is None else guess - offset, residual)
         return True
@@ -147,7 +145,7 @@ class AutoChannel(Channel):
         if self.centre is None and new_centre is None:
             return self.new_rows
         old = np.zeros(len(self.window.x)) if self.centre is None else self.centre
-        centre = np.concatenate([old, np.zeros(self._N) if new_centre is None else new_centre])
+        centre = np.concatenate([old, np.zeros(self._K) if new_centre is None else new_centre])
         kept = centre[cut - self.window.first :]
         self.centre = kept if kept.any() else None
         return _less(self.new_rows, centre, self.window.first)
@@ -204,7 +202,7 @@ class AutoChannel(Channel):
     def _solve_once(self, weights: Array) -> float:
         """Minimise, and estimate the noise anew. Gives the largest factor by which that changed."""
         large = self.setting.model or np.count_nonzero(self.window.x) > _SMALL_SUPPORT
-        self._minimise(weights, improve_start if large else None)
+        self._minimise(weights, improve_start if large and not self.setting.positive else None)
         self.lending.learn(
             self.window.x, weights, self._levels, self._tau, self.noise.unexplained()
         )

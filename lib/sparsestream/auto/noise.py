@@ -34,7 +34,8 @@ class NoiseTracker(State):
     """
 
     def __init__(self, setting: Setting) -> None:
-        self._N, self._known_std = setting.basis.block_length, setting.noise_std
+        self._N, self._K = setting.basis.block_length, setting.basis._K
+        self._known_std = setting.noise_std
         self._measured_only = setting.model is not None and setting.model.has_covariance
         self._floor = None if setting.noise_std is None else _TRUSTED * setting.noise_std**2
         self.residuals: dict[int, Array] = {}  # A x - y of each packet, at the last `update`
@@ -56,7 +57,7 @@ class NoiseTracker(State):
         Means, as all atoms are of one size: one that the rows barely see must not become cheap.
         """
         rows = window.layout, window.energies, window.first
-        return table.levels_of(self._blocks, *rows, len(window.x), self._N, self._measured_only)
+        return table.levels_of(self._blocks, *rows, len(window.x), self._K, self._measured_only)
 
     def std(self) -> float:
         """The known standard deviation, or else the estimate for the window as a whole."""
@@ -111,7 +112,7 @@ class NoiseTracker(State):
                 floor = _outside_range(last)
             variance = max(min(guess, power), floor or 0.0)
             self._newest = end, variance, power
-        linked = any([part.base < end - self._N for part in rows])
+        linked = any([part.base < end - self._K for part in rows])
         floor = math.nan if floor is None else floor
         self._blocks = table.admitted(
             self._blocks, first, end, linked, count, power, floor, variance

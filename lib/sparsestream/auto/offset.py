@@ -7,8 +7,8 @@ import numpy as np
 
 from .._checks import Array
 from .._state import State
-from ..bases.basis import Basis
 from ..faults.common_mode import BLIND, SIGNIFICANT, significant_coefficient
+from ..streams.channel import Setting, block_of
 from ..streams.window import Window
 from .weights import TINY
 
@@ -18,12 +18,12 @@ _ROUNDING = 1e-13  # a smaller coefficient of the constant 1 is zero
 class Offset(State):
     """The constant's level. It is zero until a solution is the better for one, or holds one."""
 
-    def __init__(self, basis: Basis) -> None:
-        N, reach = basis.block_length, basis.reach
-        ones = basis._analyze(np.ones(((reach + 1) * N, 1)))[reach * N : (reach + 1) * N, 0]
+    def __init__(self, setting: Setting) -> None:
+        basis, self._N = setting.basis, setting.basis.block_length
+        ones = block_of(np.ones((basis.reach + 1) * self._N), setting) * (not setting.positive)
         self._ones = np.where(np.abs(ones) > _ROUNDING, ones, 0.0)  # one block's coefficients of 1
         self.level = 0.0
-        self._main = np.flatnonzero(np.abs(ones) > np.abs(ones).max() / 2)
+        self._main = np.flatnonzero(np.abs(self._ones) > np.abs(ones).max() / 2)
 
     def coefficients(self) -> Array | None:
         """Those of one block, or None if the level is zero."""
@@ -61,10 +61,10 @@ class Offset(State):
     def _absorbed(self, x: Array, levels: Array) -> float:
         """The step to what most of the constant's main atoms hold, or 0 if that is chance."""
         heights = (x.reshape(-1, len(self._ones))[:, self._main] / self._ones[self._main]).ravel()
-        if not (step := statistics.median(heights.tolist())):
+        if not (step := statistics.median(heights.tolist() or [0.0])):
             return 0.0
         scatter = statistics.median(np.abs(heights - step).tolist())
-        noise = math.sqrt(levels[0].max() / len(self._ones)) / max(levels[1].max(), TINY)
+        noise = math.sqrt(levels[0].max() / self._N) / max(levels[1].max(), TINY)
         chance = SIGNIFICANT * max(noise, scatter)
         if abs(step) < chance:
             return 0.0

@@ -30,7 +30,8 @@ class NoiseEstimatingChannel(PublishedChannel):
 
     def _slide(self, cut: int, guess: Array | None) -> None:
         super()._slide(cut, guess)
-        self.noise.admit(self.new_rows, cut)
+        if self._keep_estimating or not self.slides:
+            self.noise.admit(self.new_rows, cut)
 
     def _start(self) -> None:
         if self.setting.noise_std is None:

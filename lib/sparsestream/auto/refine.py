@@ -12,7 +12,6 @@ from ..streams.normal_equations import NormalEquations
 from ..streams.window import Rows
 from .channel import AutoChannel
 from .published import NoiseEstimatingChannel
-from .robust import RobustChannel
 from .weights import expected_energy
 
 L1 = AutoChannel | NoiseEstimatingChannel
@@ -24,11 +23,6 @@ _GATE, _GATE_IF_SPARSE = 1.0, 30.0  # energy below this is mostly noise, and cou
 _NOISE_SHARE = 0.8  # of the tracker's estimate; the floor explains the rest
 _PASSES = 2
 _LEAST_GAIN, _LEAST_UNIT = 1e-150, 1e-250  # so that silence gives a finite precision
-
-
-def revised(channel: L1, rows: Rows) -> Rows:
-    """Rows as they came, with any corrections of y that the channel has made since."""
-    return channel.revised(rows) if isinstance(channel, RobustChannel) else rows
 
 
 class Refiner(State, ABC):
@@ -63,12 +57,12 @@ class Reweighter(Refiner):
     """
 
     def __init__(self, channel: L1) -> None:
-        self._N = channel.setting.basis.block_length
-        self._equations = NormalEquations(self._N, channel.window.first)
+        self._K = channel.setting.basis._K
+        self._equations = NormalEquations(self._K, channel.window.first)
         self._waiting: list[Rows] = []  # their noise level is known once the l1 window is solved
         self._precision = self._centre = np.empty(0)
         self._x = np.zeros(len(channel.window.x))  # the estimate, less the centre
-        self._departed = np.zeros(self._N)
+        self._departed = np.zeros(self._K)
 
     def advance(self, channel: L1, F: Any, phi: Array) -> None:
         self._equations.extend()
@@ -82,7 +76,7 @@ class Reweighter(Refiner):
         unit = np.maximum(_NOISE_SHARE * level / np.maximum(gain, _LEAST_GAIN) ** 2, _LEAST_UNIT)
         gate = (_GATE + _GATE_IF_SPARSE * noise.sparseness(window)) * unit
         # A tight covariance ties many frames together, and each would count the same prior again.
-        total_gain = (window.norms**2).reshape(-1, self._N).mean(axis=1)
+        total_gain = (window.norms**2).reshape(-1, self._K).mean(axis=1)
         tied = np.sqrt(max(1.0, total_gain.max() / gain.max())) if gain.any() else 1.0
 
         across = along = _LENT
@@ -106,10 +100,10 @@ class Reweighter(Refiner):
             else:
                 variance = _NOISE_SHARE * noise.variances[rows.end]
             if variance > 0:  # else the block is silent, and its prior holds it at the centre
-                self._equations.add(revised(channel, rows), 1 / variance)
+                self._equations.add(channel.revised(rows), 1 / variance)
         self._waiting = []
         if channel.window.first > self._equations.first:
-            self._departed = self._x[: self._N]
+            self._departed = self._x[: self._K]
             self._equations.marginalise(channel.window.first, self._precision, self._centre)
 
     @staticmethod
@@ -117,4 +111,4 @@ class Reweighter(Refiner):
         P, band = setting.window, max(blocks_spanned(setting, k))
         equations = channels * (2 * (P + 1) * band + P)  # before and after a push
         factor = (P + band) * band + 4
-        return (equations + factor) * setting.basis.block_length**2
+        return (equations + factor) * setting.basis._K**2

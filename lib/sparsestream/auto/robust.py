@@ -54,7 +54,7 @@ class RobustChannel(AutoChannel):
         """The next block's y, as the window should take it."""
         y, repair = self._screen.admit(phi, y, atoms)
         self._packets = {end: one for end, one in self._packets.items() if end > self.window.first}
-        self._packets[(self.block + 2) * self._N] = Packet(phi, gain, atoms, repair)
+        self._packets[(self.block + 2) * self._K] = Packet(phi, gain, atoms, repair)
         self._has_repairs = self._has_repairs or repair is not None
         return scale_common_mode(y - self._dark_level if self._dark_level else y, gain)
 
@@ -76,7 +76,7 @@ class RobustChannel(AutoChannel):
 
     def _update(self) -> None:
         """A repair from y alone is far off, and l1 would fit its error. So predict it first."""
-        if self._has_repairs and (self.block + 1) * self._N in self._imputed():
+        if self._has_repairs and (self.block + 1) * self._K in self._imputed():
             self._revise_repairs([], newest_unknown=self.setting.model is None)
             self.noise.note_powers(self.window)
         super()._update()
@@ -98,7 +98,7 @@ class RobustChannel(AutoChannel):
         return change
 
     def _newest_has_a_mean(self) -> bool:
-        residual = self.noise.residuals.get((self.block + 1) * self._N)
+        residual = self.noise.residuals.get((self.block + 1) * self._K)
         if residual is None:
             return False
         mean, variance, _ = first_look(residual, 0.0)

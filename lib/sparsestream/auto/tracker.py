@@ -10,7 +10,7 @@ from ..streams.kalman_filter import Step, predict_covariance, smooth, update
 from ..streams.window import Rows
 from .error_covariance import ErrorCovariance
 from .noise_table import LEAST
-from .refine import L1, Refiner, revised
+from .refine import L1, Refiner
 
 # The mix with l1 starts from this share, as if it had that much evidence, in squared errors.
 _SHARE, _EVIDENCE = 0.7, 3.0
@@ -54,7 +54,7 @@ class Tracker(Refiner):
         N, stop = self._N, channel.block + 1
         l1 = channel.samples(max(stop - self._length, 0), stop)
         for back, (F, phi, rows, l1_prediction) in enumerate(self._waiting, -len(self._waiting)):
-            y = revised(channel, rows).y if rows else np.empty(0)
+            y = channel.revised(rows).y if rows else np.empty(0)
             start = len(l1) + back * N
             if (older := phi.shape[1] - N) > 0:  # earlier blocks are taken from l1
                 y = y - phi[:, :older] @ np.pad(l1[:start], (older, 0))[-older:]

@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,16 +15,20 @@ Shape = int | tuple[int, int]
 
 
 class Basis(ABC):
-    """An orthonormal basis of endless signals that repeats every `block_length` (N) samples.
+    """Atoms for endless signals, which repeat every `block_length` (N) samples.
 
         x[n] = sum over p and k of alpha[p, k] psi[p, k][n]                (equation 6)
 
-    Each block has N atoms. They start within it and may run on into the next `reach` blocks, so
-    block t of the signal depends on the coefficient blocks t - reach to t.
+    Each block has K atoms. They start within it and may run on into the next `reach` blocks, so
+    block t of the signal depends on the coefficient blocks t - reach to t. Except in a
+    `Dictionary`, K = N and the atoms are orthonormal.
+
+    The private methods, and so the streams, work with the atoms divided by their `_lengths`.
     """
 
     reach: int = 0
-    _takes_pictures = False
+    _takes_pictures, _is_orthonormal = False, True
+    _lengths: Array | float = 1.0
 
     def __init__(self, block_length: Shape) -> None:
         sides = block_length if isinstance(block_length, tuple | list) else [block_length]
@@ -33,37 +38,42 @@ class Basis(ABC):
                 "BlockWavelet take the shape of a picture, (height, width)"
             )
         self.shape = tuple(whole_number("block_length", side) for side in sides)
-        self.block_length = math.prod(self.shape)
+        self.block_length = self._K = math.prod(self.shape)
 
     def analyze(self, samples: ArrayLike) -> Array:
         """The coefficients of T whole blocks of samples, taken as zero before and after.
 
-        The result has shape (reach + T, N): its first `reach` rows belong to the blocks before
-        the signal. It has the signal's energy, and `synthesize` gives the signal back.
+        The result has shape (reach + T, K): its first `reach` rows belong to the blocks before
+        the signal. In an orthonormal basis, `synthesize` gives the signal back.
         """
         x = finite_array("samples", samples, ndim=1)
         if len(x) == 0 or len(x) % self.block_length:
             raise ValueError(f"samples must be whole blocks of {self.block_length}, not {len(x)}")
-        return self._analyze(x[:, None]).reshape(-1, self.block_length)
+        return self._analyze(x[:, None]).reshape(-1, self._K) * self._lengths
 
     def synthesize(self, coefficients: ArrayLike) -> Array:
-        """The T blocks of samples that coefficients of shape (reach + T, N) determine."""
+        """The T blocks of samples that coefficients of shape (reach + T, K) determine."""
         alpha = finite_array("coefficients", coefficients, ndim=2)
-        if alpha.shape[1] != self.block_length or len(alpha) <= self.reach:
+        if alpha.shape[1] != self._K or len(alpha) <= self.reach:
             raise ValueError(
-                f"coefficients must have {self.block_length} columns and at least "
+                f"coefficients must have {self._K} columns and at least "
                 f"{self.reach + 1} rows, not shape {alpha.shape}"
             )
-        return self._synthesize(alpha.reshape(-1, 1)).ravel()
+        return self._synthesize((alpha * self._lengths).reshape(-1, 1)).ravel()
 
     def atoms(self) -> Array:
-        """One block's atoms as columns, shape ((reach + 1) N, N): the paper's Psi_p."""
-        N = self.block_length
-        return self._synthesize(np.eye((2 * self.reach + 1) * N, N, -self.reach * N))
+        """One block's atoms as columns, shape ((reach + 1) N, K): the paper's Psi_p."""
+        K, reach = self._K, self.reach
+        return self._synthesize(np.eye((2 * reach + 1) * K, K, -reach * K)) * self._lengths
+
+    @cached_property
+    def _under_one_block(self) -> Array:
+        """The rows of Psi that one block's atoms reach, with all the columns that reach those."""
+        return self._analyze(np.eye((self.reach + 1) * self.block_length)).T
 
     @abstractmethod
     def _analyze(self, x: Array) -> Array:
-        """Psi^T x for columns of T N samples: a new C-ordered array of (reach + T) N rows."""
+        """Psi^T x for columns of T N samples: a new C-ordered array of (reach + T) K rows."""
 
     @abstractmethod
     def _synthesize(self, alpha: Array) -> Array:

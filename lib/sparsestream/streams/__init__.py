@@ -4,7 +4,7 @@ A push runs through these, in this order:
 
 estimator.py          checks it, and keeps the delay
 channel.py            predicts the new block, and reads the output off the solution
-published.py          sets the warm start and the weights
+published.py          sets the warm start and the weights; rules.py asks a user's rule for those
 window.py             holds the equations; it slides, and commits the oldest coefficients
 
 Beside them:

@@ -51,15 +51,15 @@ class Dynamics:
     ) -> None:
         self.weight = real_number("weight", weight)
         self._fixed = not (callable(F) or _is_sequence_of_matrices(F))
-        self._F: Any = F
+        self.F: Any = F
         if self._fixed:
-            self._F = _square("F", F)
-            self._size = self._F.shape[0]
+            self.F = _square("F", F)
+            self._size = self.F.shape[0]
         elif callable(F):
             self._size = _square("F(0)", F(0)).shape[0]
         else:
             self._size = _square("F[0]", F[0]).shape[0]
-            self._F = [_square(f"F[{t}]", one, self._size) for t, one in enumerate(F)]
+            self.F = [_square(f"F[{t}]", one, self._size) for t, one in enumerate(F)]
         self.initial = None
         if initial is not None:
             self.initial = finite("initial", numeric_array("initial", initial)).copy()
@@ -74,12 +74,12 @@ class Dynamics:
 
     def _matrix(self, block: int) -> Any:
         if self._fixed:
-            return self._F
-        if callable(self._F):
-            return _square(f"F({block})", self._F(block), self._size)
-        if block >= len(self._F):
-            raise ValueError(f"F has matrices for only {len(self._F)} blocks")
-        return self._F[block]
+            return self.F
+        if callable(self.F):
+            return _square(f"F({block})", self.F(block), self._size)
+        if block >= len(self.F):
+            raise ValueError(f"F has matrices for only {len(self.F)} blocks")
+        return self.F[block]
 
 
 def _is_sequence_of_matrices(F: Any) -> bool:
@@ -166,7 +166,7 @@ class Model:
 
     def is_light(self, block: int) -> bool:
         """Whether a block's equations and prediction need no dense algebra."""
-        return block > 1 and self.recurs and type(self.dynamics._F) is not np.ndarray
+        return block > 1 and self.recurs and type(self.dynamics.F) is not np.ndarray
 
     def predict(self, F: Any, previous: Array) -> Array:
         """The samples under a new block's atoms."""
@@ -182,7 +182,7 @@ class Model:
 
         `predicted` may have a column for each of the channels that share these equations.
         """
-        N, end = len(predicted), (block + 1) * len(predicted)
+        N, end = len(predicted), (block + 1) * self._basis._K
         if block and self._recurring:
             return RecurringRows(self._recurring, end, np.zeros(N), measured=False)
         scale = self._whitening(predicted.reshape(N, -1)[:, 0])

@@ -133,10 +133,7 @@ class Estimator(State, ABC):
         block = self._pushed
         if self._flushed:
             raise RuntimeError(f"block {block}: cannot push after flush(); make a new stream")
-        try:
-            self._take(*self._checked(phi, y))
-        except ValueError as error:
-            raise ValueError(f"block {block}: {error}") from error
+        self._naming(block, lambda: self._take(*self._checked(phi, y)))
         return self._output(max(block - self.delay, 0), max(block - self.delay + 1, 0))
 
     def _take(self, phi: Samples, y: Samples) -> None:
@@ -146,9 +143,16 @@ class Estimator(State, ABC):
     def _flush(self) -> Samples:
         first = self._pushed if self._flushed else max(self._pushed - self.delay, 0)
         if first < self._pushed:
-            self._finish()
+            self._naming(self._pushed - 1, self._finish)
         self._flushed = True
         return self._output(first, self._pushed)
+
+    @staticmethod
+    def _naming(block: int, step: Callable[[], None]) -> None:
+        try:
+            step()
+        except ValueError as error:
+            raise ValueError(f"block {block}: {error}") from error
 
     def _output(self, first: int, stop: int) -> Samples:
         self._returned = first, stop
