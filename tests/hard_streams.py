@@ -1,6 +1,7 @@
 """Seeded streams of ordinary kinds, on which no default may do harm, and the checks of that.
 
-`python tests/hard_streams.py 200` runs that many kinds, and lists the worst.
+`python tests/hard_streams.py 200` runs that many kinds, and lists the worst. With `dictionaries`
+after the number, their signals are sparse in a user's atoms, and only l1 runs.
 """
 
 import sys
@@ -27,6 +28,25 @@ BASES = {
     "wavelet": lambda N: ss.BlockWavelet(N, levels=N.bit_length() - 4),
     "haar": lambda N: ss.BlockWavelet(N, "haar", levels=2),
     "lapped": lambda N: ss.LappedWavelet(N, levels=3),
+}
+
+
+def gaussian_atoms(N, K, blocks=1):
+    """Of lengths from 0.1 to 10. Lapped ones are tapered."""
+    rng, taper = np.random.default_rng(K), np.hanning(blocks * N + 2)[1:-1, None] ** (blocks - 1)
+    return rng.standard_normal((blocks * N, K)) * taper * 10 ** rng.uniform(-1, 1, K)
+
+
+DICTIONARIES = {
+    "identity": lambda N: ss.Dictionary(np.eye(N)),
+    "union": lambda N: ss.Dictionary(np.hstack([np.eye(N), ss.BlockDCT(N).atoms()])),
+    "fine cosines": lambda N: ss.Dictionary(ss.BlockDCT(2 * N).atoms()[:N]),
+    "shuffled lot": lambda N: ss.Dictionary(
+        np.random.default_rng(0).permutation(ss.LOT(N).atoms(), 1), N
+    ),
+    "many": lambda N: ss.Dictionary(gaussian_atoms(N, 3 * N // 2)),
+    "few": lambda N: ss.Dictionary(gaussian_atoms(N, N // 2)),
+    "lapped many": lambda N: ss.Dictionary(gaussian_atoms(N, 5 * N // 4, 2), N),
 }
 CHANGES = {"still": 0.0, "slow": 0.2, "new": 1.0}  # the chance that a nonzero moves, in each block
 SIZES = {
@@ -56,8 +76,11 @@ class Kind(NamedTuple):
     m: int
     window: int
 
+    def make_basis(self):
+        return (BASES | DICTIONARIES)[self.basis](self.N)
 
-def kind(seed):
+
+def kind(seed, bases=BASES):
     rng = np.random.default_rng(seed)
 
     def pick(options):
@@ -65,23 +88,24 @@ def kind(seed):
 
     N = pick([64, 128, 128, 256, 256, 512])
     m = round(N / pick([2, 3, 4, 6, 8]))
-    if rng.random() < 0.6:
+    if rng.random() < 0.6 or bases is DICTIONARIES:
         nonzeros = max(m // pick([5, 8, 16]), 1)
-        signal, basis = f"{pick(CHANGES)} {pick(SIZES)} {nonzeros}", pick(BASES)
+        signal, basis = f"{pick(CHANGES)} {pick(SIZES)} {nonzeros}", pick(bases)
     else:
         signal = pick(SHAPES)
         basis = pick(SHAPES[signal])
-    window = max(pick([1, 2, 3, 5, 5, 8]), BASES[basis](N).reach + 1)
+    window = max(pick([1, 2, 3, 5, 5, 8]), bases[basis](N).reach + 1)
     return Kind(signal, basis, pick(MATRICES), pick(NOISES), N, m, window)
 
 
 def sparse_signal(rng, basis, change, sizes, k):
-    N = basis.block_length
-    alpha, places = np.zeros((BLOCKS + basis.reach, N)), rng.choice(N, k, replace=False)
+    lengths = np.linalg.norm(basis.atoms(), axis=0) if isinstance(basis, ss.Dictionary) else 1.0
+    K = basis.atoms().shape[1]
+    alpha, places = np.zeros((BLOCKS + basis.reach, K)), rng.choice(K, k, replace=False)
     for row in alpha:
-        places = np.where(rng.random(k) < change, rng.choice(N, k, replace=False), places)
+        places = np.where(rng.random(k) < change, rng.choice(K, k, replace=False), places)
         row[places] = sizes(rng, k)
-    return basis.synthesize(alpha)
+    return basis.synthesize(alpha / lengths)
 
 
 def shaped_signal(rng, name, N, m):
@@ -145,7 +169,7 @@ def stream(one, trial):
         x = shaped_signal(rng, one.signal, one.N, one.m)
     else:
         change, sizes, k = one.signal.split()
-        x = sparse_signal(rng, BASES[one.basis](one.N), CHANGES[change], SIZES[sizes], int(k))
+        x = sparse_signal(rng, one.make_basis(), CHANGES[change], SIZES[sizes], int(k))
     if one.noise == "counts":  # idle at first, and once more later
         x = x * np.repeat(~np.isin(np.arange(BLOCKS), [0, 1, 10, 11, 12]), one.N)
     phis = [matrix(rng, one.matrix, one.m, one.N) for _ in range(BLOCKS)]
@@ -169,7 +193,7 @@ def mean_ser(one, estimator, trials=TRIALS):
     sers = []
     for trial in range(trials):
         x, pairs, sigma = stream(one, trial)
-        options = ESTIMATORS[estimator](BASES[one.basis](one.N), sigma)
+        options = ESTIMATORS[estimator](one.make_basis(), sigma)
         with threadpool_limits(1), warnings.catch_warnings(action="ignore", category=UserWarning):
             try:
                 error = np.sum((x - ss.recover(pairs, window=one.window, **options)) ** 2)
@@ -179,20 +203,20 @@ def mean_ser(one, estimator, trials=TRIALS):
     return np.minimum(sers, EXACT).mean()
 
 
-def leads(seed, trials=TRIALS):
+def leads(one, trials=TRIALS):
     """A kind's SERs, and each default's lead on what it must not fall behind."""
-    one = kind(seed)
-    ser = {name: mean_ser(one, name, trials) for name in ESTIMATORS}
+    names = [name for name in ESTIMATORS if one.basis in BASES or "adaptive" not in name]
+    ser = {name: mean_ser(one, name, trials) for name in names}
     compared = ser["authors"] >= AUTHORS_WORK and one.m >= FEWEST_ROWS
     found = one._asdict() | {
         "finite": bool(np.isfinite(list(ser.values())).all()),
         "authors": ser["authors"],
         "l1 on authors": ser["l1"] - ser["authors"] if compared else np.nan,
         "l1 on fragile": ser["l1"] - ser["fragile l1"],
-        "adaptive on fragile": ser["adaptive"] - ser["fragile adaptive"],
+        "adaptive on fragile": ser.get("adaptive", np.nan) - ser.get("fragile adaptive", np.nan),
     }
     missed = any(found[name] < -most for name, most in MOST_BEHIND.items())
-    return leads(seed, TRIALS_TO_CONFIRM) if missed and trials == TRIALS else found
+    return leads(one, TRIALS_TO_CONFIRM) if missed and trials == TRIALS else found
 
 
 MOST_BEHIND = {
@@ -202,12 +226,14 @@ MOST_BEHIND = {
 }
 
 if __name__ == "__main__":
+    bases = DICTIONARIES if "dictionaries" in sys.argv else BASES
     with ProcessPoolExecutor() as pool:
-        table = pd.DataFrame(pool.map(leads, range(int(sys.argv[1]))))
+        table = pd.DataFrame(pool.map(leads, [kind(i, bases) for i in range(int(sys.argv[1]))]))
     missed = (~table.finite).sum()
     print(f"{len(table)} kinds, {missed} on which the arithmetic failed")
     for name, most in MOST_BEHIND.items():
-        lead = table[name].dropna()
+        if (lead := table[name].dropna()).empty:
+            continue
         missed += (behind := (lead < -most).sum())
         print(f"\n{name}: {lead.mean():+.1f} dB on average; {behind} of {len(lead)} miss")
         print(table.nsmallest(10, name)[[*Kind._fields, name]].round(1).to_string())

@@ -1,5 +1,7 @@
 """The defaults do no harm: a share of `hard_streams.py`, and the field's textbook signals."""
 
+from itertools import islice
+
 import numpy as np
 import pytest
 import scipy.signal
@@ -9,19 +11,28 @@ import sparsestream as ss
 from hard_streams import MOST_BEHIND, MOST_BEHIND_AUTHORS, Kind, kind, leads, mean_ser, stream
 from helpers import ser
 
-QUICK = [seed for seed in range(100) if kind(seed).m <= 43 and kind(seed).N <= 128][:10]
+
+def small_kinds(bases):
+    kinds = (kind(seed, bases) for seed in range(100))
+    return list(islice((one for one in kinds if one.m <= 43 and one.N <= 128), 10))
+
+
 TEXTBOOK = [
     Kind("new gaussian 8", "dct", "signs", "35 dB", 256, 64, 5),
     Kind("new equal 8", "lot", "gaussian", "35 dB", 256, 64, 5),
     Kind("slow gaussian 8", "wavelet", "fixed", "none", 256, 64, 3),
     Kind("new gaussian 3", "dct", "signs", "25 dB", 128, 32, 1),
     Kind("pulses", "haar", "signs", "35 dB", 256, 64, 5),
+    Kind("new positive 8", "identity", "0/1", "35 dB", 256, 64, 5),
+    Kind("slow gaussian 5", "union", "signs", "35 dB", 128, 64, 5),
 ]
 
 
-@pytest.mark.parametrize("seed", QUICK)
-def test_no_default_falls_behind(seed):
-    found = leads(seed)
+@pytest.mark.parametrize(
+    "one", small_kinds(hard_streams.BASES) + small_kinds(hard_streams.DICTIONARIES)
+)
+def test_no_default_falls_behind(one):
+    found = leads(one)
     assert found["finite"]
     assert not {name: found[name] for name, most in MOST_BEHIND.items() if found[name] < -most}
 

@@ -38,6 +38,16 @@ def recover(
     Returns
     -------
     ndarray, shape (blocks * N,) or (blocks * N, channels)
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import sparsestream as ss
+    >>> rng, x = np.random.default_rng(0), np.cos(0.3 * np.arange(8 * 64))
+    >>> phis = rng.standard_normal((8, 32, 64))
+    >>> pairs = [(phi, phi @ block) for phi, block in zip(phis, x.reshape(8, 64))]
+    >>> np.allclose(ss.recover(pairs), x, atol=0.05)
+    True
     """
     if basis is not None:
         stream = Stream(basis, *args, **options)

@@ -32,6 +32,16 @@ class WindowReport:
         `Solution.products`, summed like `steps`.
     centre : ndarray or 0.0
         The part of `coefficients` that was not penalised: an offset, or a predicted background.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import sparsestream as ss
+    >>> stream = ss.Stream(ss.Dictionary(np.eye(3)), window=1, recipe=lambda window: 1)
+    >>> stream.push(np.eye(3), [3, 0.5, -2]).round(9)
+    array([ 2.,  0., -1.])
+    >>> stream.report.block, stream.report.support_size
+    (0, 2)
     """
 
     block: int

@@ -76,6 +76,19 @@ class Stream(Watched):
     positive : bool
         Whether to keep the coefficients at or above zero (section IV). It rules out `refine` and
         complex samples.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import sparsestream as ss
+    >>> rng, x = np.random.default_rng(0), np.cos(0.3 * np.arange(8 * 64))
+    >>> phis = rng.standard_normal((8, 32, 64))
+    >>> pairs = [(phi, phi @ block) for phi, block in zip(phis, x.reshape(8, 64))]
+    >>> stream = ss.Stream(ss.LOT(64), window=3)
+    >>> [len(stream.push(phi, y)) for phi, y in pairs]
+    [0, 0, 64, 64, 64, 64, 64, 64]
+    >>> np.allclose(stream.flush(), x[-128:], atol=0.1)
+    True
     """
 
     def __init__(

@@ -3,15 +3,26 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from sparsestream._checks import Array, Indices, Mask, Samples, choice, real_number, whole_number
+from sparsestream._checks import (
+    Array,
+    Indices,
+    Mask,
+    Samples,
+    choice,
+    finite,
+    numeric_array,
+    real_number,
+    whole_number,
+)
 
 from .faults import Faults
 
 Random = np.random.Generator
-_FAULTS_SEED = 7  # joined to the seed, for random numbers of their own
+_FAULTS_SEED, _MATRIX_SEED = 7, 8  # joined to the seed, for random numbers of their own
 _ONES = 4  # in each column of a sparse matrix
 
 
@@ -59,12 +70,12 @@ class Measurements:
     snr_db : float
         The expected ratio of the measurements' power to the noise's, for each channel.
     seed : tuple of int
-    sensing : str
+    sensing : str, function or ndarray
         New for each block: "sign" (+-1/sqrt(M), as in the paper), "gaussian" (of that size),
         "subsample" (M of the samples) or "demodulator" (sums of runs under random signs). One
         for all blocks: "fixed" (+-1/sqrt(M)) or "sparse" (zeros, and four ones in each column).
         New masks: "mask" (zeros, and 90% ones) or "grey" (1 +- 0.1). Their SNR is that of the part
-        of y in which the rows differ.
+        of y in which the rows differ. Or else `matrix(rng, M, N)`, or a stack of matrices.
     about_mean : bool
         Whether the signal's mean is left out of its power, as an offset should be.
     faults : Faults
@@ -75,17 +86,40 @@ class Measurements:
     R: float
     snr_db: float
     seed: tuple[int, ...]
-    sensing: str = "sign"
+    sensing: Any = "sign"
     about_mean: bool = False
     faults: Faults = Faults()
 
     def __post_init__(self) -> None:
-        choice("sensing", self.sensing, SENSING | MASKS)
+        if not self._is_users:
+            choice("sensing", self.sensing, SENSING | MASKS)
         real_number("snr_db", self.snr_db, -np.inf)
         if real_number("R", self.R, 1.0) > self.blocks.shape[1]:
             raise ValueError(f"R = {self.R} leaves no measurement for a block")
         for part in self.seed:
             whole_number("seed", part, 0)
+
+    @property
+    def _is_users(self) -> bool:
+        return callable(self.sensing) or isinstance(self.sensing, np.ndarray)
+
+    @cached_property
+    def _users_matrices(self) -> list[Samples]:
+        """They are kept, as a user's function need not give the same on every pass."""
+        if not callable(self.sensing):
+            return [self.sensing[t % len(self.sensing)] for t in range(len(self))]
+        rng, shape = (
+            np.random.default_rng((*self.seed, _MATRIX_SEED)),
+            (self.count, self.blocks.shape[1]),
+        )
+        name = f"the sensing function {getattr(self.sensing, '__name__', self.sensing)}"
+        try:
+            phis = [numeric_array("phi", self.sensing(rng, *shape)).copy() for _ in self.blocks]
+        except Exception as error:
+            raise ValueError(f"{name} failed with {type(error).__name__}: {error}") from error
+        if wrong := {phi.shape for phi in phis} - {shape}:
+            raise ValueError(f"{name} gave shape {wrong.pop()}, and not (M, N) = {shape}")
+        return [finite(f"the result of {name}", phi) for phi in phis]
 
     @property
     def count(self) -> int:
@@ -101,6 +135,9 @@ class Measurements:
     def _noise(self) -> Array:
         M, N = self.count, self.blocks.shape[1]
         x, gain = self.blocks - self.about_mean * self.blocks.mean(axis=(0, 1)), N / M
+        if self._is_users:
+            ys = np.array([phi @ block for phi, block in zip(self._users_matrices, x, strict=True)])
+            return np.sqrt(np.mean(np.abs(ys) ** 2, axis=(0, 1))) * 10 ** (-self.snr_db / 20)
         if self.sensing == "sparse":  # with no random signs, the gain depends on the signal
             phi = SENSING["sparse"](np.random.default_rng(self.seed), M, N)
             x = np.tensordot(phi, x, (1, 1))
@@ -132,11 +169,13 @@ class Measurements:
 
     def _clean(self) -> Iterator[tuple[Array, Samples]]:
         rng, phi = np.random.default_rng(self.seed), None
-        for block in self.blocks:
-            if phi is None or self.sensing not in _SAME_FOR_ALL_BLOCKS:
+        for t, block in enumerate(self.blocks):
+            if self._is_users:
+                phi = self._users_matrices[t]
+            elif phi is None or self.sensing not in _SAME_FOR_ALL_BLOCKS:
                 phi = (SENSING | MASKS)[self.sensing](rng, self.count, len(block))
             noise: Samples = rng.standard_normal((self.count, *block.shape[1:]))
-            if np.iscomplexobj(block):
+            if np.iscomplexobj(block) or np.iscomplexobj(phi):
                 noise = (noise + 1j * rng.standard_normal(noise.shape)) / np.sqrt(2)
             yield phi, phi @ block + self._noise * noise
 

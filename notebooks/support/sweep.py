@@ -3,10 +3,13 @@
 import argparse
 import hashlib
 import json
+import os
 import sys
 import tempfile
+from collections.abc import Sequence
 from concurrent.futures import Executor, as_completed
 from dataclasses import asdict, fields
+from functools import cache
 from importlib.metadata import version
 from itertools import product
 from pathlib import Path
@@ -24,16 +27,24 @@ from .faults import Faults
 from .notebook import check_names
 from .plots.comparisons import sweep_overview
 from .plots.style import use_style
-from .trials import Experiment
+from .trials import Experiment, files_of
+from .user_files import bundle, split
 
 Parameters = dict[str, Any]
 SYMBOLS = {"N": "block_length", "P": "window", "SNR": "snr_db", "lambda": "weight"}
 _QUIET = ["--IPKernelApp.log_level=CRITICAL"]  # or each kernel writes over the progress bar
-_NAMES = [field.name for field in fields(Experiment)]
+_NAMES = [field.name for field in fields(Experiment) if field.name != "files"]
+_RUN_BY_TRIALS = ("faults", "notebook", "sensing", "signals", "trials", "user_files", "variants")
+Bundles = dict[str, tuple[str, dict[str, bytes]]]  # a user's file: its own name, and its `bundle`
 
 
-def expand(grids: list[Parameters], overrides: Parameters) -> list[Parameters]:
-    """Every combination of each grid's lists, checked, with the defaults filled in."""
+def expand(
+    grids: list[Parameters], overrides: Parameters, folders: Sequence[Path] = (Path(),)
+) -> list[Parameters]:
+    """Every combination of each grid's lists, checked, with the defaults filled in.
+
+    A user's file is taken from the first of the `folders` that has it.
+    """
     jobs: list[Parameters] = []
     for grid in grids:
         check_names([*grid, *overrides], [*_NAMES, *SYMBOLS])
@@ -49,9 +60,14 @@ def expand(grids: list[Parameters], overrides: Parameters) -> list[Parameters]:
         for values in product(*axes.values()):
             given = dict(zip(axes, map(_number, values), strict=True))
             try:
-                job = asdict(Experiment(**given))
+                job = asdict(Experiment(**given, files=files_of(given, folders)))
             except ValueError as error:
                 raise ValueError(f"{error} (in the run with {given})") from error
+            for name in {"R", "block_length"} & given.keys():
+                if job[name] != given[name]:
+                    print(
+                        f"{job['sensing']} sets {name} to {job[name]:g}, in place of {given[name]}"
+                    )
             jobs += [job] * (job not in jobs)
     return jobs
 
@@ -65,11 +81,12 @@ def _number(value: Any) -> Any:
 
 
 def fingerprint(notebook: str) -> str:
-    """A digest of all that a result depends on besides its parameters."""
+    """A digest of all that a result depends on besides its parameters and the user's files."""
     library, support = Path(sparsestream.__file__).parent, Path(__file__).parent
     # A wheel has one of these folders inside the other, and a clone does not. Both must agree.
     sources = [path for path in sorted(library.rglob("*.py")) if support not in path.parents]
-    parts = [path.read_text("utf-8") for path in sources + sorted(support.rglob("*.py"))]
+    sources += [support / f"{name}.py" for name in _RUN_BY_TRIALS]
+    parts = [path.read_text("utf-8") for path in sources]
     parts += [
         "".join(c["source"]) for c in json.loads(notebook)["cells"] if c["cell_type"] == "code"
     ]
@@ -78,14 +95,39 @@ def fingerprint(notebook: str) -> str:
 
 
 def _is_idle(name: str, value: Any) -> bool:
-    """Whether a parameter turns no fault on. An older copy of the notebook does not have it."""
+    """Whether a later parameter is unused. An older copy of the notebook does not have it."""
+    if name == "files":
+        return not value
     return name in ("sensing", *Faults.__dataclass_fields__) and value == getattr(Experiment, name)
 
 
-def run_job(notebook: str, parameters: Parameters, code: str) -> tuple[str | None, str, str]:
+def _unpack(bundles: Bundles, folder: Path) -> dict[str, str]:
+    """Write a user's files into a worker's folder. Gives where each lies."""
+    files = {}
+    for number, (file, (own_name, contents)) in enumerate(bundles.items()):
+        for name, content in contents.items():
+            path = folder / str(number) / name
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(content)
+        files[file] = str(folder / str(number) / own_name)
+    return files
+
+
+def _name(job: Parameters, code: str, bundles: Bundles) -> str:
+    """That of a run's table. It changes with anything that the run depends on."""
+    digest = hashlib.sha256(json.dumps([job | {"files": None}, code]).encode())
+    for _, contents in bundles.values():
+        for content in contents.values():
+            digest.update(hashlib.sha256(content).digest())
+    return f"{Path(split(job['signal'])[0]).stem}-R{job['R']:g}-{digest.hexdigest()[:16]}.csv"
+
+
+def run_job(
+    notebook: str, parameters: Parameters, code: str, bundles: Bundles | None = None
+) -> tuple[str | None, str, str]:
     """Run one job: its table or None, the executed notebook, and the error if any.
 
-    All comes and goes as text, so a worker needs no folder in common with the caller.
+    All comes and goes by value, so a worker needs no folder in common with the caller.
     """
     if fingerprint(notebook) != code:
         return None, notebook, "this worker's code or packages differ from those of the sweep"
@@ -96,6 +138,7 @@ def run_job(notebook: str, parameters: Parameters, code: str) -> tuple[str | Non
         for path in (source, executed):
             path.write_text(notebook, "utf-8")
         try:
+            parameters = parameters | {"files": _unpack(bundles or {}, Path(folder))}
             given = {name: value for name, value in parameters.items() if not _is_idle(name, value)}
             given["result_path"] = str(result)
             papermill.execute_notebook(
@@ -115,14 +158,16 @@ def run_sweep(
     runs.mkdir(parents=True, exist_ok=True)
     for stale in (folder / "table.csv", *folder.glob("overview.*")):
         stale.unlink(missing_ok=True)
-    digests = [hashlib.sha256(json.dumps([job, code]).encode()).hexdigest()[:16] for job in jobs]
-    paths = [
-        runs / f"{job['signal']}-R{job['R']}-{d}.csv" for job, d in zip(jobs, digests, strict=True)
+    packed = cache(bundle)  # each file is read once, so that what runs is what was digested
+    bundles = [
+        {file: (Path(path).name, packed(Path(path))) for file, path in job["files"].items()}
+        for job in jobs
     ]
+    paths = [runs / _name(job, code, own) for job, own in zip(jobs, bundles, strict=True)]
     with interrupts_held():
         pending = {
-            executor.submit(run_job, text, job, code): path
-            for job, path in zip(jobs, paths, strict=True)
+            executor.submit(run_job, text, job, code, own): path
+            for job, own, path in zip(jobs, bundles, paths, strict=True)
             if not path.exists()
         }
     failures = []
@@ -151,6 +196,13 @@ def _read_grids(path: Path) -> list[Parameters]:
     return grids
 
 
+def _values(text: str) -> list[Any]:
+    """Commas or blanks part them, but a file's name may have blanks."""
+    parts = [part.strip() for part in text.split(",")]
+    words = [[part] if os.path.isfile(split(part)[0]) else part.split() for part in parts]
+    return [yaml.safe_load(word) for some in words for word in some]
+
+
 def main(arguments: list[str] | None = None) -> None:
     """What the Makefile's sweeps call."""
     parser = argparse.ArgumentParser(description=__doc__)
@@ -162,11 +214,8 @@ def main(arguments: list[str] | None = None) -> None:
     options = parser.parse_args(arguments)
     try:
         pairs = (item.partition("=") for item in options.overrides)
-        overrides = {
-            name: [yaml.safe_load(value) for value in values.replace(",", " ").split()]
-            for name, _, values in pairs
-        }
-        jobs = expand(_read_grids(options.grid), overrides)
+        overrides = {name: _values(text) for name, _, text in pairs}
+        jobs = expand(_read_grids(options.grid), overrides, [options.grid.parent, Path()])
         with open_executor(options.workers, options.dask) as executor:
             table = run_sweep(jobs, options.notebook, options.folder, executor)
     except (ValueError, RuntimeError, OSError, yaml.YAMLError) as error:

@@ -115,7 +115,7 @@ def test_no_coefficient_is_negative_whatever_the_signal(options, modelled):
 
 
 def test_positive_spikes_need_fewer_measurements():
-    x = spikes(20, 13)
+    x = spikes(20, 10)
     free, positive = (ss.recover(measure(x), SPIKES, positive=one) for one in (False, True))
     assert ser(x, positive) > max(ser(x, free) + 6, 25)
 

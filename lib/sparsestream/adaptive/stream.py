@@ -37,6 +37,18 @@ class AdaptiveStream(Watched):
         Whether to set corrupt measurements aside, and to take a constant off y.
     saturation : (low, high), optional
         The converter's rails, in y's units. A measurement at one means "at least this much".
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import sparsestream as ss
+    >>> rng, x = np.random.default_rng(0), np.cos(0.3 * np.arange(8 * 64))
+    >>> phis = rng.standard_normal((8, 32, 64))
+    >>> pairs = [(phi, phi @ block) for phi, block in zip(phis, x.reshape(8, 64))]
+    >>> stream = ss.AdaptiveStream(64, window=3)
+    >>> blocks = [stream.push(phi, y) for phi, y in pairs]
+    >>> np.allclose(blocks[-1], x[5 * 64 : 6 * 64], atol=0.05), stream.std.shape
+    (True, (64,))
     """
 
     _takes_complex_phi = True

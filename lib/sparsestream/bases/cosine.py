@@ -50,6 +50,12 @@ class BlockDCT(Basis):
     """The orthonormal DCT-II of each block of `block_length` samples.
 
     With a shape (height, width) in its place, a block is a picture flattened by rows.
+
+    Examples
+    --------
+    >>> import sparsestream as ss
+    >>> ss.BlockDCT((2, 2)).analyze([1, 1, 1, 1]).round(9) + 0
+    array([[2., 0., 0., 0.]])
     """
 
     _takes_pictures = True
@@ -84,6 +90,16 @@ class LOT(Basis):
 
     with its boundary at ``a = p N + overlap - 1/2``.
     So the window g starts with block p and has N + 2 overlap samples.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import sparsestream as ss
+    >>> basis, x = ss.LOT(64), np.cos(0.3 * np.arange(256))
+    >>> basis.analyze(x).shape  # one more block reaches into the signal
+    (5, 64)
+    >>> np.allclose(basis.synthesize(basis.analyze(x)), x)
+    True
     """
 
     def __init__(
@@ -129,6 +145,14 @@ class LOTPartition:
         Half the width of the transition at each inner boundary (eta_p): one fewer than
         `lengths`. The two at the ends of an interval add up to at most its length.
     taper : {"polynomial", "vorbis"}
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import sparsestream as ss
+    >>> partition, x = ss.LOTPartition([16, 32, 8], overlaps=[8, 4]), np.arange(56.0)
+    >>> np.allclose(partition.synthesize(partition.analyze(x)), x)
+    True
     """
 
     def __init__(

@@ -27,6 +27,7 @@ class Dictionary(Basis):
     --------
     Spikes, and pairs of equal samples:
 
+    >>> import sparsestream as ss
     >>> basis = ss.Dictionary([[1, 0, 1], [0, 1, 1]])
     >>> basis.synthesize([[5, 0, 0], [0, 0, 2]])
     array([5., 0., 2., 2.])

@@ -62,6 +62,12 @@ class BlockWavelet(_Wavelet):
         An orthogonal wavelet of PyWavelets. The paper's Daubechies-8 is "db4".
     levels : int, optional
         5, or fewer for a picture whose sides need it.
+
+    Examples
+    --------
+    >>> import sparsestream as ss
+    >>> ss.BlockWavelet(4, "haar", levels=2).analyze([1, 1, -1, -1]).round(9) + 0
+    array([[0., 2., 0., 0.]])
     """
 
     _takes_pictures = True
@@ -101,6 +107,13 @@ class LappedWavelet(_Wavelet):
 
     The parameters are those of `BlockWavelet`. The longest atoms run
     ``(2 ** levels - 1) * (taps - 2)`` samples past the end of their block.
+
+    Examples
+    --------
+    >>> import sparsestream as ss
+    >>> basis = ss.LappedWavelet(64, "db4", levels=3)
+    >>> basis.reach, basis.atoms().shape
+    (1, (128, 64))
     """
 
     def __init__(self, block_length: int, wavelet: str = "db4", levels: int | None = None) -> None:

@@ -61,7 +61,19 @@ def holds_measurements(path: FilePath) -> bool:
 
 
 def load_measurements(path: FilePath) -> Measurements:
-    """Read `phi` and `y` from a .npz or .mat file. docs/files.md gives the layouts."""
+    """Read `phi` and `y` from a .npz or .mat file. docs/files.md gives the layouts.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import numpy as np
+    >>> import sparsestream as ss
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     np.savez(f"{folder}/run.npz", phi=np.ones((4, 16)), y=np.ones((10, 4)))
+    ...     pairs = ss.load_measurements(f"{folder}/run.npz")
+    >>> len(pairs), pairs.width
+    (10, 16)
+    """
     with reading(path) as file:
         if file.suffix.lower() not in (".npz", ".mat"):
             raise ValueError("measurements must be in a .npz or .mat file")

@@ -36,6 +36,14 @@ class Signal:
         Where the rate came from, in words.
     names : list of str or None
         Those of the channels, if the file has any.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import sparsestream as ss
+    >>> signal = ss.Signal(np.zeros(500), rate=250.0)
+    >>> len(signal.samples) / signal.rate  # seconds
+    2.0
     """
 
     samples: Samples
@@ -85,6 +93,17 @@ def load_signal(
     Signal
         Sound is scaled to +-1, and other numbers are as stored. A file that cannot be read, or
         that needs a choice, raises a ValueError that gives the cause or lists the choices.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import numpy as np
+    >>> import sparsestream as ss
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     np.savez(f"{folder}/take.npz", x=[1, 2, 4], fs=100)
+    ...     signal = ss.load_signal(f"{folder}/take.npz")
+    >>> signal.samples, signal.rate
+    (array([1., 2., 4.]), 100.0)
     """
     given = None if rate is None else Rate(positive_number("rate", rate), "the rate given")
     restore_rows, frames = flag("restore_rows", restore_rows), flag("frames", frames)

@@ -33,6 +33,15 @@ def save_signal(
     like : Signal, optional
         The signal that these samples replace, which also has their rate. If it came from a table
         and `path` is text, that table is written as it was, but for the samples that differ.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import sparsestream as ss
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     ss.save_signal(f"{folder}/take.csv", [0.5, -1, 2])
+    ...     ss.load_signal(f"{folder}/take.csv").samples
+    array([ 0.5, -1. ,  2. ])
     """
     file, samples = Path(path).expanduser().resolve(), numeric_array("samples", samples)
     if like is not None:

@@ -40,6 +40,15 @@ def fill_gaps(samples: ArrayLike, bounds: Any = None, longest: int | None = None
     -------
     ndarray
         A copy with the same known samples. A gap of over 8,192 samples gets a straight line.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import sparsestream as ss
+    >>> x = np.cos(0.3 * np.arange(200))
+    >>> with_gap = np.where(np.arange(200) // 5 == 20, np.nan, x)
+    >>> np.allclose(ss.fill_gaps(with_gap), x, atol=0.01)
+    True
     """
     x = _checked(samples)
     longest = len(x) if longest is None else whole_number("longest", longest, 0)

@@ -61,6 +61,13 @@ def solve(
     -------
     Solution
         If `converged` is False, a `ConvergenceWarning` was given. No argument is modified.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import sparsestream as ss
+    >>> ss.solve(np.eye(3), [3, 0.5, -2], weights=1).x.round(9)  # a soft threshold
+    array([ 2.,  0., -1.])
     """
     choice("method", method, METHODS)
     positive = flag("positive", positive)

@@ -10,7 +10,16 @@ from .._lanes.primitives import LANES
 
 
 class ConvergenceWarning(UserWarning):
-    """A solver stopped before it reached its tolerance."""
+    """A solver stopped before it reached its tolerance.
+
+    Examples
+    --------
+    >>> import sparsestream as ss
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="error", category=ss.ConvergenceWarning):
+    ...     ss.solve([[1.0]], [3.0], 1.0).x.round(9)  # would raise, if it fell short
+    array([2.])
+    """
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +40,14 @@ class Solution:
     products : float
         Applications of A^T A. Each product with A or with A^T counts a half, whatever it is
         for. A homotopy step counts one, as in the paper, and so does a sweep of descent.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import sparsestream as ss
+    >>> solution = ss.solve(np.eye(3), [3, 0.5, -2], weights=1)
+    >>> solution.support, solution.converged
+    (array([0, 2]), True)
     """
 
     x: Array

@@ -40,6 +40,21 @@ class Dynamics:
         The error's N x N covariance in the signal's units, or a function that gives it from
         the predicted frame. It takes the place of `weight`, and needs a `noise_std` to be
         weighed against.
+
+    Attributes
+    ----------
+    F, weight, initial
+        Checked copies, to be read only. A large F that is mostly zeros is kept as a sparse matrix.
+
+    Examples
+    --------
+    Frames that move left by one sample:
+
+    >>> import numpy as np
+    >>> import sparsestream as ss
+    >>> dynamics = ss.Dynamics(np.roll(np.eye(4), 1, axis=1), initial=[0, 0, 1, 0])
+    >>> dynamics.F @ dynamics.initial
+    array([0., 1., 0., 0.])
     """
 
     def __init__(

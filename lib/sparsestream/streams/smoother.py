@@ -58,6 +58,14 @@ class KalmanSmoother(Estimator):
         The number of blocks solved together (P). At 1 this is the Kalman filter.
     noise_std : float, optional
         The standard deviation of the measurement noise. It matters only beside a covariance.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import sparsestream as ss
+    >>> smoother = ss.KalmanSmoother(ss.Dynamics(np.eye(2), weight=1, initial=[0, 5]), window=1)
+    >>> smoother.push([[1, 0]], [2]).round(6)  # halfway from the prediction to the measurement
+    array([1., 5.])
     """
 
     def __init__(self, dynamics: Dynamics, window: int = 3, noise_std: float | None = None) -> None:

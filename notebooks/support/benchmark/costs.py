@@ -43,7 +43,7 @@ def profile(signals: Iterable[str]) -> pd.DataFrame:
         experiment = Experiment(signal, R=4)
         data, profiler = experiment.measurements(), cProfile.Profile()
         experiment.run("auto")  # load the compiled code
-        profiler.runcall(experiment.estimator("auto", data)._run, list(data))
+        profiler.runcall(experiment.stream("auto", data)._run, list(data))
         entries = pstats.Stats(profiler).stats.items()  # type: ignore[attr-defined]
         spent = pd.DataFrame([(key[2], value[3]) for key, value in entries]).groupby(0)[1].max()
         shares = {
@@ -76,7 +76,7 @@ def same_phi(signals: Iterable[str], repeats: int) -> pd.DataFrame:
         experiment, runs = Experiment(signal, R=4), {}
         for sensing in ("sign", "fixed"):
             data = Measurements(experiment.measurements().blocks, 4, 35, (0,), sensing)
-            runs[sensing] = pushes(partial(experiment.estimator, "auto", data), list(data))
+            runs[sensing] = pushes(partial(experiment.stream, "auto", data), list(data))
         new, same = (times.mean() for times in in_turns(runs, repeats).values())
         rows[signal] = {"new (ms)": new, "same (ms)": same, "gain": new / same}
     return pd.DataFrame(rows).T

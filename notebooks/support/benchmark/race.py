@@ -20,11 +20,11 @@ from ..trials import Experiment
 from . import peers
 from .clock import in_turns, pushes, timed
 
-RECIPES = {"default": "auto", '"authors"': "homotopy"}  # and the variant that runs each
+RECIPES = {"default": "auto", '"authors"': "authors"}  # by their titles
 
 
 def window_problems(
-    experiment: Experiment, variant: str, blocks: Iterable[int]
+    experiment: Experiment, recipe: str, blocks: Iterable[int]
 ) -> list[peers.Problem]:
     """The dense problems, with their warm starts, that the pushes of some blocks solve first."""
     data, wanted, problems = experiment.measurements(), set(blocks), {}
@@ -39,7 +39,7 @@ def window_problems(
         minimise(channel, weights, *rest)
 
     with mock.patch.object(Channel, "_minimise", capture):
-        experiment.estimator(variant, data)._run(data)
+        experiment.stream(recipe, data)._run(data)
     return list(problems.values())
 
 
@@ -64,13 +64,13 @@ def _race(
 def windows(signals: Iterable[str], count: int, repeats: int) -> pd.DataFrame:
     """Our whole push against the peers' solves, on `count` evenly spaced windows at R = 4."""
     rows, blocks = {}, np.linspace(8, 124, count).astype(int)
-    for (recipe, variant), signal in product(RECIPES.items(), signals):
+    for (title, recipe), signal in product(RECIPES.items(), signals):
         experiment = Experiment(signal, R=4)
         data = experiment.measurements()
-        run = pushes(partial(experiment.estimator, variant, data), list(data))
-        problems = window_problems(experiment, variant, blocks)
-        print(f"Racing on {signal}, {recipe} recipe", flush=True)
-        rows[recipe, signal] = _race(partial(_picked, run, blocks), problems, repeats, 256)
+        run = pushes(partial(experiment.stream, recipe, data), list(data))
+        problems = window_problems(experiment, recipe, blocks)
+        print(f"Racing on {signal}, {title} recipe", flush=True)
+        rows[title, signal] = _race(partial(_picked, run, blocks), problems, repeats, 256)
     return pd.DataFrame(rows).T.rename_axis(["recipe", "signal"])
 
 

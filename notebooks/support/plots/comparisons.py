@@ -1,7 +1,8 @@
 """Methods against each other, from a sweep's table. Bars span the trials, from least to most."""
 
+import textwrap
 from collections.abc import Sequence
-from itertools import product
+from itertools import cycle, product
 from typing import Any
 
 import pandas as pd
@@ -32,6 +33,18 @@ _LOOKS = {
     "kalman+covariance": ("Kalman with covariance", RED, "D-."),
     "refine+covariance": ("refine with covariance", PINK, "v--"),
 }
+# For a user's variants, in turn. The lengths have no common factor, so 72 get a look of their own.
+_SPARE_COLOURS = (
+    "#8C564B",
+    "#9467BD",
+    "#7F7F00",
+    "#D62728",
+    "#17BECF",
+    "#004D40",
+    "#332288",
+    "#AA4499",
+)
+_SPARE_LINES = ("P-", "X--", "h-.", "<:", ">-", "p--", "d-.", "1:", "H-")
 _RIVALS = {
     "lot": (r"$\ell_1$, LOT", BLUE, "s"),
     "lapped_wavelet": (r"$\ell_1$, wavelets", PINK, "^"),
@@ -57,7 +70,20 @@ _AXES = {
     "trials": "trials",
     "nonzeros": "nonzero coefficients in each block",
 }
+_CAPTION_WIDTH = 135  # characters
 _QUANTITIES = {"ser_db": "SER (dB)", "products": "applications of $A^T A$", "seconds": "time (s)"}
+
+
+def _looks(variants: Sequence[str]) -> dict[str, tuple[str, str, str]]:
+    spare = zip(cycle(_SPARE_COLOURS), cycle(_SPARE_LINES))
+    return {name: _LOOKS.get(name) or (name, *next(spare)) for name in variants}
+
+
+def _caption(figure: Figure, text: str, table: pd.DataFrame, drawn: Sequence[str]) -> None:
+    """Some text, and the names of the table's variants that are not drawn."""
+    if others := [name for name in table.variant.unique() if name not in drawn]:
+        text += f" In the table, but not drawn here: {', '.join(others)}."
+    figure.supxlabel(textwrap.fill(text, _CAPTION_WIDTH), size=7)
 
 
 def _curves(
@@ -76,8 +102,8 @@ def _curves(
         .reset_index()
         .sort_values(along, kind="stable")
     )
-    for variant in variants:
-        rows, (label, colour, line) = numbers[numbers.variant == variant], _LOOKS[variant]
+    for variant, (label, colour, line) in _looks(variants).items():
+        rows = numbers[(numbers.variant == variant) & numbers["mean"].notna()]
         if len(rows):
             bars = (rows["mean"] - rows["min"]).clip(0), (rows["max"] - rows["mean"]).clip(0)
             ax.errorbar(
@@ -96,33 +122,40 @@ def _legend(figure: Figure) -> None:
             label: handle for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)
         }
     columns = len(entries) if len(entries) <= 4 else 3
-    figure.legend(list(entries.values()), list(entries), loc="outside upper center", ncols=columns)
+    if entries:
+        figure.legend(
+            list(entries.values()), list(entries), loc="outside upper center", ncols=columns
+        )
 
 
 def solver_comparison(table: pd.DataFrame, signal: str) -> Plate:
-    """Part (b) of Figs. 4 to 7: SER, products and time against R."""
-    table = table[table.signal == signal]
+    """Part (b) of Figs. 4 to 7: SER, products and time against R.
+
+    It has all of a table's variants, but for those that only repeat one under the "paper" recipe.
+    """
+    table = table[table.signal.str.lower() == signal.lower()]
     figure, axes = panels(1, 3, 2.9)
-    everything = ["homotopy", "sparsa", "yall1", "kalman", "dct", "dwt"]
-    numbers = []
+    present = list(table.variant.unique())
+    repeats = [f"{name}+paper" for name in present] + ["paper"] * ("homotopy" in present)
+    drawn, numbers = [name for name in present if name not in repeats], []
     for ax, quantity in zip(axes, _QUANTITIES, strict=True):
-        variants = [v for v in everything if (v, quantity) != ("kalman", "products")]
-        numbers.append(_curves(ax, table, variants, quantity))
-        if quantity != "ser_db":
+        numbers.append(_curves(ax, table, drawn, quantity).dropna(subset="mean"))
+        if quantity != "ser_db" and len(numbers[-1]):
             ax.set_yscale("log")
             ax.yaxis.set(major_locator=LogLocator(subs=(1, 3)), minor_formatter=NullFormatter())
             ax.yaxis.set_major_formatter("{x:,g}")
-    axes[0].set_title(signal)
+    axes[0].set_title(signal if present else f"The table has no {signal}")
     axes[1].set_title("Whole stream")
     axes[2].set_title("Whole stream, one thread")
     _legend(figure)
     recipe = "/".join(table[table.variant == "homotopy"].recipe.unique())
-    figure.supxlabel(
-        f"Bars span {table.trial.nunique()} trials of the {recipe!r} recipe. DCT and DWT use the "
-        "homotopy. All three solvers are compiled; Kalman calls LAPACK.\nEvery product with $A$ or "
-        "$A^T$ counts a half, whatever it is for, and a homotopy step counts one.",
-        size=7,
+    text = (
+        f"Bars span {table.trial.nunique()} trials{recipe and f' of the {recipe!r} recipe'}. DCT "
+        "and DWT use the homotopy. All three solvers are compiled; Kalman calls LAPACK. Every "
+        "product with $A$ or $A^T$ counts a half, whatever it is for, and a homotopy step counts "
+        "one. Only those solvers count products."
     )
+    _caption(figure, text, table, drawn)
     return Plate(figure, pd.concat(numbers))
 
 
@@ -145,7 +178,8 @@ def ser_comparison(
     for ax in axes.flat[len(signals) :]:
         ax.remove()
     _legend(figure)
-    figure.supxlabel(f"Bars span {table.trial.nunique()} trials.", size=7)
+    shown = table[table.signal.isin(signals)]
+    _caption(figure, f"Bars span {table.trial.nunique()} trials.", shown, variants)
     return Plate(figure, pd.concat(numbers))
 
 
