@@ -121,11 +121,13 @@ def _legend(figure: Figure) -> None:
         entries |= {
             label: handle for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)
         }
-    columns = len(entries) if len(entries) <= 4 else 3
-    if entries:
-        figure.legend(
+    for columns in range(len(entries) if len(entries) <= 4 else 3, 0, -1):
+        legend = figure.legend(
             list(entries.values()), list(entries), loc="outside upper center", ncols=columns
         )
+        if columns == 1 or legend.get_window_extent().width < figure.bbox.width:
+            break
+        legend.remove()  # a user's names may be long
 
 
 def solver_comparison(table: pd.DataFrame, signal: str) -> Plate:
@@ -149,9 +151,10 @@ def solver_comparison(table: pd.DataFrame, signal: str) -> Plate:
     axes[2].set_title("Whole stream, one thread")
     _legend(figure)
     recipe = "/".join(table[table.variant == "homotopy"].recipe.unique())
+    recipe = recipe and f"Recipe, unless named: {recipe}. "
     text = (
-        f"Bars span {table.trial.nunique()} trials{recipe and f' of the {recipe!r} recipe'}. DCT "
-        "and DWT use the homotopy. All three solvers are compiled; Kalman calls LAPACK. Every "
+        f"Bars span {table.trial.nunique()} trials. {recipe}"
+        "DCT and DWT use the homotopy. All three solvers are compiled; Kalman calls LAPACK. Every "
         "product with $A$ or $A^T$ counts a half, whatever it is for, and a homotopy step counts "
         "one. Only those solvers count products."
     )
