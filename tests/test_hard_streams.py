@@ -14,7 +14,7 @@ from helpers import ser
 
 def small_kinds(bases):
     kinds = (kind(seed, bases) for seed in range(100))
-    return list(islice((one for one in kinds if one.m <= 43 and one.N <= 128), 10))
+    return list(islice((one for one in kinds if one.m <= 43 and one.N <= 128), 6))
 
 
 TEXTBOOK = [

@@ -16,7 +16,6 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-import papermill
 import yaml
 from tqdm import tqdm
 
@@ -129,6 +128,8 @@ def run_job(
 
     All comes and goes by value, so a worker needs no folder in common with the caller.
     """
+    import papermill  # it takes seconds, and only workers need it
+
     if fingerprint(notebook) != code:
         return None, notebook, "this worker's code or packages differ from those of the sweep"
     with tempfile.TemporaryDirectory() as folder:
