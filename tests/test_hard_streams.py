@@ -12,9 +12,9 @@ from hard_streams import MOST_BEHIND, MOST_BEHIND_AUTHORS, Kind, kind, leads, me
 from helpers import ser
 
 
-def small_kinds(bases):
+def small_kinds(bases, count):
     kinds = (kind(seed, bases) for seed in range(100))
-    return list(islice((one for one in kinds if one.m <= 43 and one.N <= 128), 6))
+    return list(islice((one for one in kinds if one.m <= 43 and one.N <= 128), count))
 
 
 TEXTBOOK = [
@@ -29,7 +29,7 @@ TEXTBOOK = [
 
 
 @pytest.mark.parametrize(
-    "one", small_kinds(hard_streams.BASES) + small_kinds(hard_streams.DICTIONARIES)
+    "one", small_kinds(hard_streams.BASES, 10) + small_kinds(hard_streams.DICTIONARIES, 6)
 )
 def test_no_default_falls_behind(one):
     found = leads(one)
