@@ -315,3 +315,15 @@ def test_an_offset_costs_little(name, offset):
     x = tones(20)
     plain = ser(x, run(MAKERS[name](), measure(x)))
     assert ser(x, run(MAKERS[name](), measure(x + offset)) - offset) > plain - 1 > 25
+
+
+def test_a_callback_that_fills_gaps_leaves_the_limit_on_threads():
+    def rule(window):
+        ss.fill_gaps([1, 2, np.nan, 4])
+        seen.append(blas_threads())
+        return 0.1
+
+    seen = []
+    with threadpool_limits(2):
+        ss.Stream(ss.Dictionary(np.eye(8)), 1, recipe=rule).push(np.eye(8), np.arange(8))
+        assert set.union(*seen) == {1} and blas_threads() == {2}

@@ -34,6 +34,9 @@ def _new_limit() -> AbstractContextManager[Any]:
 @contextmanager
 def one_thread() -> Iterator[None]:
     user = threading.get_ident()
+    if user in _USERS:  # a callback within a push, which lifts the limit itself
+        yield
+        return
     try:
         _join(user)
         yield
