@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.linalg
 import scipy.signal
@@ -152,6 +153,7 @@ def test_clipped_peaks_rise_above_the_known_samples(offset):
     assert np.abs(filled - x).max() < 5 < np.abs(x).max() - 80
 
 
+@pytest.mark.filterwarnings("ignore:.*outside the bounds")
 def test_bounds_longest_and_none():
     x = np.sin(0.2 * T[:400])
     x[[*range(4, 12), *range(200, 230)]] = np.nan
@@ -195,3 +197,53 @@ def test_channels_along_the_first_axis_get_a_warning():
 def test_bad_input_names_the_cause(samples, cause):
     with pytest.raises(ValueError, match=cause):
         ss.fill_gaps(samples)
+
+
+WAVE = np.where(np.arange(300) // 3 == 33, np.nan, np.sin(np.arange(300) / 5))
+
+
+def test_bounds_that_many_known_samples_lie_outside_get_a_warning(recwarn):
+    ss.fill_gaps(WAVE, bounds=(-1, 0.999))
+    assert not recwarn
+    with pytest.warns(UserWarning, match="297 of the 297 .* channel 1 lie outside"):
+        ss.fill_gaps(np.c_[50 + WAVE, 1010 + WAVE], bounds=(0, 100))
+
+
+def test_progress_counts_each_missing_sample_once():
+    x, done = np.tile(WAVE, 30), []
+    x[4000:4100] = np.nan
+    ss.fill_gaps(np.c_[x, 1j * x], longest=50, progress=done.append)
+    assert len(done) > 4 and sum(done) == 2 * np.isnan(x).sum()
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_table_comes_back_with_its_index_and_its_other_columns():
+    counts = pd.array(np.round(10 * WAVE), "Int64")
+    columns = {"u": WAVE, "site": "A", "n": counts, "f": np.float32(WAVE), "id": 2**60 + 1}
+    table = pd.DataFrame(columns, pd.date_range("2001", periods=300, freq="MS", tz="UTC").tolist())
+    table = table.assign(ok=True, when=table.index.where(~np.isnan(WAVE)))
+    before, filled = table.copy(), ss.fill_gaps(table)
+    pd.testing.assert_frame_equal(table, before)
+    gapped = ["u", "n", "f"]
+    pd.testing.assert_frame_equal(filled.drop(columns=gapped), table.drop(columns=gapped))
+    assert filled[gapped].dtypes.tolist() == ["float64", "Float64", "float32"]
+    assert (
+        filled.notna()[gapped].all(axis=None) and filled.u.tolist() == ss.fill_gaps(WAVE).tolist()
+    )
+    pd.testing.assert_series_equal(ss.fill_gaps(table.u), filled.u)
+    pd.testing.assert_series_equal(ss.fill_gaps(pd.Series(WAVE)), pd.Series(ss.fill_gaps(WAVE)))
+
+
+def test_an_empty_column_is_named_and_text_is_refused():
+    with pytest.warns(UserWarning, match="'w' has no samples"):
+        assert ss.fill_gaps(pd.DataFrame({"u": WAVE, "w": np.nan})).u.notna().all()
+    with pytest.raises(ValueError, match="must hold numbers"):
+        ss.fill_gaps(pd.Series(["1", None, "M"]))
+
+
+@pytest.mark.parametrize("hours", [[0, 1, 2, 4, 5, 6], [0, 1, 2, 0, 1, 2], [0, 1, 1, 2, 3, 4]])
+def test_an_uneven_index_gets_a_warning(hours):
+    times = pd.to_datetime(hours, unit="h")
+    for index in (times, times.to_period("h"), times - times[0], np.divide(hours, 4)):
+        with pytest.warns(UserWarning, match="uneven"):
+            ss.fill_gaps(pd.Series([0, 1, 2, np.nan, 4, 5], index))

@@ -1,5 +1,6 @@
 """A floor, a ceiling or a steady rise: what the user gives, or the known samples make evident."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -12,16 +13,17 @@ _FEWEST_ON_LIMIT, _NEXT_VALUES = 3, 5
 # Gaps are clipped peaks if most of their fills pass the known range: in several gaps, and far more
 # often than the known samples reach its ends.
 _FEWEST_PEAKS, _FAR_MORE = 3, 4.0
+_MANY_OUTSIDE = 0.05  # of the known samples; noise may take fewer past a true bound
 _FEWEST_RISES = 8  # a rise is steady after so many steps, if a gap would hold under...
 _RESETS = 0.05  # ...this many falls, at the rate of the known ones
 
 
-def checked_bounds(bounds: Any, columns: Samples) -> Array:
+def checked_bounds(bounds: Any, channels: list[Samples], names: Any) -> Array:
     """The low and the high bound of each channel, as rows. NaN stands for the evident one."""
-    limits = np.full((columns.shape[1], 2), np.nan)
+    limits = np.full((len(channels), 2), np.nan)
     if bounds is None:
         return limits
-    if np.iscomplexobj(columns):
+    if any(map(np.iscomplexobj, channels)):
         raise ValueError("bounds need real samples")
     try:
         low, high = bounds
@@ -32,6 +34,14 @@ def checked_bounds(bounds: Any, columns: Samples) -> Array:
         ) from None
     if (limits[:, 0] > limits[:, 1]).any() or (limits == [np.inf, -np.inf]).any():
         raise ValueError(f"bounds must have low <= high, not {bounds!r}")
+    for x, name, (low, high) in zip(channels, names, limits, strict=True):
+        outside, known = np.sum((x < low) | (x > high)), np.sum(~np.isnan(x))
+        if outside > _MANY_OUTSIDE * known and known < len(x):
+            warnings.warn(
+                f"{outside:,} of the {known:,} known samples of channel {name!r} lie outside the "
+                f"bounds {bounds!r}, but its fills keep to them",
+                stacklevel=4,
+            )
     return limits
 
 
