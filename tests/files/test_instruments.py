@@ -23,15 +23,6 @@ def rows(pattern, step=1, start=0):
     return "".join(pattern.format(t=start + i * step, v=v, i=i) + "\n" for i, v in enumerate(V))
 
 
-@pytest.fixture
-def load(tmp_path):
-    def load(content, name="take.csv", **options):
-        (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
-        return ss.load_signal(tmp_path / name, **options)
-
-    return load
-
-
 SCOPE_SETTINGS = ["Record Length,5", "Sample Interval,0.002", "Source,CH2", ",", ","]
 RATES = {
     "unit in words": ("Time (microseconds),u\n" + rows("{t},{v}", 128), 7812.5),

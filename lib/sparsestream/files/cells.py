@@ -1,60 +1,77 @@
-"""Text as people and spreadsheets save it: its encoding, its delimiter and its cells."""
+"""Text as people and spreadsheets save it: its encoding, its delimiter and its cells.
 
-import csv
+A file is read from a plain copy of its text, in which each character keeps its place. So a cell's
+place in the copy is its place in the file, and a writer can replace just that.
+"""
+
 import math
 import re
 import unicodedata
+from collections.abc import Callable
+from functools import cache
+from typing import Any
 
 import numpy as np
 
 from .reading import warn
 
 NO_DELIMITER = "\x1f"  # for a file of one column
+WRAPPING = " \t\"'[]"  # what may stand around a time
 
-_MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "<na>", "null", "none", "?", "."}
+_MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "<na>", "null", "none", "."}
 _MISSING |= {"-", "--", "---", "\u2013", "\u2014"}
 _NUMBER = re.compile(r"[-+]?((\d[\d.,' ]*|[.,]\d+)(e[-+]?\d+)?|inf(inity)?)", re.IGNORECASE)
-_STAMP = re.compile(r"\d+[-/:]\d|\d+\.\d+\.\d{4}|\w{3,9} \d+,? \d{4}|\d+[- ]\w{3,9}[- ]\d")
-_SNIFFED = 400  # bytes
-_CONTROLS = [chr(code) for code in range(9)]
+_MONTH = r"(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)\w*[- ]\d{4}$"
+_STAMP = re.compile(
+    r"\d+[-/:]\d|\d+\.\d+\.(\d\d){1,2}\b|\w{3,9} \d+,? \d{4}|\d+[- ]\w{3,9}[- ]\d|" + _MONTH
+)
+_QUOTED = r'"[^"]*+(?:""[^"]*+)*+"'
+_SNIFFED = 400  # bytes or characters
+_LOOKALIKES = {"\ufeff": " ", "\x1a": " ", "\u2212": "-"}  # a byte-order mark; DOS's end of file
 
 
-def encoding_of(raw: bytes) -> str:
-    """Go by the byte-order mark, or else by where the zero bytes are."""
-    for encoding in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be"):
-        if raw.startswith("\ufeff".encode(encoding)):
-            return encoding
-    head = raw[:_SNIFFED]
-    if head.count(0) > len(head) / 4:
-        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    return "utf-8"
+def decode(raw: bytes) -> tuple[str, str]:
+    """The text, and its encoding. If it is not Unicode, any code page will do for the digits."""
+    head, wide = raw[:_SNIFFED], ["utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be"]
+    encoding = next((one for one in wide if raw.startswith("\ufeff".encode(one))), "utf-8")
+    if encoding == "utf-8" and head.count(0) > len(head) / 4:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    text = raw.decode(encoding, "replace")
+    is_noise = encoding != "utf-8" and len(text.encode("ascii", "ignore")) < len(text) / 4
+    if is_noise or any(chr(control) in text for control in range(9)):
+        raise ValueError("it holds binary data, not text; read it with numpy.fromfile")
+    if "\ufffd" not in text or text.encode(encoding) == raw:
+        return text, encoding
+    if encoding != "utf-8":
+        raise ValueError(f"it is cut off, or is not the {encoding} text it seems")
+    return raw.decode("cp1252", "surrogateescape"), "cp1252"
 
 
-def decode(raw: bytes) -> str:
-    """If it is not Unicode, any code page will do: digits are the same in all."""
-    encoding = encoding_of(raw)
-    try:
-        text = raw.decode(encoding)
-    except UnicodeDecodeError:
-        if encoding != "utf-8":
-            raise ValueError(f"it is cut off, or is not the {encoding} text it seems") from None
-        text = raw.decode("cp1252", errors="replace")
-    if any(control in text for control in _CONTROLS):
-        raise ValueError("it holds binary data, not text")
-    if not text.isascii():
-        text = unicodedata.normalize("NFKC", text.replace("\ufeff", "")).replace("\u2212", "-")
-    return (
-        text.replace("\x1a", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    )
+def plain(text: str) -> str:
+    """A copy of the same length, with ordinary characters and line ends."""
+    for odd in {"\x1a", *(() if text.isascii() else re.findall(r"[^\0-\x7f]", text))}:
+        usual = _LOOKALIKES.get(odd) or unicodedata.normalize("NFKC", odd)
+        if len(usual) == 1:
+            text = text.replace(odd, usual.encode(errors="replace").decode())
+    return text.replace("\r\r\n", "  \n").replace("\r\n", " \n").replace("\r", "\n")
+
+
+def one_line_to_a_row(text: str, delimiter: str) -> str:
+    """With a blank for each line break within a quoted cell."""
+    edge = r"\s" if delimiter == " " else rf"\n{re.escape(delimiter)}"
+    cell = rf"(?<![^{edge}]) *+{_QUOTED}(?= *(?![^{edge}]))"
+    return re.sub(cell, lambda found: found[0].replace("\n", " "), text) if '"' in text else text
 
 
 def find_delimiter(lines: list[str], decimal: str | None) -> str:
     """The character between cells, judged from the lines of numbers; a space means any blanks."""
-    bare = [
-        re.sub(r'"[^"]*"', "0", line[:999]).strip(" ") for line in lines if re.search(r"\d", line)
+    short = [
+        re.sub(rf"{_QUOTED}|\?+", "0", one[:999]).strip(" ")
+        for one in lines
+        if re.search(r"\d", one)
     ]
-    plain = [line for line in bare if re.fullmatch(r"[-+\d.,;|\seEnNaA]*", line)]
-    sample = plain if 2 * len(plain) >= len(bare) else bare
+    numeric = [line for line in short if re.fullmatch(r"[-+\d.,;|\seEnNaA]*", line)]
+    sample = numeric if 2 * len(numeric) >= len(short) else short
 
     def usual(pattern: str) -> bool:
         return 2 * sum(bool(re.search(pattern, line)) for line in sample) > len(sample)
@@ -92,24 +109,30 @@ def _commas_are_decimal(lines: list[str]) -> bool:
     return True
 
 
-def split(line: str, delimiter: str) -> list[str]:
-    """A line's cells, without their blanks and their single or double quotes."""
+@cache
+def cell_pattern(delimiter: str) -> re.Pattern[str]:
+    """Matches each cell of a line. Its group is the cell, with its quotes but not its blanks."""
     if delimiter == " ":
-        line = " ".join(line.split())
-    if '"' not in line and "'" not in line:
-        return [cell.strip() for cell in line.split(delimiter)]
-    quote = '"' if '"' in line else "'"
-    try:
-        cells = next(
-            csv.reader([line], delimiter=delimiter, quotechar=quote, skipinitialspace=True)
-        )
-    except csv.Error as error:
-        raise ValueError(f"a line cannot be split into cells ({error})") from None
-    return [cell.strip().strip("'[]" if cell[:2] == "'[" else "'") for cell in cells]
+        return re.compile(rf"({_QUOTED}\S*|'[^']*'(?!\S)|\S+)")
+    mark = re.escape(delimiter)
+    blanks = rf"[^\S{mark}]*+"
+    end = rf"(?={blanks}(?:{mark}|$))"
+    return re.compile(rf"(?:^|{mark}){blanks}((?:{_QUOTED}|'[^']*'{end})?[^{mark}]*?){end}")
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    return [bare(cell) for cell in cell_pattern(delimiter).findall(line)]
+
+
+def bare(cell: str) -> str:
+    """A cell without its double or single quotes."""
+    if cell[:1] == '"' == cell[-1]:
+        cell = cell[1:-1].replace('""', '"').strip()
+    return cell.strip("'[]" if cell[:2] == "'[" else "'")
 
 
 def kind_of(cell: str) -> str:
-    if cell.lower() in _MISSING:
+    if cell.lower().strip("?") in _MISSING:
         return "empty"
     if _STAMP.match(cell.lstrip("[")):
         return "stamp"
@@ -129,14 +152,33 @@ def find_decimal_mark(cells: list[str], delimiter: str) -> str:
 
 def number(cell: str, mark: str) -> float:
     """A cell's value under a decimal mark, with any grouping of thousands; NaN if missing."""
-    if cell.lower() in _MISSING:
+    if cell.lower().strip("?") in _MISSING:
         return math.nan
     group = "[,' ]" if mark == "." else "[.' ]"
-    plain = cell
+    digits = cell
     if re.search(group, cell):
         grouped = re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}({group}\d{{3}})+([{mark}]\d*)?", cell)
-        plain = re.sub(group, "", cell) if grouped else "?"
+        digits = re.sub(group, "", cell) if grouped else "?"
     try:
-        return float(plain.replace(mark, ".").replace("_", "?"))
+        return float(digits.replace(mark, ".").replace("_", "?"))
     except ValueError:
         raise ValueError(f"{cell[:40]!r} is not a number") from None
+
+
+def written_like(cells: list[str], mark: str, is_fill: bool = False) -> Callable[[float], str]:
+    """A way to write numbers with the decimals of some cells; or with no cells, exactly.
+
+    A fill gets one more than three in four of them have, or two if it is then exact.
+    """
+    counts = sorted(len(re.findall(rf"(?<=[{mark}])\d*|$", cell)[0]) for cell in cells) or [0]
+    most = counts[3 * len(counts) // 4] + 1 if is_fill else counts[-1]
+    has_exponents = 2 * "".join(cells).lower().count("e") > len(cells)
+    form: Any = np.format_float_scientific if has_exponents else np.format_float_positional
+
+    def write(value: float) -> str:
+        digits = most + (is_fill and float(form(value, most + 1)) == value)
+        rounded = float(form(value, digits))
+        text = form(rounded, digits, min_digits=counts[0]) if cells else repr(float(value))
+        return re.sub(r"\.(?!\d)|^-(?=[0.]*$)", "", text).replace(".", mark).replace("nan", "NaN")
+
+    return write

@@ -6,7 +6,7 @@ import re
 import numpy as np
 
 from .._checks import Array, Indices, Samples
-from .reading import Rate, warn
+from .reading import TRY_PANDAS, Rate, warn
 from .units import agreed, may_be_temperature, names_time, time_unit, words
 
 _COUNT = re.compile(
@@ -14,6 +14,9 @@ _COUNT = re.compile(
 )
 _EPOCH = (6e8, 4.2e9)  # seconds since 1970, from 1989 to 2103
 _SERIAL = (32_000, 60_000)  # days since 1900, from 1987 to 2064
+# The ends of HH.MM, HHMM, YYYYMMDD, YYYYDDD and the like: their base, and what they stay under.
+_DIGITS = [(1, 0.6), (100, 60), (1000, 367), (1e4, 6e3), (1e6, 6e5)]
+_FEWEST_ODD = 4  # as the minutes 60, 70, 80 and 90; fewer can be lost by chance
 _MOST_RESTORED = 100  # rows for each one that is there; beyond that the clock was reset
 
 
@@ -43,6 +46,8 @@ def timing(
 ) -> tuple[Rate | None, Indices | None]:
     """The rate that a file's clocks and header give, and each row's place if some are put back."""
     if not clocks:
+        if restore:
+            warn(f"no rows were restored, as no column is known to hold times; {TRY_PANDAS}")
         return stated, None
     # The best clock has a known unit, and the finest steps.
     units = {name: _unit(name, times) for name, times in clocks.items()}
@@ -50,12 +55,15 @@ def timing(
     times, unit, ticks = clocks[name], units[name], _ticks(clocks[name])
     where = f"the times in {name!r}" if name else "the times in the first column"
     lost = 0 if ticks is None else int(ticks[-1]) + 1 - len(times)
-    if ticks is None or (lost and not restore):
+    if ticks is None or (lost and not (time_unit(name) or 0) > 0 and _carries(times, ticks)):
+        cause = _cause(times, unit) if ticks is None else ", as digits such as HHMM would be"
+        advice = TRY_PANDAS if restore else "resample, or pass rate= to take the samples as even"
+        outcome = "no rows were restored" if restore else "they give no rate"
+        warn(f"{where} are uneven{cause}, so {outcome}; {advice}")
+        return stated, None
+    if lost and not restore:
         advice = f"pass restore_rows=True to put back {lost:,} lost rows as missing samples"
-        warn(
-            f"{where} are uneven{'' if stated else ', so there is no rate'}; "
-            + (advice if lost else "resample, or pass rate= to take the samples as even")
-        )
+        warn(f"{where} are uneven{'' if stated else ', so there is no rate'}; {advice}")
         return stated, None
     places, per_unit = ticks if lost else None, _frequency(times, ticks, 1.0)
     whole = math.isclose(1 / per_unit, round(1 / per_unit))
@@ -73,6 +81,33 @@ def timing(
         return stated, places
     own = Rate(_frequency(times, ticks, unit), where)
     return agreed([stated, own] if stated else [own]), places
+
+
+def _cause(times: Array, unit: float | None) -> str:
+    """Why times are uneven, if they do not all rise."""
+    rows = np.flatnonzero(np.isfinite(times))
+    steps = times[rows[1:]] / 2 - times[rows[:-1]] / 2  # halves, which cannot overflow
+    if np.all(steps > 0):
+        return ""
+    if np.sum(steps < 0) > np.sum(steps > 0):
+        return ", as they run backwards"
+    if np.mean(steps == 0) > 0.25:
+        return ", as they repeat, like rounded times or those of several stations"
+    first, usual = np.argmax(steps <= 0), np.median(steps)
+    if unit and abs(usual - steps[first] - 1800 / unit) < usual / 2:
+        return f", as they repeat an hour at row {rows[first + 1]}, like a clock that is put back"
+    again = "start again, like those of another station," if steps[first] else "repeat"
+    return f", as they {again} at row {rows[first + 1]}"
+
+
+def _carries(times: Array, ticks: Indices) -> bool:
+    """Whether the rows that seem lost would have digits that no clock or calendar shows."""
+    known = np.isfinite(times)
+    whole = np.interp(np.arange(ticks[-1]), ticks[known], times[known]).round(6)
+    odd = [
+        np.sum(whole % base >= most) for base, most in _DIGITS if all(times[known] % base < most)
+    ]
+    return int(max(odd, default=0)) >= _FEWEST_ODD and float(whole[-1]) < 2**53
 
 
 def _distinct(times: Array) -> int:
@@ -110,7 +145,7 @@ def _ticks(times: Array) -> Indices | None:
     known, steps = times[rows], np.diff(times[rows]) / np.diff(rows)
     ticks = np.arange(len(times))
     # Rounded times have unequal steps too, but a few rows cannot show that they keep to a grid.
-    if _jitter(known, rows) < 0.4 and (len(rows) > 20 or steps.max() < 1.75 * steps.min()):
+    if keeps_to(times, ticks) and (len(rows) > 20 or steps.max() < 1.75 * steps.min()):
         return ticks
     usual = np.quantile(steps, 0.25, method="lower")
     if not usual > 0 or steps.mean() > _MOST_RESTORED * usual:
@@ -119,6 +154,12 @@ def _ticks(times: Array) -> Indices | None:
     lost[rows[1:]] = np.round(np.diff(known) / steps[steps < 1.6 * usual].mean()) - np.diff(rows)
     ticks += lost.cumsum()
     return ticks if lost.min() == 0 and _jitter(known, ticks[rows]) < 0.3 else None
+
+
+def keeps_to(times: Array, places: Indices) -> bool:
+    """Whether a clock is even, with its rows at these places."""
+    known = np.isfinite(times)
+    return rises(times) and _jitter(times[known], places[known]) < 0.4
 
 
 def _jitter(times: Array, ticks: Indices) -> float:

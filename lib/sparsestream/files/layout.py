@@ -1,14 +1,16 @@
 """How a text table is laid out, judged from its first lines."""
 
+import math
 import re
+import unicodedata
 from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
 
-from .cells import find_decimal_mark, find_delimiter, kind_of, number, split
+from .cells import find_decimal_mark, kind_of, number, split
 from .reading import Rate, warn
-from .units import is_unit, stated_rate
+from .units import is_unit, names_time, stated_rate
 
 COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A)|%|//)\s*")  # but not a spreadsheet's error value
 _GARBLED = re.compile(r"#[A-Z/0]+[!?]|\(?[-+]?\d*[.,]\d+\S?\d*")  # #DIV/0!, (0.5), 0.5x
@@ -32,11 +34,18 @@ class Layout:
 
 
 def find_layout(
-    lines: list[str], later: list[str], decimal: str | None, header: bool | None
+    lines: list[str],
+    masked: list[str],
+    later: list[str],
+    delimiter: str,
+    decimal: str | None,
+    header: bool | None,
 ) -> Layout:
-    """The layout of a table that starts with `lines`. Some `later` ones show its punctuation."""
-    delimiter = find_delimiter([line for _, line in content(lines + later)], decimal)
-    rows = [(n, split(line, delimiter)) for n, line in content(lines)]
+    """The layout of a table that starts with `lines`. Some `later` ones show its decimal mark.
+
+    `masked` are the same lines, with question marks for the user's words for a missing sample.
+    """
+    rows = [(n, split(line, delimiter)) for n, line in content(masked)]
     rows = rows[_after_small_table(rows) :]
     beside = _take_settings(rows)
     numeric = [cells for _, cells in rows if "number" in map(kind_of, cells)]
@@ -63,7 +72,8 @@ def find_layout(
         split(COMMENT.sub("", line, 1) if COMMENT.match(line) else line, delimiter)
         for line in titles
     ]
-    names = _names(above[-3:], kinds, rows[first][1])
+    uncommented = [cells for line, cells in zip(titles, above, strict=True) if content([line])]
+    names = _names(above, kinds, rows[first][1]) or _names(uncommented, kinds, rows[first][1])
     # A setting is a line of prose, a name and its value in two cells, or a name above its value.
     notes = [
         "\t".join(cells) if cells and not re.search(r"\d", cells[0]) else line
@@ -74,10 +84,10 @@ def find_layout(
     return Layout(delimiter, mark, rows[first][0], kinds, names, rate)
 
 
-def content(lines: list[str], first: int = 1) -> list[tuple[int, str]]:
-    """The lines that are neither blank nor comments, with their numbers."""
-    numbered = enumerate(lines, first)
-    return [(n, line) for n, line in numbered if line.strip() and not COMMENT.match(line)]
+def content(lines: list[str], first: int = 1, tabs: float = math.inf) -> list[tuple[int, str]]:
+    """The lines that are neither comments nor blank, with their numbers. So many tabs are a row."""
+    kept = ((n, line) for n, line in enumerate(lines, first) if not COMMENT.match(line))
+    return [(n, line) for n, line in kept if line.strip() or line.count("\t") >= tabs]
 
 
 def usual_kind(cells: tuple[str, ...] | list[str]) -> str:
@@ -116,13 +126,14 @@ def _after_small_table(rows: list[Row]) -> int:
 
     A new header shows that, if it follows a blank line or a row of another width.
     """
-    for place in range(min(len(rows) // 2, _SMALL_TABLE), 0, -1):
-        (line_above, above), (line, cells) = rows[place - 1 : place + 1]
-        is_header = len(cells) > 1 and set(map(kind_of, cells)) - {"empty"} == {"text"}
+    for place in range(min(len(rows) // 2, len(rows) - 2, _SMALL_TABLE), 0, -1):
+        (line_above, above), (line, cells), (_, below) = rows[place - 1 : place + 2]
+        named = {kind_of(b) for a, b in zip(cells, below, strict=False) if kind_of(a) == "text"}
+        is_header = set(map(kind_of, cells)) <= {"empty", "text"} and named & {"number", "stamp"}
         is_new = all(cells != earlier for _, earlier in rows[:place])
         is_apart = line > line_above + 1 or not any(above) or len(above) != len(cells)
         has_numbers = any(kind_of(cell) == "number" for _, row in rows[:place] for cell in row)
-        if is_header and is_new and is_apart and has_numbers and len(rows[place + 1][1]) > 1:
+        if is_header and is_new and is_apart and has_numbers and min(len(cells), len(below)) > 1:
             return place
     return 0
 
@@ -191,17 +202,26 @@ def _is_numbered_header(rows: list[list[str]]) -> bool:
 
 def _names(above: list[list[str]], kinds: list[str], first_row: list[str]) -> list[str]:
     """The columns' names from the last lines above the data, of which one may hold units."""
-    if len(above) == 3 and len(set(map(len, above))) == 1 and is_unit(above[1][0] or "?"):
-        above = above[:2]  # the third says how each column was processed
+    if len(above) >= 3 and len(set(map(len, above[-3:]))) == 1 and is_unit(above[-2][0] or "?"):
+        above = above[:-1]  # the third says how each column was processed
     above = above[-2:]
     names, width = above[-1] if above else [], len(kinds)
-    if len(above) == 2 and len(above[0]) == len(names) and any(names):
-        units = [is_unit(cell) for cell in names[:width]]
-        if all(units) or (units[0] and names[0] and all(above[0][: width - 1]) and width > 1):
-            pairs = zip(above[0], (unit.strip("-()[]") for unit in names), strict=True)
-            names = [f"{name} ({unit})" if unit else name for name, unit in pairs]
+    if len(above) == 2 and len(above[0]) == len(names) and _are_units(names[:width], above[0]):
+        pairs = zip(above[0], (unit.strip("-()[]") for unit in names), strict=True)
+        names = [f"{name} ({unit})" if unit else name for name, unit in pairs]
     names = names + [""] * (len(names) == width - 1 and kinds[-1] == "empty")
     has_row_names = width > 2 and (kinds[0] == "text" or first_row[0].isdigit())
     names = [""] * (len(names) == width - 1 and has_row_names) + names  # as R writes them
     # A line of prose has more words than the table has columns; a header may name a few more.
-    return names if width <= len(names) <= width + 2 * (width > 1) else []
+    fits = width <= len(names) <= width + 2 * (width > 1)
+    return [unicodedata.normalize("NFKC", name) for name in names] * fits
+
+
+def _are_units(row: list[str], above: list[str]) -> bool:
+    """Whether a row is all units; or is more like units, and less like names, than a full one."""
+
+    def likeness(cells: list[str]) -> int:
+        return sum(is_unit(c) or -(names_time(c) or "date" in c.lower()) for c in cells if c)
+
+    is_full = len(row) > 1 and set(map(kind_of, above[: max(len(row) - 1, 2)])) == {"text"}
+    return any(row) and (all(map(is_unit, row)) or (is_full and likeness(row) > likeness(above)))

@@ -1,21 +1,23 @@
 """What all readers share: the table that they give, choosing by name, and how they fail."""
 
+import importlib
 import numbers
 import os
 import re
 import threading
 import unicodedata
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from .._checks import Array, Samples
+from .._checks import Array, Indices, Samples
 
 FilePath = str | os.PathLike[str]
+TRY_PANDAS = "read it with pandas, as fill_gaps takes a DataFrame"
 _DOUBTS: ContextVar[list[str] | None] = ContextVar("doubts", default=None)
 _FILTERS = threading.RLock()
 
@@ -25,16 +27,20 @@ class Rate(NamedTuple):
     source: str
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Source:
-    """A text file whose table has a line for each row. Places count a line's cells from 0."""
+    """Where a table stands in a text file. Places count a line's cells from 0."""
 
-    raw: bytes
+    text: str
+    encoding: str
+    plain: str  # the copy that was read
+    read: Callable[[bytes], "Table"]  # as the user had it read
     delimiter: str
     mark: str  # the decimal mark
-    start: int  # the number of the first line of data, from 1
+    starts: Indices  # of each row's line, in the text
+    values: Array  # as they stand there, with any codes
     numbers: list[int]  # the place of each of the table's columns
-    stamps: list[int]  # and of each column of dates or times of day
+    clocks: dict[str, list[int]]  # and of each clock, which may have a date and a time
 
 
 @dataclass(eq=False)
@@ -108,26 +114,46 @@ def quietly() -> Iterator[None]:
         yield
 
 
-def pick(keyword: str, wanted: int | str | None, names: list[str]) -> int:
-    """The place of a choice, given by name or by number."""
-    if isinstance(wanted, str):
-        for fold in (str, _loosely):
-            matches = [i for i, name in enumerate(names) if fold(name) == fold(wanted.strip())]
-            if len(matches) == 1:
-                return matches[0]
-    elif isinstance(wanted, numbers.Integral) and not isinstance(wanted, bool):
-        index = int(wanted)
-        if 0 <= index < len(names):
-            return index
+@contextmanager
+def foreign_reader(expected: str = "what its name says") -> Iterator[None]:
+    """NumPy, SciPy and h5py raise many kinds of error on a damaged file."""
+    try:
+        with quietly():
+            yield
+    except MemoryError:
+        raise
+    except Exception as error:
+        raise ValueError(f"it is cut off, damaged or not {expected} ({error})") from error
+
+
+def optional(package: str, purpose: str) -> Any:
+    try:
+        return importlib.import_module(package)
+    except ImportError:
+        raise ValueError(f"{purpose} needs {package}, which the 'files' extra installs") from None
+
+
+def pick(kind: str, wanted: Any, names: list[str], how: str = "") -> int:
+    """The place of a channel or a variable, given by name or by number."""
+    for fold in (str, _loosely, _unit) if isinstance(wanted, str) else ():
+        matches = [i for i, name in enumerate(names) if fold(name) == fold(wanted.strip())]
+        if len(matches) == 1:
+            return matches[0]
+    is_number = isinstance(wanted, numbers.Integral) and not isinstance(wanted, bool)
+    if is_number and 0 <= wanted < len(names):
+        return int(wanted)
     listed = [f"{i} ({name!r})" if name else str(i) for i, name in enumerate(names)]
-    problem = (
-        f"it has several {keyword}s" if wanted is None else f"it has no one {keyword} {wanted!r}"
-    )
+    problem = f"it has several {kind}s" if wanted is None else f"it has no one {kind} {wanted!r}"
     shown = listed if len(listed) <= 40 else [*listed[:38], "...", listed[-1]]
-    everything = ", or 'all'" if keyword == "channel" else ""
-    raise ValueError(f"{problem}; choose with {keyword}= from {', '.join(shown)}{everything}")
+    shown += ["or 'all'"] * (kind == "channel")
+    raise ValueError(f"{problem}; choose with {how or kind}= from {', '.join(shown)}")
 
 
 def _loosely(name: str) -> str:
     """A name without its case or its unit."""
     return re.sub(r" *[(\[].*", "", unicodedata.normalize("NFKC", name)).casefold()
+
+
+def _unit(name: str) -> str:
+    """What a second header row calls a column."""
+    return name.rpartition(" (")[2].removesuffix(")")

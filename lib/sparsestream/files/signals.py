@@ -9,12 +9,13 @@ import numpy as np
 
 from .._checks import Samples, choice, flag, positive_number
 from .arrays import read_array
-from .clocks import is_clock, timing
+from .clocks import is_clock, rises, timing
 from .codes import checked_codes, warn_of_codes, without_codes
 from .editing import Original
 from .reading import FilePath, Rate, Table, doubts, head_of, pick, reading, warn
 from .sound import SOUND, read_sound
 from .text import TEXT, read_table
+from .units import names_time
 from .variables import ARRAYS, is_octave_text
 
 FORMATS = SOUND + ARRAYS + TEXT
@@ -85,8 +86,9 @@ def load_signal(
         Whether a first line of numbers names the columns, where the file leaves that in doubt.
     frames : bool
         Whether the array is a stack of frames, to be given as stored: one in each row.
-    missing : number, str, or a list of them, optional
-        Codes that stand for a missing sample, such as -9999. Else a likely one gets a warning.
+    missing : number, str, list or dict, optional
+        Codes that stand for a missing sample, such as -9999, or ``{"rain": [99.9, "M"]}`` for
+        single columns. In any other column, a likely code gets a warning.
 
     Returns
     -------
@@ -111,25 +113,21 @@ def load_signal(
     codes, words = checked_codes(missing)
     with reading(path) as file, doubts() as collected:
         table = _read(file, variable, decimal, header, words)
-        table.values = samples = without_codes(table.values, codes)
-        names, chosen, times = None, list[int](), list[int]()
-        if samples.ndim == 3 and not (frames or channel == "all"):
-            raise ValueError(
-                f"it has shape {samples.shape}; pass frames=True for a stack of frames"
-            )
-        if frames and min(samples.shape) < 2:
-            raise ValueError(
-                f"frames must be the rows of a 2-D array, not of shape {samples.shape}"
-            )
-        if samples.ndim == 2 and not frames:
+        shape, timed = table.values.shape, file.suffix.lower() not in SOUND
+        if len(shape) == 3 and not (frames or channel == "all"):
+            raise ValueError(f"it has shape {shape}; pass frames=True for a stack of frames")
+        if frames and min(shape) < 2:
+            raise ValueError(f"frames must be the rows of a 2-D array, not of shape {shape}")
+        if has_columns := len(shape) == 2 and not frames:
             _turn_upright(table)
-            chosen, times = _channels(table, channel, timed=file.suffix.lower() not in SOUND)
+        table.values = samples = without_codes(table, codes)
+        names, chosen = None, []
+        if has_columns:
+            chosen = _channels(table, channel, timed, restore_rows)
             samples = np.ascontiguousarray(table.values[:, chosen])
             names = table.names and [table.names[c] for c in chosen]
-            if missing is None and file.suffix.lower() not in SOUND:
-                warn_of_codes(samples, names)
-            if channel != "all" or channel in (names or []):
-                samples = samples[:, 0]
+            if timed and not np.iscomplexobj(samples):
+                warn_of_codes(table, chosen, codes)
         clocks = {name: t for name, t in table.clocks.items() if len(t) == len(samples)}
         found, places = timing(clocks, table.rate, restore_rows)
         if places is not None:
@@ -144,10 +142,10 @@ def load_signal(
             warnings.warn(f"{file.name}: {doubt}", stacklevel=2)
     original = None
     if table.source and chosen:
-        cells, clock_cells = ([table.source.numbers[c] for c in some] for some in (chosen, times))
         places = np.arange(len(samples)) if places is None else places
-        as_read = samples.reshape(len(samples), -1).copy()
-        original = Original(table.source, cells, clock_cells, as_read, places)
+        original = Original(table, table.source, chosen, places)
+    if chosen and (channel != "all" or channel in (names or [])):
+        samples = samples[:, 0]
     hertz, source = given or found or (None, None)
     return Signal(samples, hertz, source, names, original)
 
@@ -165,7 +163,10 @@ def _read(
         raise ValueError(f"the format {suffix} is unsupported; save it as {known}")
     head = head_of(file, 128)
     ascii_mat = suffix == ".mat" and b"\0" not in head and not head.startswith(b"MATLAB")
-    if is_octave_text(file) or (suffix in ARRAYS and not ascii_mat):
+    is_array = is_octave_text(file) or (suffix in ARRAYS and not ascii_mat)
+    if missing and (is_array or suffix in SOUND):
+        warn(f"it holds only numbers, so the missing code {missing[0]!r} matches nothing")
+    if is_array:
         return read_array(file, variable)
     if variable is not None:
         raise ValueError(f"this {suffix} file has no variables; choose with channel=")
@@ -190,23 +191,26 @@ def _turn_upright(table: Table) -> None:
     table.values, table.source = values.T, None
 
 
-def _channels(table: Table, channel: int | str | None, timed: bool) -> tuple[list[int], list[int]]:
-    """The chosen columns. If the table is `timed`, also those of times, which join its clocks."""
+def _channels(table: Table, channel: int | str | None, timed: bool, restore: bool) -> list[int]:
+    """The chosen columns. If the table is `timed`, those of times join its clocks."""
     values, width = table.values, table.values.shape[1]
     names = table.names or [""] * width
-    clocks = []
-    if timed and width > 1:
-        # Beside dates, a first column that rises evenly is a reading, unless it counts the rows.
-        may_lead = not table.clocks or bool(np.all(values[:, 0] % 1 == 0))
-        clocks = [c for c in range(width) if is_clock(values[:, c], names[c], c == 0 and may_lead)]
+    # Beside dates, a first column that rises evenly is a reading, unless it counts the rows.
+    may_lead = not table.clocks or bool(np.all(values[:, 0].real % 1 == 0))
+    columns = range(width if timed and width > 1 else 0)
+    clocks = [c for c in columns if is_clock(values[:, c], names[c], c == 0 and may_lead)]
     empty = np.atleast_1d(np.isnan(values).all(axis=0))
     others = [c for c in range(width) if c not in clocks and not empty[c]] or [width - 1]
     clocks = [c for c in clocks if c not in others]
-    table.clocks |= {names[c]: values[:, c] for c in clocks}
+    if restore and not (clocks or table.clocks):  # so that the warning can say what is wrong
+        clocks = [c for c in columns if names_time(names[c]) and not rises(values[:, c])]
+    for c in clocks:
+        table.clocks[names[c]] = values[:, c].real
+        if table.source:
+            table.source.clocks[names[c]] = [table.source.numbers[c]]
     if channel == "all" and channel not in names:
-        return others, clocks
-    only = others[0] if channel is None and len(others) == 1 else channel
-    return [pick("channel", only, names)], clocks
+        return others
+    return [pick("channel", others[0] if channel is None and len(others) == 1 else channel, names)]
 
 
 def _counts_from_zero(column: Samples) -> bool:

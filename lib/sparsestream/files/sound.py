@@ -4,6 +4,7 @@ import io
 import re
 import struct
 from collections.abc import Iterator
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ import numpy as np
 import scipy.io.wavfile
 
 from .._checks import Array
-from .reading import Rate, Table, quietly, warn
+from .reading import Rate, Table, foreign_reader, optional, warn
 
 # How each is written. The last two lose detail.
 _ENCODINGS = {
@@ -32,23 +33,16 @@ _HIGHEST_RATES = {"FLAC": 655_350, "AIFF": 2**30 - 1, "OGG": 200_000, "MP3": 48_
 def read_sound(path: Path) -> Table:
     """Samples within +-1, one column for each channel."""
     raw = _with_checked_length(path.read_bytes())
-    try:
-        import soundfile
-    except ImportError:
-        if path.suffix.lower() in _ENCODINGS:
-            raise ValueError(_needs_soundfile(path)) from None
+    if path.suffix.lower() not in _ENCODINGS and not find_spec("soundfile"):
         samples, rate = _read_wav(raw)
     else:
+        soundfile = optional("soundfile", path.suffix)
         links = [_read_any(soundfile, link) for link in _links(raw)]
         if len({(part.shape[1], rate) for part, rate in links}) > 1:
             raise ValueError("it chains streams with different rates or channels; split it")
         samples, rate = np.concatenate([part for part, _ in links]), links[0][1]
     names = ["left", "right"] if samples.shape[1] == 2 else [""] * samples.shape[1]
     return Table(samples, names, Rate(float(rate), "the file's header") if rate > 0 else None)
-
-
-def _needs_soundfile(path: Path) -> str:
-    return f"{path.suffix} needs the soundfile package, which the 'files' extra installs"
 
 
 def _with_checked_length(raw: bytes) -> bytes:
@@ -116,13 +110,8 @@ def _read_any(soundfile: Any, raw: bytes) -> tuple[Array, int]:
 
 
 def _read_wav(raw: bytes) -> tuple[Array, int]:
-    with quietly():
-        try:
-            rate, data = scipy.io.wavfile.read(io.BytesIO(raw))
-        except MemoryError:
-            raise
-        except Exception as error:
-            raise ValueError(f"it is cut off, or is not a plain WAV file ({error})") from error
+    with foreign_reader("a plain WAV file"):
+        rate, data = scipy.io.wavfile.read(io.BytesIO(raw))
     scale = 1.0 if data.dtype.kind == "f" else 2.0 ** (8 * data.itemsize - 1)
     samples = data / np.float64(scale) - (data.dtype.kind == "u")
     return samples[:, None] if samples.ndim == 1 else samples, rate
@@ -140,15 +129,10 @@ def write_sound(path: Path, samples: Array, rate: float) -> None:
         warn(f"a sound file has a whole rate, so {rate:g} Hz was written as {round(rate)}")
     if path.suffix.lower() not in _ENCODINGS:
         return scipy.io.wavfile.write(path, round(rate), samples.astype(np.float32))
-    try:
-        import soundfile
-    except ImportError:
-        raise ValueError(_needs_soundfile(path)) from None
+    soundfile = optional("soundfile", path.suffix)
     container, encoding = _ENCODINGS[path.suffix.lower()]
     if encoding != "FLOAT" and np.isnan(samples).any():
-        raise ValueError(
-            f"{container} cannot hold missing samples; fill them, or write a .wav file"
-        )
+        raise ValueError(f"{container} cannot hold missing samples; fill them, or write WAV")
     if encoding != "FLOAT" and np.abs(samples).max() > 1:
         warn(f"{container} clips at +-1; write a .wav file to keep the peaks")
     try:

@@ -25,6 +25,10 @@ _FILLER = {"stamp", "unix", "posix", "utc", "since", "start", "in", "rel", "rela
 _FILLER |= {"vec", "vector", "axis"}
 
 _HERTZ = re.compile(r"([kKMG]?)(?i:hz|hertz|sps|fps|(?:s|sa|samples?|1)(?:/| per )s(?:ec|econd)?)")
+_UNIT = re.compile(
+    r"-?|[(\[].*[)\]]|[mμunkhcM]?(V|A|g|Hz|Pa|W|m|bar)|TS|UTC|dB\w?|pp[mb]|[°%]\w*|\w{1,4}/\w{1,3}"
+    r"|(?i:(milli|micro)?volts?|sequence|deg(rees?)?[ _]?[CFT]?|(yyyy|hh|dd|mm)\W.*)"
+)
 _PREFIXES = {"": 1.0, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}
 RATE = r"fs|sr|srate|sfreq|fps|rate|(?:sampl(?:e|ing)|frame)[ _]?(?:rate|freq[a-z]*)"
 INTERVAL = r"dt|delta[ _]?[xt]|x?increment|sampl(?:e|ing)[ _]?(?:interval|period)"
@@ -68,8 +72,7 @@ def time_unit(name: str) -> float | None:
 
 def is_unit(cell: str) -> bool:
     """Whether a cell could stand in a row of units."""
-    known = r"-?|[(\[].*[)\]]|[mμunk]?(V|A|g|Hz|Pa)|TS|(?i:(milli|micro)?volts?|sequence)"
-    return cell.lower() in _SECONDS or bool(re.fullmatch(known, cell))
+    return cell.lower() in _SECONDS or bool(_UNIT.fullmatch(cell))
 
 
 def stated_rate(lines: Iterable[str], number: Callable[[str], float]) -> Rate | None:

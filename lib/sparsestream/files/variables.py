@@ -6,7 +6,6 @@ import math
 import re
 import zipfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -16,8 +15,8 @@ import numpy as np
 import scipy.io
 import scipy.sparse
 
-from .cells import decode
-from .reading import head_of, quietly
+from .cells import decode, plain
+from .reading import foreign_reader, head_of, optional
 
 ARRAYS = (".npy", ".npz", ".mat")
 _LONGEST_HEADER = 40_000  # bytes; NumPy refuses over 10,000 characters
@@ -39,7 +38,7 @@ class Variable:
     def load(self) -> Any:
         if self.kind == "pickled":
             raise ValueError("it holds pickled Python objects, which are never loaded")
-        with _foreign_reader():
+        with foreign_reader():
             return self.reader()
 
 
@@ -54,43 +53,23 @@ def list_variables(path: Path, struct: str | None = None) -> dict[str, Variable]
     """
     head = head_of(path, 128)
     if is_octave_text(path):
-        return dict(_octave(decode(path.read_bytes())))
+        return dict(_octave(plain(decode(path.read_bytes())[0])))
     if head.startswith(b"MATLAB 7.3") or head.startswith(b"\x89HDF"):
         return _hdf5(path)
     if path.suffix.lower() != ".mat" and not head.startswith((b"\x93NUM", b"PK")):
         raise ValueError("it is not NumPy data, and a pickle is never loaded")
-    with _foreign_reader():
+    with foreign_reader():
         if path.suffix.lower() == ".mat":
             return dict(_matlab(path, struct))
         if not head.startswith(b"PK"):
             return dict(_npy("array", partial(path.open, "rb"), path.stat().st_size))
-        with zipfile.ZipFile(path) as archive:
-            members = [item for item in archive.infolist() if item.filename.endswith(".npy")]
-        return {
-            name: variable
-            for item in members
-            for name, variable in _npy(
-                item.filename[:-4], partial(_member, path, item), item.file_size
-            )
-        }
+        return dict(_npz(path))
 
 
-@contextmanager
-def _foreign_reader(expected: str = "what its name says") -> Iterator[None]:
-    """NumPy, SciPy and h5py raise many kinds of error on a damaged file."""
-    try:
-        with quietly():
-            yield
-    except MemoryError:
-        raise
-    except Exception as error:
-        raise ValueError(f"it is cut off, damaged or not {expected} ({error})") from error
-
-
-@contextmanager
-def _member(path: Path, item: zipfile.ZipInfo) -> Iterator[IO[bytes]]:
-    with zipfile.ZipFile(path) as archive, archive.open(item) as stream:
-        yield stream
+def _npz(path: Path) -> Iterator[tuple[str, Variable]]:
+    for item in (archive := zipfile.ZipFile(path)).infolist():
+        if item.filename.endswith(".npy"):
+            yield from _npy(item.filename[:-4], partial(archive.open, item), item.file_size)
 
 
 def _npy_header(stream: IO[bytes]) -> tuple[tuple[int, ...], np.dtype]:
@@ -172,12 +151,7 @@ def _fields(name: str, value: Any) -> Iterator[tuple[str, Variable]]:
 
 def _hdf5(path: Path) -> dict[str, Variable]:
     """MATLAB 7.3, which stores each array with its axes reversed."""
-    try:
-        import h5py
-    except ImportError:
-        raise ValueError(
-            "MATLAB 7.3 needs h5py, from the 'files' extra; or save with -v7"
-        ) from None
+    h5py = optional("h5py", "MATLAB 7.3, unlike -v7,")
 
     def value(item: Any) -> Any:
         if "MATLAB_sparse" in item.attrs:
@@ -206,20 +180,18 @@ def _hdf5(path: Path) -> dict[str, Variable]:
                 plain = dataset and not item.attrs.get("MATLAB_empty")
                 shape = item.shape[::-1] if plain else value(item).shape
                 form = "cells" if kind == b"cell" else "numbers"
-                yield (
-                    item.name[1:].replace("/", "."),
-                    Variable(shape, form, partial(load, item.name)),
-                )
+                name = item.name[1:].replace("/", ".")
+                yield name, Variable(shape, form, partial(load, item.name))
 
-    with _foreign_reader("a -v7.3 MATLAB file"), h5py.File(path) as file:
+    with foreign_reader("a -v7.3 MATLAB file"), h5py.File(path) as file:
         return dict(walk(file))
 
 
 def _octave(text: str) -> Iterator[tuple[str, Variable]]:
     """Octave's own text format, as far as real scalars and matrices go."""
     for entry in text.split("# name: ")[1:]:
-        name, *lines = entry.split("\n")
-        keys = dict(re.findall(r"^# (\w+): (.*)", entry, re.MULTILINE))
+        name, *lines = map(str.strip, entry.split("\n"))
+        keys = dict(re.findall(r"^# (\w+): (.*\S)", entry, re.MULTILINE))
         if "string" in keys.get("type", ""):
             continue
         cells = " ".join(line for line in lines if line[:1] != "#").replace("NA", "NaN").split()

@@ -1,5 +1,6 @@
 """`save_signal`: a recording in the format that its extension names."""
 
+import shutil
 import uuid
 from pathlib import Path
 from typing import Any
@@ -9,8 +10,8 @@ import scipy.io
 from numpy.typing import ArrayLike
 
 from .._checks import Samples, choice, numeric_array, positive_number
-from .editing import edited
-from .reading import FilePath
+from .editing import Original, edited
+from .reading import TRY_PANDAS, FilePath
 from .signals import FORMATS, Signal
 from .sound import SOUND, highest_rate, write_sound
 from .text import TEXT
@@ -33,6 +34,7 @@ def save_signal(
     like : Signal, optional
         The signal that these samples replace, which also has their rate. If it came from a table
         and `path` is text, that table is written as it was, but for the samples that differ.
+        Fills are rounded to about their column's decimals. What would not read back is refused.
 
     Examples
     --------
@@ -57,13 +59,23 @@ def save_signal(
     file.parent.mkdir(parents=True, exist_ok=True)
     draft = file.with_name(f".{uuid.uuid4().hex}.part{suffix}")
     try:
+        draft.touch(0o600 if file.exists() else 0o666)  # the old file may be private
         if like and like._original and suffix in TEXT:
-            draft.write_bytes(edited(like._original, samples.reshape(len(samples), -1)))
+            draft.write_bytes(_as_it_came(like._original, samples))
         else:
             _write(draft, suffix, samples, rate)
+        if file.exists():
+            shutil.copymode(file, draft)
         draft.replace(file)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _as_it_came(original: Original, samples: Samples) -> bytes:
+    try:
+        return edited(original, samples.reshape(len(samples), -1))
+    except ValueError as error:
+        raise ValueError(f"cannot write this table as it came: {error}; {TRY_PANDAS}") from error
 
 
 def check_format(file: Path, samples: Samples, rate: float | None) -> str:
@@ -99,11 +111,5 @@ def _write(file: Path, suffix: str, samples: Samples, rate: float | None) -> Non
             channels = [f"channel {c}" for c in range(samples[0].size)]
             names = ["time (s)", *(channels if samples.ndim == 2 else ["value"])]
             samples = np.column_stack([np.arange(len(samples)) / rate, samples])
-        np.savetxt(
-            file,
-            samples,
-            "%s" if rate else "%.16e",
-            delimiter,
-            header=delimiter.join(names),
-            comments="",
-        )
+        form, header = "%s" if rate else "%.16e", delimiter.join(names)
+        np.savetxt(file, samples, form, delimiter, header=header, comments="")
