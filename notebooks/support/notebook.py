@@ -12,6 +12,7 @@ import numba
 import numpy as np
 import pandas as pd
 import scipy
+import yaml
 from IPython import get_ipython
 
 from sparsestream import __version__
@@ -53,6 +54,29 @@ def from_parameters(kind: type[Settings], namespace: dict[str, Any]) -> Settings
     """A dataclass filled from the notebook's variables. An older notebook may lack some."""
     names = [field.name for field in fields(kind)]  # type: ignore[arg-type]
     return kind(**{name: namespace[name] for name in names if name in namespace})
+
+
+def from_text(value: Any) -> Any:
+    """A list or a dict that papermill's -p has left as text: "0,100", "[M, -99]" or "{a: 9}"."""
+    if not isinstance(value, str):
+        return value
+    try:
+        return ast.literal_eval(value)
+    except (ValueError, SyntaxError):
+        pass
+    if not value.startswith("{"):
+        return [_entry(entry) for entry in value.strip("()[]").split(",")]
+    try:
+        return yaml.load(value, yaml.BaseLoader)
+    except yaml.YAMLError:
+        raise ValueError(f"{value!r} is not a dict such as {{rain: 99.9}}") from None
+
+
+def _entry(text: str) -> float | str | None:
+    try:
+        return float(text)
+    except ValueError:
+        return None if text.strip() in ("", "None") else text.strip(" '\"")
 
 
 def project_folder() -> Path:

@@ -3,7 +3,6 @@
 import copy
 import math
 import re
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -31,7 +30,7 @@ from sparsestream.files.writing import check_format
 
 from . import summaries
 from .faults import Faults
-from .notebook import project_folder
+from .notebook import from_text, project_folder
 from .sensing import Measurements, in_blocks, selection
 from .signals import membrane
 from .trials import make_basis
@@ -85,6 +84,8 @@ class Job:
     burst: int = Faults.burst
     saturated: float = Faults.saturated
     dark_level: float = Faults.dark_level
+    bounds: Any = None  # (low, high), or "low,high"
+    longest: int | None = None
 
     def __post_init__(self) -> None:
         choice("job", self.job, JOBS)
@@ -96,10 +97,15 @@ class Job:
         if self.rate is not None:
             positive_number("rate", self.rate)
         self._faults = Faults.of(self)
-        if isinstance(self.saturation, str):  # as papermill's -p gives it
-            with suppress(ValueError):
-                self.saturation = [float(end) for end in self.saturation.strip("()[]").split(",")]
-        self.saturation = checked_limits(self.saturation)
+        self.saturation = checked_limits(from_text(self.saturation))
+        self.missing, self.bounds = _codes(self.missing), from_text(self.bounds)
+        self._asks_to_fill = [
+            name
+            for name in ("missing", "restore_rows", "bounds", "longest")
+            if (value := getattr(self, name)) is not None and value is not False and np.size(value)
+        ]
+        if self._asks_to_fill and self.job == "simulate":
+            raise ValueError(f"{self._asks_to_fill[0]} is for filling gaps, not for job='simulate'")
         source, target = self.source, self.destination
         if source and source.exists() and target.exists() and target.samefile(source):
             raise ValueError(f"output_path is the input, {target}, which is never overwritten")
@@ -177,7 +183,7 @@ class Job:
         missing = int(np.isnan(x).sum())
         if self.job == "simulate" and missing:
             raise ValueError(f"{missing} samples are missing; use job='fill' first")
-        self.kind = "fill" if missing or self.job == "fill" else "simulate"
+        self.kind = "fill" if missing or self._asks_to_fill or self.job == "fill" else "simulate"
         return x
 
     def _take_pairs(self) -> Samples:
@@ -239,6 +245,8 @@ class Job:
 
     def fill_by_l1(self) -> Samples:
         """Take the known samples for measurements. This is for comparison with `fill_gaps`."""
+        if self.bounds is not None or self.longest is not None:
+            raise ValueError("bounds and longest are for fill_gaps; leave out the basis")
         N, filled = self.block_length, self.series.copy()
         options = self.basis, self.window, self.noise_std, self.dynamics
         for x in filled.reshape(len(filled), -1).T:
@@ -250,8 +258,10 @@ class Job:
         return filled
 
     def carry_out(self, quiet: bool = False) -> Self:
+        if self.filled and self.basis:
+            return self.result(self.fill_by_l1())
         if self.filled:
-            return self.result(self.fill_by_l1() if self.basis else ss.fill_gaps(self.series))
+            return self.result(ss.fill_gaps(self.series, self.bounds, self.longest))
         pairs = tqdm(self.measurements, "Recovering", unit="block", disable=quiet, mininterval=1)
         if self.basis:
             options = self.basis, self.window, self.noise_std, self.dynamics
@@ -294,7 +304,13 @@ class Job:
     @property
     def complete(self) -> Samples:
         """The original if it is whole, and else the estimate."""
-        return self.estimate if self.original is None or self.filled else self.original
+        return self.shown if self.original is None or self.filled else self.original
+
+    @property
+    def shown(self) -> Samples:
+        """The estimate, with each channel's mean in any gaps that `longest` has left."""
+        means = np.ma.filled(np.ma.masked_invalid(self.estimate).mean(axis=0), 0)
+        return np.where(np.isnan(self.estimate), means, self.estimate)
 
     def columns(self, values: Samples) -> Samples:
         """Values like the estimate, with a row for each sample and a column for each channel."""
@@ -318,7 +334,7 @@ class Job:
         x, N = self.columns(self.estimate), self.block_length
         original = None if self.original is None else self.columns(self.original)
         if original is not None and self.filled:
-            return summaries.of_gaps(np.isnan(original), self.data.names)
+            return summaries.of_gaps(np.isnan(original), np.isnan(x), self.data.names)
         lines = [summaries.of_recovery(x, N, original, self.residuals)]
         if self.std is not None:
             lines.append(summaries.of_expected_error(x, self.columns(self.std), N))
@@ -336,3 +352,10 @@ class Job:
         if isinstance(given, list | tuple):
             return tuple(given)
         return () if given is None else (given,)
+
+
+def _codes(missing: Any) -> Any:
+    """Codes as they are typed. "99,9" is left to `load_signal`, which knows the decimal mark."""
+    if not isinstance(missing, str) or re.fullmatch(r"[-+]?\d+,\d+", missing):
+        return missing
+    return from_text(missing) if re.search(r",|^\[.*]$|^{.*}$", missing) else missing

@@ -69,7 +69,8 @@ def of_sensor(pairs: Sequence[tuple[Samples, Samples]], saturation: object) -> l
     return lines
 
 
-def of_gaps(missing: Mask, names: list[str] | None) -> str:
+def of_gaps(missing: Mask, left: Mask, names: list[str] | None) -> str:
+    missing = missing & ~left
     longest = max(int(np.diff(runs(column)).max(initial=0)) for column in missing.T)
     lines = [
         f"Filled {missing.sum():,} of {missing.size:,} samples; the longest gap has {longest:,}"
@@ -79,6 +80,8 @@ def of_gaps(missing: Mask, names: list[str] | None) -> str:
             lines.append(
                 f"  {names[c] if names and names[c] else f'channel {c}'}: {count:,} filled"
             )
+    if left.any():
+        lines.append(f"{left.sum():,} samples in longer gaps are still missing.")
     if longest > LONGEST:
         lines.append(f"Do not trust the gaps of over {LONGEST:,} samples.")
     return "\n".join(lines)

@@ -200,14 +200,13 @@ def test_the_notebook_does_what_the_job_does(job):
 
 
 def test_the_notebook_gives_a_table_back_and_counts_each_column():
-    lines = [f"2024-03-01 06:{t:02},{20 + t % 7 / 10},{70 - t % 3},ok" for t in range(40)]
-    lines[20] = "2024-03-01 06:20,-9999,68,bad"
-    Path("log.csv").write_text("\n".join(["when,temp,rh,status", *lines]))
-    given = {"signal_path": "log.csv", "missing": -9999}
-    done = papermill.execute_notebook(NOTEBOOK, "out.ipynb", given, progress_bar=False)
-    assert "temp: 1 filled" in str(done) and "rh: 0 filled" in str(done)
-    before, after = pd.read_csv("log.csv"), pd.read_csv("results/log_recovered.csv")
-    assert after.compare(before).shape == (1, 2) and after.temp[20] == pytest.approx(20.6, abs=0.3)
+    before = buoy()
+    given = {"signal_path": "log.csv", "missing": "99,9999,M", "bounds": "0,1001.5", "longest": 3}
+    done = str(papermill.execute_notebook(NOTEBOOK, "out.ipynb", given, progress_bar=False))
+    assert "temp: 1 filled" in done and "4 samples in longer gaps" in done and "6/6" in done
+    after = pd.read_csv("results/log_recovered.csv")
+    assert after.temp.compare(before.temp).shape == (1, 2) and after.hPa[40] == 9999
+    assert after.temp[20] == pytest.approx(20.6, abs=0.3) and 1000 <= after.hPa[20] <= 1001.5
 
 
 @pytest.mark.parametrize("basis", [None, "lot"])
@@ -262,3 +261,29 @@ def test_the_survey_takes_any_folder(tmp_path, capsys):
         "Skipped short.csv" in capsys.readouterr().out
         and (tmp_path / "out/recordings.png").exists()
     )
+
+
+def buoy():
+    lines = [f"{t},{20 + t % 7 / 10},{1000 + t % 3}" for t in range(60)]
+    lines[20], lines[40:44] = "20,99,M", [f"{t},20.5,9999" for t in range(40, 44)]
+    Path("log.csv").write_text("\n".join(["time,temp,hPa", *lines]))
+    return pd.read_csv("log.csv")
+
+
+@pytest.mark.parametrize(
+    "missing",
+    ["99,M,9999", "[99, 'M', 9999]", "{temp: 99, hPa: [M, 9999]}", "{1: 99, 'hPa': ['M', 9999]}"],
+)
+def test_codes_as_papermill_leaves_them(missing):
+    buoy()
+    assert "Filled 6 of 120" in Job("log.csv", missing=missing).run().summary
+
+
+@pytest.mark.parametrize("given", [{"missing": 77}, {"restore_rows": True}, {"longest": 0}])
+@pytest.mark.filterwarnings("ignore:.*matches nothing")
+def test_a_table_with_no_gaps_is_left_alone_if_a_fill_was_asked_for(given):
+    buoy()[:20].to_csv("log.csv", index=False)
+    assert Job("log.csv", **given).run().filled
+    assert Path("results/log_recovered.csv").read_bytes() == Path("log.csv").read_bytes()
+    with pytest.raises(ValueError, match="is for filling gaps"):
+        Job("log.csv", "simulate", **given)

@@ -90,10 +90,10 @@ def waveforms(recovery: Job, channel: int = 0) -> Figure:
 
 def pictures(recovery: Job, channel: int = 0) -> Figure:
     """Input, estimate and error: frames as pictures, and a long signal in time and frequency."""
-    shown = {"Recovered": recovery.estimate}
+    shown = {"Recovered": recovery.shown}
     if recovery.original is not None:
-        missing = np.isnan(recovery.original)
-        shown = {"Input": np.where(missing, recovery.estimate.mean(), recovery.original), **shown}
+        missing, means = np.isnan(recovery.original), recovery.shown.mean(axis=0)
+        shown = {"Input": np.where(missing, means, recovery.original), **shown}
         if not recovery.filled:
             shown["Error"] = recovery.original - recovery.estimate
     if recovery.frames:
@@ -154,11 +154,11 @@ def mosaic(tiles: Array) -> Array:
 
 def play(recovery: Job) -> None:
     """Players for the start of the input and of the estimate, at one gain, if they are sound."""
-    sound = not (recovery.frames or np.iscomplexobj(recovery.estimate))
+    sound = not (recovery.frames or np.iscomplexobj(recovery.shown))
     if not (sound and recovery.rate and 3000 <= recovery.rate <= 384_000):  # as browsers play
         print("Nothing to play: the input is not sound at an audio sample rate.")
         return
-    both = {"Before": recovery.original, "After": recovery.estimate}
+    both = {"Before": recovery.original, "After": recovery.shown}
     count = round(_PLAYED_SECONDS * recovery.rate)
     clips = {name: recovery.columns(x)[:count, :2].T for name, x in both.items() if x is not None}
     clips = {name: np.nan_to_num(clip) for name, clip in clips.items()}
