@@ -200,6 +200,17 @@ def test_the_notebook_does_what_the_job_does(job):
 
 
 def test_the_notebook_gives_a_table_back_and_counts_each_column():
+    lines = [f"2024-03-01 06:{t:02},{20 + t % 7 / 10},{70 - t % 3},ok" for t in range(40)]
+    lines[20] = "2024-03-01 06:20,-9999,68,bad"
+    Path("log.csv").write_text("\n".join(["when,temp,rh,status", *lines]))
+    given = {"signal_path": "log.csv", "missing": -9999}
+    done = papermill.execute_notebook(NOTEBOOK, "out.ipynb", given, progress_bar=False)
+    assert "temp: 1 filled" in str(done) and "rh: 0 filled" in str(done)
+    before, after = pd.read_csv("log.csv"), pd.read_csv("results/log_recovered.csv")
+    assert after.compare(before).shape == (1, 2) and after.temp[20] == pytest.approx(20.6, abs=0.3)
+
+
+def test_the_notebook_takes_a_list_of_codes_and_limits_and_shows_progress():
     before = buoy()
     given = {"signal_path": "log.csv", "missing": "99,9999,M", "bounds": "0,1001.5", "longest": 3}
     done = str(papermill.execute_notebook(NOTEBOOK, "out.ipynb", given, progress_bar=False))

@@ -1,6 +1,7 @@
 """Codes that stand for a missing sample."""
 
 import ast
+import re
 
 import numpy as np
 import pytest
@@ -55,9 +56,11 @@ def test_a_code_that_matches_nothing_gets_a_warning(load, missing):
         load(weather(), channel="hPa", missing=missing)
 
 
-def test_a_code_for_all_columns_that_may_be_a_reading_gets_a_warning(load):
+@pytest.mark.parametrize("clock", [r"\1,", r"2024-03-01 06:\1,"])
+def test_a_code_for_all_columns_that_may_be_a_reading_gets_a_warning(load, clock):
+    table = re.sub(r"(?m)^(\d\d),", clock, re.sub(r"(?m)^(?=\d,)", "0", weather()))
     with pytest.warns(UserWarning, match="999 lies among the readings of 'hPa'") as caught:
-        samples = load(weather(), channel="all", missing="999,9999").samples
+        samples = load(table, channel="all", missing="999,9999").samples
     assert len(caught) == 1 and np.isnan(samples).sum(axis=0).tolist() == [1, 1 + 7]
 
 

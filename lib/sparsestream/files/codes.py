@@ -60,7 +60,7 @@ def warn_of_codes(table: Table, chosen: list[int], codes: Codes) -> None:
         if None not in codes:
             if found := [code for sign in (1, -1) for code in _lowest_codes(x, sign)]:
                 advice[key] = found
-        elif table.source and len(names) > 2:
+        elif table.source:
             erased = table.source.values[np.isnan(x), c]
             if len(among := erased[(np.fmin.reduce(x) < erased) & (erased < np.fmax.reduce(x))]):
                 warn(f"the code {among[0]:g} lies among the readings of {key!r}; {_BY_COLUMN}")
