@@ -173,6 +173,26 @@ def test_restored_rows_get_the_times_that_were_lost(load, tmp_path, stamps, end)
     assert (tmp_path / "out.csv").read_bytes().decode() == "".join(lines)
 
 
+@pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize(
+    "stamp",
+    [
+        "0.{}0",
+        "2024-03-01T06:0{}:00+01:00",
+        "01/03/2024 06:0{}",
+        "10:00:00.{}00",
+        "2024-03-01,06:0{}",
+    ],
+)
+def test_restored_rows_get_their_times_and_line_ends(load, tmp_path, stamp, line_end):
+    header = "day," * ("," in stamp) + "time,u,note" + line_end
+    lines = [f"{stamp.format(t)},{t % 3},ok{line_end}" for t in range(8)]
+    signal = load(header + "".join(lines[:3] + lines[5:]), restore_rows=True)
+    ss.save_signal(tmp_path / "out.csv", np.nan_to_num(signal.samples, nan=0.5), like=signal)
+    lines[3:5] = [f"{stamp.format(t)},0.5,{line_end}" for t in (3, 4)]
+    assert (tmp_path / "out.csv").read_bytes().decode() == header + "".join(lines)
+
+
 def test_a_count_that_ran_on_through_a_gap_is_left_empty(load, tmp_path):
     times = np.delete(np.arange(40), [20, 21])
     signal = load("time (s),record,u\n" + rows("{v},{i},7", times), restore_rows=True)
