@@ -34,7 +34,7 @@ def _new_limit() -> AbstractContextManager[Any]:
 @contextmanager
 def one_thread() -> Iterator[None]:
     user = threading.get_ident()
-    if user in _USERS:  # a callback within a push, which lifts the limit itself
+    if user in _USERS:  # nested, as in a callback: only the outermost use may lift the limit
         yield
         return
     try:

@@ -7,13 +7,9 @@ import numpy as np
 import pytest
 
 import sparsestream as ss
+from text_tables import V, rows
 
-V = [12.0, 12.6, 13.2, 13.7, 14.2, 14.5]
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
-
-
-def rows(pattern, values=V):
-    return "".join(pattern.format(i=i, n=i + 1, v=v) + "\n" for i, v in enumerate(values))
 
 
 READ = {

@@ -17,6 +17,8 @@ _SERIAL = (32_000, 60_000)  # days since 1900, from 1987 to 2064
 # The ends of HH.MM, HHMM, YYYYMMDD, YYYYDDD and the like: their base, and what they stay under.
 _DIGITS = [(1, 0.6), (100, 60), (1000, 367), (1e4, 6e3), (1e6, 6e5)]
 _FEWEST_ODD = 4  # as the minutes 60, 70, 80 and 90; fewer can be lost by chance
+_MANY_REPEATS = 0.25  # of the steps; half are zero if two stations take turns
+_HALF_HOUR = 1800  # seconds
 _MOST_RESTORED = 100  # rows for each one that is there; beyond that the clock was reset
 
 
@@ -91,10 +93,10 @@ def _cause(times: Array, unit: float | None) -> str:
         return ""
     if np.sum(steps < 0) > np.sum(steps > 0):
         return ", as they run backwards"
-    if np.mean(steps == 0) > 0.25:
+    if np.mean(steps == 0) > _MANY_REPEATS:
         return ", as they repeat, like rounded times or those of several stations"
     first, usual = np.argmax(steps <= 0), np.median(steps)
-    if unit and abs(usual - steps[first] - 1800 / unit) < usual / 2:
+    if unit and abs(usual - steps[first] - _HALF_HOUR / unit) < usual / 2:
         return f", as they repeat an hour at row {rows[first + 1]}, like a clock that is put back"
     again = "start again, like those of another station," if steps[first] else "repeat"
     return f", as they {again} at row {rows[first + 1]}"

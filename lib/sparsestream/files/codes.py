@@ -36,7 +36,7 @@ def checked_codes(missing: Any) -> tuple[Codes, list[str]]:
 
 def without_codes(table: Table, codes: Codes) -> Samples:
     """The values, with NaN for each code. "99,9" is two, unless the table has decimal commas."""
-    values, names = table.values, table.names or [""] * table.values.shape[1]
+    values, names = table.values, table.labels
     mark = table.source.mark if table.source else "."
     for column, own in codes.items():
         where = slice(None) if column is None else pick("column", column, names, "missing")
@@ -53,7 +53,7 @@ def without_codes(table: Table, codes: Codes) -> Samples:
 
 def warn_of_codes(table: Table, chosen: list[int], codes: Codes) -> None:
     """Advise codes by column, as one column's code can be another's reading."""
-    names, advice = table.names or [""] * table.values.shape[1], dict(codes)
+    names, advice = table.labels, dict(codes)
     named = {pick("column", column, names) for column in codes if column is not None}
     for c in sorted(set(chosen) - named):
         x, key = table.values[:, c], names[c] if names[c] and names.count(names[c]) == 1 else c
@@ -80,9 +80,10 @@ def _lowest_codes(column: Samples, sign: int) -> list[float]:
     recurs = (counts[: len(near)] > 1) & (near != 0) & (len(values) > _FEWEST_LEVELS)
     for count in range(min(_MOST_CODES, len(near)), 0, -1):
         rest = near[count:][~usual[count:]]
-        is_apart = (
-            near[count] - near[count - 1] > np.ptp(rest) if len(rest) else near[-1] < 0 < sign
-        )
+        if len(rest):
+            is_apart = near[count] - near[count - 1] > np.ptp(rest)
+        else:  # all look like codes, but positive ones are plausible readings
+            is_apart = sign > 0 and near[-1] < 0
         if is_apart and np.all((usual | recurs)[:count]) and np.sum(~usual[:count]) <= 1:
             return [float(f"{sign * value:.7g}") for value in near[:count]]
     return []

@@ -19,6 +19,7 @@ _FIELD = re.compile(r"(\d+|[A-Za-z]+)")
 _ORDERS = ["%Y %m %d", "%d %m %Y", "%m %d %Y", "%d %m %y", "%m %d %y", "%Y%m%d", "%Y %m", "%m %Y"]
 _ORDERS += ["%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d %b %y", "%b %Y", "%B %Y"]
 _DAY = 86400  # seconds
+_SHOWN = 500  # about so many stamps, with those beside the lost rows, show the form
 
 
 def joined(columns: list[list[str]]) -> list[str]:
@@ -57,7 +58,7 @@ def stamps_at(lost: Indices, places: Indices, stamps: list[str], name: str) -> l
         zones = ahead * (np.timedelta64(1, "s") / step)
         count = np.interp(lost, places, (local - local[0]) / step - zones) + zones[before]
         times = local[0] + np.rint(count).astype(np.int64) * step
-    shown = np.unique([*before, *before + 1, *range(0, len(stamps), len(stamps) // 500 + 1)])
+    shown = np.unique([*before, *before + 1, *range(0, len(stamps), len(stamps) // _SHOWN + 1)])
     parts = {row: _without_zone(stamps[row]) for row in shown}
     bodies = _written_like([body for body, _ in parts.values()], local[shown].tolist(), times)
     return [body + parts[row][1] for body, row in zip(bodies, before, strict=True)]

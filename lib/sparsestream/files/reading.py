@@ -64,6 +64,11 @@ class Table:
     clocks: dict[str, Array] = field(default_factory=dict)
     source: Source | None = None
 
+    @property
+    def labels(self) -> list[str]:
+        """The names, or an empty one for each column."""
+        return self.names or [""] * self.values.shape[1]
+
 
 class _OutOfMemory(MemoryError, ValueError):
     """Also a ValueError, as every other failure to read a file is."""

@@ -193,8 +193,7 @@ def _turn_upright(table: Table) -> None:
 
 def _channels(table: Table, channel: int | str | None, timed: bool, restore: bool) -> list[int]:
     """The chosen columns. If the table is `timed`, those of times join its clocks."""
-    values, width = table.values, table.values.shape[1]
-    names = table.names or [""] * width
+    values, names, width = table.values, table.labels, table.values.shape[1]
     # Beside dates, a first column that rises evenly is a reading, unless it counts the rows.
     may_lead = not table.clocks or bool(np.all(values[:, 0].real % 1 == 0))
     columns = range(width if timed and width > 1 else 0)

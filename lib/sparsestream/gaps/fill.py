@@ -62,21 +62,21 @@ def fill_gaps(
     >>> np.allclose(ss.fill_gaps(with_gap), x, atol=0.01)
     True
     """
+    longest = sys.maxsize if longest is None else whole_number("longest", longest, 0)
     if is_pandas(samples):
         return filled_table(samples, lambda x, names: _fill(x, names, bounds, longest, progress))
     x = _checked(samples)
     columns = x.reshape(len(x), -1) if x.size else np.empty((0, 0))
     empty = np.flatnonzero(np.isnan(columns).all(axis=0))
-    if len(empty) and (longest is None or whole_number("longest", longest, 0) >= len(x)):
+    if len(empty) and longest >= len(x):
         where = f" of channel {empty[0]}" if x.ndim == 2 else ""
         raise ValueError(f"all samples{where} are missing, so there is nothing to fill them from")
     _fill(list(columns.T), range(columns.shape[1]), bounds, longest, progress)
     return x
 
 
-def _fill(channels: list[Samples], names: Any, bounds: Any, longest: Any, progress: Any) -> None:
+def _fill(channels: list[Samples], names: Any, bounds: Any, longest: int, progress: Any) -> None:
     """Fill each channel in place."""
-    longest = sys.maxsize if longest is None else whole_number("longest", longest, 0)
     for x in channels:
         if np.isinf(x).any():
             raise ValueError(f"sample {np.isinf(x).argmax()} is infinite; only NaN is missing")
