@@ -1,14 +1,16 @@
 """`recover`: a whole stream in one call."""
 
 from collections.abc import Iterable
-from itertools import chain
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._checks import Samples
+from ._checks import flag
+from ._workers import Workers
 from .adaptive.stream import AdaptiveStream
+from .adaptive.stretches import recover_stored
 from .bases.basis import Basis
 from .stream import Stream
 
@@ -20,8 +22,10 @@ def recover(
     basis: Basis | None = None,
     *args: Any,
     block_length: int | None = None,
+    workers: Workers = 1,
+    return_std: bool = False,
     **options: Any,
-) -> Samples:
+) -> Any:
     """Push every pair ``(phi, y)`` through a stream, flush it, and join the output.
 
     Parameters
@@ -32,12 +36,20 @@ def recover(
         With a basis the stream is a `Stream`, and without one an `AdaptiveStream`.
     block_length : int, optional
         N. Without a basis it is the first phi's width, so give it if measurements overlap.
+    workers : int, or a function like `map`
+        With no basis, so many processes recover overlapping stretches side by side. -1 is one for
+        each core. An executor, or its `map`, can bring a cluster. All of those give the same
+        result, which is close to that of 1, the plain stream.
+    return_std : bool
+        With no basis, whether to give each sample's expected error too: `AdaptiveStream.std`.
     *args, **options
         The stream's other arguments, from `window` on.
 
     Returns
     -------
     ndarray, shape (blocks * N,) or (blocks * N, channels)
+        Or with `return_std` the pair ``(samples, std)``. Its attribute `outliers` counts the
+        measurements that were set aside.
 
     Examples
     --------
@@ -48,8 +60,15 @@ def recover(
     >>> pairs = [(phi, phi @ block) for phi, block in zip(phis, x.reshape(8, 64))]
     >>> np.allclose(ss.recover(pairs), x, atol=0.05)
     True
+    >>> samples, std = ss.recover(pairs, workers=-1, return_std=True)
+    >>> std.shape
+    (512,)
     """
+    return_std = flag("return_std", return_std)
     if basis is not None:
+        if return_std or workers != 1:
+            name = "return_std" if return_std else "workers"
+            raise ValueError(f"{name} is an option of the adaptive stream, which takes no basis")
         stream = Stream(basis, *args, **options)
         if block_length not in (None, basis.block_length):
             raise ValueError(f"block_length is {block_length}, but the basis's is {stream._N}")
@@ -58,9 +77,9 @@ def recover(
         raise ValueError(f"{named[0]} is an option of the l1 stream, which needs a basis")
     pairs = iter(measurements)
     if block_length is None:
-        if (first := next(pairs, None)) is None:
-            return np.empty(0)
-        if len(shape := np.shape(first[0])) != 2 or not shape[1]:
+        first = list(islice(pairs, 1))
+        if len(shape := np.shape(first[0][0]) if first else (0, 1)) != 2 or not shape[1]:
             raise ValueError(f"block 0: phi must have shape (m, N), not {shape}")
-        block_length, pairs = int(shape[1]), chain([first], pairs)
-    return AdaptiveStream(block_length, *args, **options)._run(pairs)
+        block_length, pairs = int(shape[1]), chain(first, pairs)
+    adaptive = AdaptiveStream(block_length, *args, **options)
+    return recover_stored(adaptive, pairs, workers, return_std)

@@ -37,6 +37,7 @@ from .trials import make_basis
 
 JOBS = ("auto", "simulate", "measurements", "fill")
 _BLOCK_LENGTH = 256
+_LONG = 512  # blocks; fewer are done before more workers would pay
 
 
 @dataclass(eq=False)
@@ -86,6 +87,7 @@ class Job:
     dark_level: float = Faults.dark_level
     bounds: Any = None  # (low, high), or "low,high"
     longest: int | None = None
+    workers: int | None = None
 
     def __post_init__(self) -> None:
         choice("job", self.job, JOBS)
@@ -96,6 +98,8 @@ class Job:
             whole_number("block_length", side, 2)
         if self.rate is not None:
             positive_number("rate", self.rate)
+        if self.workers not in (None, -1):
+            whole_number("workers, unless -1,", self.workers)
         self._faults = Faults.of(self)
         self.saturation = checked_limits(from_text(self.saturation))
         self.missing, self.bounds = _codes(self.missing), from_text(self.bounds)
@@ -239,6 +243,11 @@ class Job:
         return {"robust": self.robust, "saturation": self.saturation or simulated}
 
     @property
+    def cores(self) -> int:
+        """`workers` for `recover`: as given, or else all cores for a long recording."""
+        return self.workers or (-1 if len(self.measurements) >= _LONG else 1)
+
+    @property
     def like(self) -> ss.Signal | None:
         """The signal that the result replaces, if any: for `save_signal`."""
         return None if self.original is None else self.data
@@ -267,8 +276,9 @@ class Job:
             options = self.basis, self.window, self.noise_std, self.dynamics
             l1 = ss.Stream(*options, refine=self.refine, **self.sensor)
             return self.result(l1._run(pairs), None, l1.outliers)
-        stream = ss.AdaptiveStream(self.block_length, self.window, self.noise_std, **self.sensor)
-        return self.result(*stream._run_with_std(pairs), stream.outliers)
+        given = self.sensor | {"block_length": self.block_length, "workers": self.cores}
+        found = ss.recover(pairs, None, self.window, self.noise_std, return_std=True, **given)
+        return self.result(found[0], found[1], found.outliers)
 
     def result(
         self, estimate: Samples, std: Array | None = None, outliers: int | None = None

@@ -12,7 +12,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from sparsestream import LOT, AdaptiveStream, LappedWavelet, load_signal, recover
+from sparsestream import LOT, LappedWavelet, load_signal, recover
 from sparsestream._checks import Array
 from sparsestream.files.signals import FORMATS
 
@@ -33,9 +33,9 @@ def compare(x: Array, R: float, sensing: str = "sign", seed: int = 0) -> dict[st
     """
     x = x[: len(x) // N * N]
     x = x - x.mean()
-    data, stream = Measurements(x.reshape(-1, N), R, SNR_DB, (seed,), sensing), AdaptiveStream(N)
+    data = Measurements(x.reshape(-1, N), R, SNR_DB, (seed,), sensing)
     with threadpool_limits(1):
-        adaptive, std = stream._run_with_std(data)
+        adaptive, std = recover(data, return_std=True)
         estimates = [recover(data, LOT(N)), recover(data, LappedWavelet(N))]
         estimates += [wiener(data, data.noise_std), adaptive, x + std]
     names = [*ESTIMATORS, "expected"]

@@ -178,7 +178,8 @@ def test_unlike_channels_get_their_own_spectra_and_like_ones_share(blocks):
         X = np.exp(1j * (frequencies * n + np.arange(8)))
         ys = phis @ X.reshape(blocks, 128, 8) + 0.01 * rng.standard_normal((blocks, 32, 8))
         stream = ss.AdaptiveStream(128)
-        together, std = stream._run_with_std(zip(phis, ys, strict=True))
+        pieces = [(output, stream.std) for output in stream._outputs(zip(phis, ys, strict=True))]
+        together, std = map(np.concatenate, zip(*pieces, strict=True))
         apart = np.column_stack([ss.recover(zip(phis, y, strict=True)) for y in ys.T.mT])
         assert np.linalg.norm(X - together) < 1.12 * np.linalg.norm(X - apart)  # 1 dB
         assert len(stream._groups) == groups and np.isfinite(std).all()

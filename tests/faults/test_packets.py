@@ -47,7 +47,7 @@ def test_a_sudden_signal_is_no_garbage(make, event):
 def test_std_does_not_vouch_for_a_lost_block(size):
     phis, ys, rng = sensed()
     ys[9] = size * rng.standard_normal(M)
-    estimate, std = ss.AdaptiveStream(N)._run_with_std(zip(phis, ys, strict=True))
+    estimate, std = ss.recover(zip(phis, ys, strict=True), return_std=True)
     errors, expected = (np.linalg.norm(one.reshape(T, N), axis=1) for one in (estimate - X, std))
     assert expected[9] > errors[9] / 2 and expected[9] > 2 * np.median(expected)
 

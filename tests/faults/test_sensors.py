@@ -200,7 +200,7 @@ def test_settings_are_checked_and_the_published_recipes_take_y_as_it_is():
 
 
 def error_over_std(pairs, x):
-    estimate, std = ss.AdaptiveStream(N)._run_with_std(pairs)
+    estimate, std = ss.recover(pairs, block_length=N, return_std=True)
     return 20 * np.log10(np.linalg.norm(x - estimate) / np.linalg.norm(std))
 
 

@@ -61,8 +61,9 @@ class Group(State):
         Their numbers in the stream.
     """
 
-    def __init__(self, setting: Setting, form: Form, earliest: int) -> None:
-        self._setting, self._N, self._block = setting, setting.block_length, -1
+    def __init__(self, setting: Setting, form: Form, first: int, earliest: int) -> None:
+        self._setting, self._N = setting, setting.block_length
+        self._first, self._block = first, first - 1  # the first push's block, and the newest
         self.channels = np.arange(form.channels)
         self._start = self._stop = earliest * self._N  # of the window
         self._screens = Parts(Screen(setting.robust, setting.limits) for _ in self.channels)
@@ -70,7 +71,7 @@ class Group(State):
         self._layers = Parts(Layer(length, self._start, form.is_complex) for length in LAYERS)
         self._repeats, self._packets = Repeats(), list[Packet]()
         self._posterior: Posterior | None = None  # of the last solve of the whole window
-        self._solved_at = -1  # and the newest block then
+        self._solved_at = self._block  # and the newest block then
         self._onset = -math.inf  # the block of the last
         self._gone = np.zeros(form.channels, int)  # outliers in packets that have left
         self._divergence = np.zeros(form.channels)  # of each channel from the shared spectra
@@ -125,12 +126,12 @@ class Group(State):
 
     def _learn(self, newest: int, phi: Samples) -> None:
         """The solves of a push that brought phi. A quick one starts at sample `newest`."""
-        N, window = self._N, self._setting.window
-        starting = self._block < max(window, _NEWEST + 1)
+        N, window, pushes = self._N, self._setting.window, self._block + 1 - self._first
+        starting = pushes <= max(window, _NEWEST + 1)
         has_enough_rows = _MOST_COMPRESSION * len(phi) >= N
         size_suits = window > _NEWEST and _SHORTEST <= N <= _LONGEST
         in_turns = size_suits and has_enough_rows and mixes_samples(phi)
-        searched = self._start if self._stop <= HISTORY // 2 else newest
+        searched = self._start if pushes * N <= HISTORY // 2 else newest
         if starting or not in_turns or self._block <= self._onset + _NEWEST:
             inertia = _INERTIA if self._solved_at == self._block - 1 else 0.0
             self._solve(newest, _FAST_RATE, renewed=max(self._stop - N - N // 2, newest))
@@ -146,7 +147,7 @@ class Group(State):
             self._solve(newest, _FAST_RATE, renewed=newest + 2 * N)
 
     def finish(self) -> None:
-        lacking = _FEWEST_SOLVES - _SOLVES_AT_START * (self._block + 1)
+        lacking = _FEWEST_SOLVES - _SOLVES_AT_START * (self._block + 1 - self._first)
         self._solve_whole(self._start, _WHOLE_RATE, _INERTIA, max(_SOLVES_AT_END, lacking))
 
     def split(self) -> list[Self]:

@@ -1,11 +1,9 @@
 """`AdaptiveStream`: recovery with no basis."""
 
 import warnings
-from collections.abc import Iterable
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from .._checks import Array, Samples, flag, whole_number
 from .._state import Parts
@@ -96,14 +94,15 @@ class AdaptiveStream(Watched):
     def _unexplained(self, block: int) -> float:
         return min([group.unexplained((block + 1) * self._N) for group in self._groups])
 
-    def _run_with_std(self, measurements: Iterable[tuple[Any, ArrayLike]]) -> tuple[Samples, Array]:
-        """As `_run`, and with each sample's `std`."""
-        pieces = [(self.push(phi, y), self.std) for phi, y in measurements][self.delay :]
-        samples, stds = zip(*pieces, (self.flush(), self.std), strict=True)
-        return np.concatenate(samples), np.concatenate(stds)
+    def _from_block(self, first: int) -> Self:
+        """This new stream, for a part of a recording. It leaves any warning to its caller."""
+        part = self.fork()
+        part._first = part._pushed = first
+        part._has_warned = True
+        return part
 
     def _begin(self) -> None:
-        self._groups = Parts([Group(self._setting, self._form, self._earliest)])
+        self._groups = Parts([Group(self._setting, self._form, self._first, self._earliest)])
 
     def _advance(self, phi: Samples, y: Samples) -> None:
         self._level_seen = self._level_seen or sees_level(phi)

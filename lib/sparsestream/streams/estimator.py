@@ -3,7 +3,7 @@
 import copy
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager
 from typing import Any, NamedTuple, Self
 
@@ -64,8 +64,8 @@ class Estimator(State, ABC):
     def __init__(self, block_length: int, window: int, noise_std: float | None) -> None:
         self._N, self._length = block_length, whole_number("window", window)
         self._noise_std = None if noise_std is None else real_number("noise_std", noise_std)
-        self._pushed = 0
-        self._earliest = 0  # the first block that the first push measured: 0 or less
+        self._first = self._pushed = 0  # the numbers of the first push's block, and of the next's
+        self._earliest = 0  # the first block that the first push measured
         self._returned = (0, 0)  # the first block that the last call returned, and the one after
         self._flushed = False
         self._form = Form((), False)
@@ -126,31 +126,41 @@ class Estimator(State, ABC):
 
     def _run(self, measurements: Iterable[tuple[Any, ArrayLike]]) -> Samples:
         """Push every pair, flush, and join the output."""
-        pieces = [self.push(phi, y) for phi, y in measurements]
-        return np.concatenate([*pieces[self.delay :], self.flush()])
+        return np.concatenate(list(self._outputs(measurements)))
+
+    def _outputs(
+        self, measurements: Iterable[tuple[Any, ArrayLike]], flush: bool = True
+    ) -> Iterator[Samples]:
+        """That of each push that gives any, and then that of the flush."""
+        for phi, y in measurements:
+            if len(samples := self.push(phi, y)):
+                yield samples
+        if flush:
+            yield self.flush()
 
     def _push(self, phi: Any, y: ArrayLike) -> Samples:
         block = self._pushed
         if self._flushed:
             raise RuntimeError(f"block {block}: cannot push after flush(); make a new stream")
-        self._naming(block, lambda: self._take(*self._checked(phi, y)))
-        return self._output(max(block - self.delay, 0), max(block - self.delay + 1, 0))
+        self._naming(block, self._take, *self._naming(block, self._checked, phi, y))
+        final = block - self.delay
+        return self._output(max(final, self._first), max(final + 1, self._first))
 
     def _take(self, phi: Samples, y: Samples) -> None:
         self._advance(*self._admit(phi, y))
         self._pushed += 1
 
     def _flush(self) -> Samples:
-        first = self._pushed if self._flushed else max(self._pushed - self.delay, 0)
+        first = self._pushed if self._flushed else max(self._pushed - self.delay, self._first)
         if first < self._pushed:
             self._naming(self._pushed - 1, self._finish)
         self._flushed = True
         return self._output(first, self._pushed)
 
     @staticmethod
-    def _naming(block: int, step: Callable[[], None]) -> None:
+    def _naming(block: int, step: Callable[..., Any], *arguments: Any) -> Any:
         try:
-            step()
+            return step(*arguments)
         except ValueError as error:
             raise ValueError(f"block {block}: {error}") from error
 
@@ -188,7 +198,7 @@ class Estimator(State, ABC):
             )
         if (needed := blocks + self._spare_blocks) > self._length:
             raise ValueError(f"phi spans {blocks} blocks, which needs a window of {needed} or more")
-        if self._pushed and self._pushed + 1 - blocks < self._earliest:
+        if self._pushed > self._first and self._pushed + 1 - blocks < self._earliest:
             raise ValueError(
                 f"phi spans {blocks} blocks, and so starts before the first push's phi"
             )
@@ -197,11 +207,11 @@ class Estimator(State, ABC):
 
     def _admit(self, phi: Samples, y: Samples) -> tuple[Samples, Samples]:
         """Check that a push is like those before. The first measurements settle what that is."""
-        form, block = Form.of(y), self._pushed
-        if not len(y) and (block or not y.shape[-1]):  # a lost packet fits any stream
+        form, earlier = Form.of(y), self._pushed - self._first
+        if not len(y) and (earlier or not y.shape[-1]):  # a lost packet fits any stream
             form = self._form
         changed = form != self._form
-        returned_another_shape = block > self.delay and form.shape != self._form.shape
+        returned_another_shape = earlier > self.delay and form.shape != self._form.shape
         if changed and (self._has_measured or returned_another_shape):
             raise ValueError(f"y is {form}, but this stream's y is {self._form}")
         self._form = form
@@ -209,12 +219,12 @@ class Estimator(State, ABC):
             self._most_rows = max(len(y), self._most_rows)
             self._most_columns = max(phi.shape[1], self._most_columns)
             self._check_memory(self._most_rows, self._most_columns)
-        if block == 0:
-            self._earliest = 1 - phi.shape[1] // self._N
-        if block == 0 or changed:
-            self._pushed = 0
+        if not earlier:
+            self._earliest = self._first + 1 - phi.shape[1] // self._N
+        if not earlier or changed:
+            self._pushed = self._first
             self._begin()
-            for _ in range(block):  # all were lost
+            for _ in range(earlier):  # all were lost
                 self._advance(np.empty((0, self._N)), self._no_samples())
                 self._pushed += 1
         return phi, y.reshape(len(y), -1) if len(y) else self._no_samples()
