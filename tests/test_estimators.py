@@ -84,7 +84,7 @@ def test_a_push_with_faults_is_all_or_nothing(name):
     )
     steady = copy.deepcopy(stream)
     for pair in pairs:
-        lines = interrupted(lambda: copy.deepcopy(stream)._push(*pair), at=0)  # noqa: B023
+        lines = interrupted(lambda: copy.deepcopy(stream)._push(*pair, stream), 0)  # noqa: B023
         with pytest.raises(KeyboardInterrupt):
             interrupted(lambda: stream.push(*pair), int(0.8 * lines))  # noqa: B023
         np.testing.assert_array_equal(stream.push(*pair), steady.push(*pair))

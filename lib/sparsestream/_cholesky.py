@@ -30,11 +30,16 @@ def with_rising_ridge(
 
 
 def ridged_cholesky(
-    matrix: Samples, ridge: Array | float, added: Array | float = 0.0, out: Samples | None = None
+    matrix: Samples,
+    ridge: Array | float,
+    added: Array | float = 0.0,
+    out: Samples | None = None,
+    clean: bool = True,
 ) -> tuple[Samples, Array | float]:
     """The lower triangular L with ``L L^H = matrix + diag(added + ridge)``, and the ridge it took.
 
-    Only the matrix's lower triangle is read. `out` is room for L, in Fortran order.
+    Only the matrix's lower triangle is read. `out` is room for L, in Fortran order. Unless it is
+    made `clean`, which takes a third of the time, L has garbage above its diagonal.
     """
     total = np.empty(matrix.shape, matrix.dtype, order="F") if out is None else out
     (potrf,) = get_lapack_funcs(["potrf"], [total])
@@ -42,7 +47,7 @@ def ridged_cholesky(
     def attempt(ridge: Array | float) -> tuple[Samples, int]:
         total[:] = matrix
         add_to_diagonal(total, added + ridge)
-        return potrf(total, lower=1, overwrite_a=1)
+        return potrf(total, lower=1, overwrite_a=1, clean=clean)
 
     return with_rising_ridge(attempt, ridge)
 

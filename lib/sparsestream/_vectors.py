@@ -30,6 +30,19 @@ def largest(sizes: Array) -> float:
 
 
 @kernel
+def median(values: Array) -> float:
+    """That of the entries that are not NaN, or 0. An insertion sort is quick to compile."""
+    ordered, size = np.zeros(len(values) + 1), 0
+    for value in values:
+        if not np.isnan(value):
+            place = size
+            while place and ordered[place - 1] > value:
+                ordered[place], place = ordered[place - 1], place - 1
+            ordered[place], size = value, size + 1
+    return 0.5 * (ordered[size // 2] + ordered[(size - 1) // 2])
+
+
+@kernel
 def are_equal(a: Array, b: Array) -> bool:
     for i in range(len(a)):  # noqa: SIM110
         if a[i] != b[i]:

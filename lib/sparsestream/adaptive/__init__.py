@@ -9,6 +9,7 @@ spectra.py    the prior's main part: a power spectrum for each of many overlappi
 repeats.py    its other part: earlier stretches of the signal that resemble the present one
 baseline.py   and an offset, a drift or a dark level, which are free
 posterior.py  one solve under that prior, and its variance
+fourier.py    the frames' transforms
 frames.py     the compiled kernels of the spectra and the repeats
 
 docs/adaptive.md has the equations, and says on which recordings the constants were set.

@@ -70,12 +70,12 @@ def blurred(values: Array) -> Array:
 @kernel
 def mean_power(spectra: Samples, weights: Array) -> Array:
     """The sum over the first axis of ``weights * |spectra|^2``."""
-    out = np.zeros((spectra.shape[1], spectra.shape[2]))
-    for s in range(len(spectra)):
-        for f in range(len(out)):
-            for k in range(out.shape[1]):
-                out[f, k] += weights[s] * (spectra[s, f, k].real ** 2 + spectra[s, f, k].imag ** 2)
-    return out
+    cells = spectra.reshape(len(spectra), -1)
+    out = np.zeros(cells.shape[1])
+    for s in range(len(cells)):
+        for k in range(len(out)):
+            out[k] += weights[s] * (cells[s, k].real ** 2 + cells[s, k].imag ** 2)
+    return out.reshape(spectra.shape[1], spectra.shape[2])
 
 
 @kernel

@@ -101,7 +101,7 @@ class Sensing:
                 low, high = max(one.start, left), min(one.stop, right)
                 own = one.phi[:, low - one.start : high - one.start]
                 gains = self.gains[low - self.start : high - self.start]
-                entries[rows, low - left : high - left] = own * gains
+                np.multiply(own, gains, out=entries[rows, low - left : high - left])
             columns = slice(left - self.start, right - self.start)
             self._strips.append(_Strip(slice(top, bottom), columns, entries))
 
@@ -129,14 +129,16 @@ class Sensing:
         return out
 
     def covariance(self, prior: list[Lags]) -> Samples:
-        """Phi C Phi^H, from the tiles of C on and above its diagonal."""
-        half = np.zeros((len(self.y), len(self.y)), self.dtype)
+        """The upper triangle of Phi C Phi^H = H + H^H, where H is from that of C."""
+        out = np.zeros((len(self.y), len(self.y)), self.dtype)
         for last, (rows, columns, entries) in enumerate(self._strips):
             reached, product = self._column(prior, columns, self._strips[:last])
             product[rows] += _times_upper_half(entries, tile(prior, columns, columns))
             reached = slice(min(reached.start, rows.start), max(reached.stop, rows.stop))
-            half[reached, rows] += product[reached] @ entries.conj().T
-        return half + half.conj().T
+            half = product[reached] @ entries.conj().T
+            out[reached, rows] += half
+            out[rows, rows.start : reached.stop] += half[rows.start - reached.start :].conj().T
+        return out
 
     def cross_covariance(self, prior: list[Lags], columns: slice) -> Samples:
         """Some columns of Phi C."""

@@ -178,7 +178,8 @@ class Posterior:
         self.signal = K.diagonal().real.astype(float)
         noise = np.repeat([packet.noise for packet in self.packets], self.sensing.counts)
         rounding = _ROUNDINGS * np.finfo(K.dtype).eps * self.signal
-        self._lower = ridged_cholesky(K.conj().T, rounding, np.maximum(noise - rounding, 0))[0]
+        added = np.maximum(noise - rounding, 0)
+        self._lower = ridged_cholesky(K.conj().T, rounding, added, clean=False)[0]
 
     def _whiten(self, rows: Samples, adjoint: bool = False) -> Samples:
         """L^-1, or its adjoint, times each row."""

@@ -8,6 +8,7 @@ import scipy.fft
 
 from .._checks import Array, Samples
 from .._state import State
+from .fourier import transformed
 from .frames import add_covariance, add_frames, blurred, framed, mean_power
 
 # The length of the frames, from a spike to a steady tone, and their shrinkage: a bin must hold so
@@ -21,6 +22,7 @@ _SHARED, _LARGEST_STEP = 0.6, 7.0
 _UNSEEN = 3e-4  # degrees of freedom; a bin that spends fewer is left as it is
 _SMOOTHING = 0.2  # of the way towards the neighbours' power, after each step
 _LEAST_POWER, _MOST_POWER = 1e-16, 1e8  # so that single precision holds their products
+_WIDEST = 1e37  # ratio that single precision holds
 _RECENT, _MEMORY = 256, 0.85  # samples, and what the usual spectrum keeps over that many
 _FLOOR = 1e-2  # of a new frame's mean power, so that a new tone is soon found
 _FLOOR_FRAME = 128  # samples: many such frames fit a window, and leave bins between any tones
@@ -99,7 +101,8 @@ class Layer(State):
         frames = self._frames(start, start + signals.shape[1])
         taper, lead = _taper(self._length, self._hop, signals.real.dtype), self._lead(start)
         pieces = framed(signals, taper, self._hop, lead, frames.stop - frames.start)
-        return (scipy.fft.fft if self._two_sided else scipy.fft.rfft)(pieces, norm="ortho")
+        forward = scipy.fft.fft if self._two_sided else scipy.fft.rfft
+        return transformed(forward, pieces, self._length, "ortho")
 
     def apply(self, spectra: Samples, start: int, out: Samples) -> None:
         """Add the layer's covariance times the signals that were analysed."""
@@ -123,12 +126,13 @@ class Layer(State):
         power, equal = self._power[frames], np.full(len(probes), LAYERS[self._length] / len(probes))
         observed = _degrees_of_freedom(power, spectra[: len(weights)], weights)
         expected = _degrees_of_freedom(power, probes, equal)
-        own = np.log(observed / expected)
+        own = _quick_log(observed / expected)
         own *= own**2 / (own**2 + 1)  # a small difference within one frame is chance
-        shared = np.log(observed.sum(axis=0) / expected.sum(axis=0))
+        each = np.ones(len(power))  # a product adds up many short rows faster than a sum does
+        shared = np.log(each @ observed / (each @ expected)).astype(np.float32)
         step = rate * (own + _SHARED * shared)
         power = power * np.exp(step.clip(-_LARGEST_STEP, _LARGEST_STEP))
-        power *= (blurred(power) / power) ** _SMOOTHING
+        power *= np.exp(_SMOOTHING * _quick_log(blurred(power) / power))
         self._power = self._power.copy()
         self._power[frames] = power.clip(_LEAST_POWER, _MOST_POWER)
 
@@ -158,7 +162,12 @@ class Layer(State):
 
     def _inverse(self, spectra: Samples, norm: str) -> Samples:
         inverse = scipy.fft.ifft if self._two_sided else scipy.fft.irfft
-        return inverse(spectra, self._length, norm=norm)
+        return transformed(inverse, spectra, self._length, norm)
+
+
+def _quick_log(ratios: Array) -> Array:
+    """In single precision, which is plenty for a step, and several times faster."""
+    return np.log(np.minimum(np.maximum(ratios, 1 / _WIDEST), _WIDEST), dtype=np.float32)
 
 
 def _degrees_of_freedom(power: Array, spectra: Samples, weights: Array) -> Array:

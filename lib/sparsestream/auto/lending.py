@@ -41,9 +41,8 @@ class Lending(State):
         """From a solution under some weights, `NoiseTracker.levels`, and a threshold in those."""
         marks = marks_of(self._marks[0], x, weights, levels, _LARGE * tau)
         self._oldest = marks[1:2], correlations(marks[:2])
-        products, squares = self._evidence + correlations(marks)
         needed = _CORRELATED * (1 - min(unexplained, 1) / POOR_FIT)
-        self.across, self.along = (products > needed * (squares + _DOUBT)).tolist()
+        self.across, self.along = are_earned(self._evidence, marks, needed)
 
     def slide(self, departed: Array) -> None:
         """The window's first block leaves, with these coefficients."""
@@ -92,3 +91,12 @@ def correlations(marks: Array) -> Array:
         sums[0, 0], sums[0, 1] = sums[0, 0] + across, sums[0, 1] + along
         sums[1, 0], sums[1, 1] = sums[1, 0] + np.sqrt(energy * before), sums[1, 1] + energy
     return sums
+
+
+@kernel
+def are_earned(evidence: Array, marks: Array, needed: float) -> tuple[bool, bool]:
+    """Whether some marks and the earlier evidence correlate as `needed`, across and along."""
+    new = correlations(marks)
+    across = evidence[0, 0] + new[0, 0] > needed * (evidence[1, 0] + new[1, 0] + _DOUBT)
+    along = evidence[0, 1] + new[0, 1] > needed * (evidence[1, 1] + new[1, 1] + _DOUBT)
+    return across, along

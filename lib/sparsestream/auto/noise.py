@@ -7,7 +7,7 @@ import scipy.linalg
 
 from .._checks import Array
 from .._state import State
-from .._vectors import sum_of_squares
+from .._vectors import median, sum_of_squares
 from ..faults.first_look import JUMP
 from ..faults.outliers import FEWEST_KEPT
 from ..streams.channel import Setting
@@ -63,7 +63,7 @@ class NoiseTracker(State):
         """The known standard deviation, or else the estimate for the window as a whole."""
         if self._known_std is not None:
             return self._known_std
-        return math.sqrt(table.median_of(self._blocks["variance"].copy()))
+        return math.sqrt(median(self._blocks["variance"].copy()))
 
     @property
     def power(self) -> float:
@@ -83,8 +83,7 @@ class NoiseTracker(State):
 
     def unexplained(self, end: int | None = None) -> float:
         """The variances' share of the power, in all blocks or in one; infinite with no power."""
-        blocks = self._blocks
-        return table.unexplained(blocks if end is None else blocks[blocks["end"] == end])
+        return table.unexplained(self._blocks, end or 0, end is None)
 
     def sparseness(self, window: Window, scattered: bool = False) -> float:
         """Near 1 if few coefficients explain the measurements well, and 0 if many do, or none.

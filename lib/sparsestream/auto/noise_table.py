@@ -6,6 +6,7 @@ import numpy as np
 
 from .._checks import Array, Indices
 from .._jit import kernel
+from .._vectors import median
 from ..faults.first_look import JUMP
 from .weights import TINY
 
@@ -43,11 +44,12 @@ def variance_of(blocks: Blocks, end: int, default: float) -> float:
 
 
 @kernel
-def unexplained(blocks: Blocks) -> float:
+def unexplained(blocks: Blocks, end: int, in_all: bool) -> float:
     """See `NoiseTracker.unexplained`."""
     variance = power = 0.0
     for block in blocks:
-        variance, power = variance + block.variance, power + block.power
+        if in_all or block.end == end:
+            variance, power = variance + block.variance, power + block.power
     return variance / power if power else np.inf
 
 
@@ -104,12 +106,12 @@ def from_residuals(
     blocks: Blocks, layout: Indices, energies: Array, origin: int, norms: Array, x: Array,
     misfits: Array, measured_only: bool,
 ) -> Array:  # fmt: skip
-    """Each block's own estimate, or -1. Rows pay for a coefficient by their share of its column."""
-    estimates, done, energy, spent, count = np.full(len(blocks), -1.0), 0, 0.0, 0.0, 0
+    """Each block's own estimate, or NaN. Rows pay by their share of a coefficient's column."""
+    estimates, done, energy, spent, count = np.full(len(blocks), np.nan), 0, 0.0, 0.0, 0
     for k, (first, end, height, measured) in enumerate(layout):
         if measured or not measured_only:
             b = find(blocks, end)
-            if estimates[b] < 0.0:  # a block's dynamic rows come before its measured ones
+            if np.isnan(estimates[b]):  # a block's dynamic rows come before its measured ones
                 energy, spent, count = 0.0, 0.0, 0
             for i in range(end - first):
                 column = np.uintp(first - origin + i)
@@ -126,37 +128,24 @@ def from_residuals(
 
 
 @kernel
-def median_of(estimates: Array) -> float:
-    """That of the entries that are not negative, by an insertion sort."""
-    ordered, size = np.zeros(len(estimates) + 1), 0
-    for value in estimates:
-        if value >= 0.0:
-            place = size
-            while place and ordered[place - 1] > value:
-                ordered[place], place = ordered[place - 1], place - 1
-            ordered[place], size = value, size + 1
-    return 0.5 * (ordered[size // 2] + ordered[(size - 1) // 2])
-
-
-@kernel
 def revised(blocks: Blocks, estimates: Array, N: int) -> tuple[Blocks, float]:
     """The blocks with their estimates pooled and bounded, and the largest factor of change.
 
     A block gets the window's median, unless that is a `JUMP` away.
     """
-    out, median, least, change = blocks.copy(), median_of(estimates), 0.0, 1.0
+    out, usual, least, change = blocks.copy(), median(estimates), 0.0, 1.0
     for block in blocks:
         least = max(least, LEAST * block.power)
     for b, block in enumerate(out):
         if estimates[b] >= 0.0:
-            value = min(max(median, estimates[b] / JUMP), estimates[b] * JUMP)
+            value = min(max(usual, estimates[b] / JUMP), estimates[b] * JUMP)
             if block.measurements:
                 value = min(value, block.power)
             if block.floor >= 0.0:  # as m nears N, no coefficient is too small to recover
                 unrecovered = min(max(2 - 2 * block.measurements / N, 0.0), 1.0)
                 value = block.floor + unrecovered * max(value - block.floor, 0.0)
             block.variance = max(value, least)
-    leak(out[1:] if len(out) and estimates[0] < 0.0 else out)  # one with no rows left is stale
+    leak(out[1:] if len(out) and np.isnan(estimates[0]) else out)  # one with no rows is stale
     for b in range(len(out)):
         old, new = blocks[b].variance, out[b].variance
         change = max(change, max(old, new) / max(min(old, new), TINY))

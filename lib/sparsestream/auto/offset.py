@@ -1,12 +1,13 @@
 """A constant under the signal. It is known and may not be sparse, so it is not penalised."""
 
 import math
-import statistics
 
 import numpy as np
 
-from .._checks import Array
+from .._checks import Array, Indices
+from .._jit import kernel
 from .._state import State
+from .._vectors import largest, median
 from ..faults.common_mode import BLIND, SIGNIFICANT, significant_coefficient
 from ..streams.channel import Setting, block_of
 from ..streams.window import Window
@@ -60,12 +61,24 @@ class Offset(State):
 
     def _absorbed(self, x: Array, levels: Array) -> float:
         """The step to what most of the constant's main atoms hold, or 0 if that is chance."""
-        heights = (x.reshape(-1, len(self._ones))[:, self._main] / self._ones[self._main]).ravel()
-        if not (step := statistics.median(heights.tolist() or [0.0])):
-            return 0.0
-        scatter = statistics.median(np.abs(heights - step).tolist())
-        noise = math.sqrt(levels[0].max() / self._N) / max(levels[1].max(), TINY)
-        chance = SIGNIFICANT * max(noise, scatter)
-        if abs(step) < chance:
+        step, chance = common_height(x, self._ones, self._main, levels, self._N)
+        if not step or abs(step) < chance:
             return 0.0
         return step if abs(self.level + step) > chance / 2 else -self.level
+
+
+@kernel
+def common_height(
+    x: Array, ones: Array, main: Indices, levels: Array, N: int
+) -> tuple[float, float]:
+    """The median level that the `main` atoms of x stand for, and the most that chance can give."""
+    blocks = len(x) // len(ones)
+    heights = np.empty(blocks * len(main))
+    for b in range(blocks):
+        for k in range(len(main)):
+            heights[b * len(main) + k] = x[b * len(ones) + main[k]] / ones[main[k]]
+    height = median(heights)
+    for i in range(len(heights)):
+        heights[i] = abs(heights[i] - height)
+    noise = math.sqrt(largest(levels[0]) / N) / max(largest(levels[1]), TINY)
+    return height, SIGNIFICANT * max(noise, median(heights))

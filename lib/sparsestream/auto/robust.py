@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks import Array, Mask
+from .._threads import one_thread
 from ..faults.common_mode import (
     SIGNIFICANT,
     RowSums,
@@ -126,6 +127,7 @@ class RobustChannel(AutoChannel):
                 suspects.append(end)
         return suspects
 
+    @one_thread()
     def _revise_repairs(self, suspects: list[int], newest_unknown: bool = False) -> None:
         """Where there are outliers there may be more, so then all packets are searched."""
         known = count_outliers([packet.repair for packet in self._packets.values()])

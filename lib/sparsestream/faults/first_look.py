@@ -36,16 +36,19 @@ def first_look(values: Samples, expected: float) -> tuple[float, float, bool]:
 
 
 @kernel
-def spread(y: Array) -> tuple[float, float]:
-    """The variance of the bulk of y, added up over its columns; and the least step within one.
+def spread(y: Array) -> tuple[float, float, bool]:
+    """The variance of the bulk of y, the least step within a column, and whether a row repeats.
 
-    That variance is by the quartiles, unless they are equal.
+    That variance is by the quartiles, unless they are equal, and is added up over the columns.
+    A repeat is sought in the first column alone.
     """
-    m, power, step = len(y), 0.0, np.inf
+    m, power, step, repeats = len(y), 0.0, np.inf, False
+    for i in range(1, m):
+        repeats |= y[i, 0] == y[i - 1, 0]
     for column in range(y.shape[1]):
         values = np.sort(y[:, column])
         width = (values[3 * m // 4] - values[m // 4]) / _QUARTILES
         power += width**2 if width else (values[-1] - values[0]) ** 2 / m
         for i in range(1, m):
             step = min(step, values[i] - values[i - 1]) if values[i] > values[i - 1] else step
-    return power, step
+    return power, step, repeats

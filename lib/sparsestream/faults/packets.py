@@ -1,7 +1,7 @@
 """Faults of a packet as a whole. What they spoil is left out, just as if it had been lost."""
 
 from abc import abstractmethod
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -33,11 +33,11 @@ class Watched(Estimator):
         """The measurements that have been set aside as corrupt so far, over all channels."""
         return self._count_outliers() + (self._watch.left_out if self._watch else 0)
 
-    def _take(self, phi: Samples, y: Samples) -> None:
+    def _receive(self, phi: Samples, y: Samples, original: Self) -> None:
         watch, self._watch = self._watch, None  # so the forks that it makes have none
         if watch is None:
-            return super()._take(phi, y)
-        self.__dict__ = watch.take(self, phi, y).__dict__ | {"_watch": watch}
+            return self._take(phi, y)
+        self.__dict__ = watch.take(self, original, phi, y).__dict__ | {"_watch": watch}
 
     def _flush(self) -> Samples:
         if watch := self._watch:
@@ -81,20 +81,23 @@ class Watch(State):
         self._before: Watched | None = None  # the stream before those
         self._trusting: Watched | None = None  # and with them, while they are out of sight
 
-    def take(self, stream: Watched, phi: Samples, y: Samples) -> Watched:
-        """Make a push. Gives the stream to go on with."""
+    def take(self, stream: Watched, original: Watched, phi: Samples, y: Samples) -> Watched:
+        """Make a push on a fork of the `original`. Gives the stream to go on with."""
+        before = self._trusting or original
         stream, last = self._trusted(stream), (self._held or [self._usual])[-1]
-        if (stuck := self._runs.stuck(phi, y)).any():
+        if (stuck := self._runs.stuck(phi, y)) is not None:
             self.left_out, phi, y = self.left_out + y[stuck].size, phi[~stuck], y[~stuck]
-        before, new = stream.fork(), last._replace(phi=phi, y=y)
         stream._take(phi, y)
-        if len(y) >= FEWEST_KEPT:  # else they are too few to tell
+        if len(y) < FEWEST_KEPT:  # too few to tell
+            new = last._replace(phi=phi, y=y)
+        else:
             power = spread(real_parts(y).reshape(len(y), -1))[0]
             misfit = power * min(stream._unexplained(before._pushed), 1.0)
             new = Packet(phi, y, power, misfit, max(power, _MEMORY * last.peak))
         is_odd = new.misfit > JUMP**2 * last.misfit > 0 or new.power == 0 < last.power
         if new.power > JUMP * last.peak or (is_odd and not self._is_loud):
-            self._before, self._usual, self._held = before, last, []
+            self._before, self._usual, self._held = before.fork(), last, []
+            self._before._watch = None
         if self._before is None:
             self._usual = new
             return stream

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._checks import Mask, Samples
 from .._state import State
+from .._threads import one_thread
 from .first_look import JUMP, first_look, spread
 from .outliers import FEWEST_KEPT, FLOOR, Evidence, find_outliers
 from .repair import Repair
@@ -64,6 +65,7 @@ class Screen(State):
         return y, repair
 
 
+@one_thread()
 def _gross_errors(
     phi: Samples, y: Samples, last_mean: float, last_variance: float, evidence: Evidence
 ) -> Mask:

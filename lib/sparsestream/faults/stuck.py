@@ -23,25 +23,27 @@ class Runs(State):
     def __init__(self, limits: Limits | None) -> None:
         self._limits, self._step = limits, np.inf  # the least between two values of y so far
         self._last: Array | None = None  # the last y that was not stuck throughout
-        self._stuck_at: Array | float = np.nan  # the last row, if it was stuck
+        self._stuck_at: Array | None = None  # the last row, if it was stuck
 
-    def stuck(self, phi: Samples, y: Samples) -> Mask:
-        """Which rows of the next packet are stuck. Those at a rail are saturated instead."""
+    def stuck(self, phi: Samples, y: Samples) -> Mask | None:
+        """The next packet's stuck rows, if it has any. Those at a rail are saturated."""
         if not len(y):
-            return np.zeros(0, bool)
+            return None
         y = real_parts(y).reshape(len(y), -1)
-        self._step = min(self._step, spread(y)[1])
-        changes = (y[1:] != y[:-1]).any(axis=1)
+        _, step, repeats = spread(y)
+        self._step = min(self._step, step)
+        if not repeats and self._stuck_at is None:
+            self._last = y
+            return None
         stuck = np.logical_and.accumulate((y == self._stuck_at).all(axis=1))
-        if not changes.all():
-            runs = np.append(0, changes.cumsum())
-            for number in np.flatnonzero(np.bincount(runs) > 2):
-                run = runs == number
-                if self._chance(y, run) < _BY_CHANCE and not rails_of(y, self._limits)[run].any():
-                    stuck |= run & (not _could_be_signal(phi, y, run))
+        runs = np.append(0, (y[1:] != y[:-1]).any(axis=1).cumsum())
+        for number in np.flatnonzero(np.bincount(runs) > 2):
+            run = runs == number
+            if self._chance(y, run) < _BY_CHANCE and not rails_of(y, self._limits)[run].any():
+                stuck |= run & (not _could_be_signal(phi, y, run))
         self._last = self._last if stuck.all() else y
-        self._stuck_at = y[-1] if stuck[-1] else np.nan
-        return stuck
+        self._stuck_at = y[-1] if stuck[-1] else None
+        return stuck if stuck.any() else None
 
     def _chance(self, y: Array, run: Mask) -> float:
         """That of a run, by how often the other rows have its value, or come within a step of it.

@@ -97,7 +97,7 @@ class Estimator(State, ABC):
             Both arguments are copied. A push that is refused (with a ValueError), fails or is
             interrupted changes nothing, and can be made again.
         """
-        return self._all_or_nothing(lambda draft: draft._push(phi, y))
+        return self._all_or_nothing(lambda draft: draft._push(phi, y, self))
 
     def flush(self) -> Samples:
         """End the stream, and return every block that no push has returned."""
@@ -138,13 +138,18 @@ class Estimator(State, ABC):
         if flush:
             yield self.flush()
 
-    def _push(self, phi: Any, y: ArrayLike) -> Samples:
+    def _push(self, phi: Any, y: ArrayLike, original: Self) -> Samples:
         block = self._pushed
         if self._flushed:
             raise RuntimeError(f"block {block}: cannot push after flush(); make a new stream")
-        self._naming(block, self._take, *self._naming(block, self._checked, phi, y))
+        phi, y = self._naming(block, self._checked, phi, y)
+        self._naming(block, self._receive, phi, y, original)
         final = block - self.delay
         return self._output(max(final, self._first), max(final + 1, self._first))
+
+    def _receive(self, phi: Samples, y: Samples, original: Self) -> None:
+        """Take a checked push. This is a fork of the `original`, which stays as it is."""
+        self._take(phi, y)
 
     def _take(self, phi: Samples, y: Samples) -> None:
         self._advance(*self._admit(phi, y))
