@@ -24,13 +24,17 @@ sweep_to = $(RUN) sparsestream.experiments.sweep notebooks/04_experiment.ipynb $
 # $(call draw,notebook,folder for figures,more papermill options)
 draw = mkdir -p results/notebooks && $(RUN) papermill --log-level WARNING --no-progress-bar \
 	notebooks/$1.ipynb results/notebooks/$1.ipynb -r figure_dir $2 $3
-# Two notebooks at a time. `wait` gives the exit status of the one in the background.
-define draw_paper
-	$(call draw,03_lot_against_dct,$1,$2 $3) & \
-	$(call draw,01_bases_and_windows,$1) && $(call draw,02_homotopy,$1) && \
-	$(call draw,07_claims,$1,-r sweep_path $1/sweep.csv); status=$$?; wait $$! && exit $$status
-	$(call draw,05_chirps,$1,-r sweep_path $1/sweep.csv $2) & \
-	$(call draw,06_dynamic_model,$1,-r sweep_path $1/sweep.csv $2); status=$$?; wait $$! && exit $$status
+# $(call both,command,command) runs two at once. `wait` gives the exit status of the first.
+both = { $1; } & $2; status=$$?; wait $$! && exit $$status
+# $(call paper,grid,folder for the sweep,folder for figures,more papermill options)
+# The first two notebooks also compile the solver and the bases, one each, for the sweep's workers.
+from_sweep = $(call draw,$1,$2,-r sweep_path $2/sweep.csv $3)
+define paper
+	$(call both,$(call draw,01_bases_and_windows,$3),$(call draw,02_homotopy,$3))
+	$(call sweep_to,$1,$2)
+	cp $2/table.csv $3/sweep.csv
+	$(call both,$(call from_sweep,05_chirps,$3,$4) && $(call from_sweep,03_lot_against_dct,$3,$4),\
+		$(call from_sweep,06_dynamic_model,$3,$4) && $(call from_sweep,07_claims,$3))
 endef
 
 .PHONY: help install lab test figures quick quality sweep recordings bench notebooks pin
@@ -56,15 +60,11 @@ test: ## Run ruff, mypy, the tests and the notebooks
 
 figures: ## Run the paper's experiments and redraw its figures in figures/
 	$(call install,$(SWEEP_EXTRAS))
-	$(call sweep_to,sweeps/paper.yaml,results/paper)
-	cp results/paper/table.csv figures/sweep.csv
-	$(call draw_paper,figures,,-p trials 5)
+	$(call paper,sweeps/paper.yaml,results/paper,figures)
 
 quick: ## The same on shorter signals, into results/quick/figures/
 	$(call install,$(SWEEP_EXTRAS))
-	$(call sweep_to,sweeps/quick.yaml,results/quick)
-	mkdir -p results/quick/figures && cp results/quick/table.csv results/quick/figures/sweep.csv
-	$(call draw_paper,results/quick/figures,-p length 8192)
+	$(call paper,sweeps/quick.yaml,results/quick,results/quick/figures,-p length 8192)
 
 quality: ## Run the experiments that go beyond the paper, and redraw their figures
 	$(call install,$(SWEEP_EXTRAS))

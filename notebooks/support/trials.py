@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -218,24 +219,28 @@ class Experiment:
 
     def run(self, variant: str = "homotopy", trial: int = 0) -> Outcome:
         """Recover one trial's signal."""
-        return self._outcome(variant, self.measurements(trial))
+        data = self.measurements(trial)
+        return self._outcome(variant, list(data), data)
 
     def table(self) -> pd.DataFrame:
         """Run every variant on every trial: one row each."""
         data, rows = self.measurements(), []
         for variant in VARIANTS.keys() & self.variant_names:  # load the compiled code, untimed
-            self._recover(variant, list(data)[: self.window_length + 1], data)
+            self._recover(variant, list(islice(data, self.window_length + 1)), data)
         settings = asdict(self) | {"window": self.window_length, "basis": self.basis_name}
         del settings["variants"], settings["files"]
         for trial in range(self.trials):
             data = self.measurements(trial)
+            pairs = list(data)
             for variant in self.variant_names:
-                results = self._outcome(variant, data).summary()
+                results = self._outcome(variant, pairs, data).summary()
                 rows.append(settings | {"variant": variant, "trial": trial} | results)
         return pd.DataFrame(rows)
 
-    def _outcome(self, variant: str, data: Measurements) -> Outcome:
-        x, pairs = data.blocks, [(phi.copy(), y.copy()) for phi, y in data]
+    def _outcome(self, variant: str, pairs: Pairs, data: Measurements) -> Outcome:
+        x = data.blocks
+        if names_file(variant):  # it may change them
+            pairs = [(phi.copy(), y.copy()) for phi, y in pairs]
         samples, seconds, run = self._recover(variant, pairs, data)
         name, shape = f"the result of variant {variant!r}", (len(x) * x.shape[1], *x.shape[2:])
         samples = finite(name, numeric_array(name, samples))

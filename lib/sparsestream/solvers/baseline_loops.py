@@ -7,7 +7,7 @@ import numpy as np
 
 from .._checks import Array
 from .._jit import kernel
-from .._vectors import inner
+from .._vectors import inner, largest, nonzeros
 from .optimality import EXACT, correlation_size, violations
 from .problem import Packed
 
@@ -25,12 +25,11 @@ def packed_residual(A: Packed, x: Array, y: Array) -> Array:
     """A x - y, skipping the zeros of x."""
     values, out = A.values, -y
     for column, width, row, height, offset in A.rectangles:
-        for i in range(width):
-            value = x[np.uintp(column + i)]
-            if value != 0.0:
-                top, place = np.uintp(row), np.uintp(offset + i * height)
-                for j in range(np.uintp(height)):
-                    out[top + j] += value * values[place + j]
+        for i in nonzeros(x, column, column + width):
+            value, top = x[np.uintp(i)], np.uintp(row)
+            place = np.uintp(offset + (i - column) * height)
+            for j in range(np.uintp(height)):
+                out[top + j] += value * values[place + j]
     return out
 
 
@@ -39,12 +38,11 @@ def correlate(A: Packed, r: Array, wanted: np.ndarray) -> Array:
     """The `wanted` entries of A^T r, and zeros for the others."""
     values, out = A.values, np.zeros(len(wanted))
     for column, width, row, height, offset in A.rectangles:
-        for i in range(width):
-            if wanted[np.uintp(column + i)]:
-                total, top, place = 0.0, np.uintp(row), np.uintp(offset + i * height)
-                for j in range(np.uintp(height)):
-                    total += values[place + j] * r[top + j]
-                out[np.uintp(column + i)] += total
+        for i in nonzeros(wanted, column, column + width):
+            total, top, place = 0.0, np.uintp(row), np.uintp(offset + (i - column) * height)
+            for j in range(np.uintp(height)):
+                total += values[place + j] * r[top + j]
+            out[np.uintp(i)] += total
     return out
 
 
@@ -85,12 +83,11 @@ def proximal_step(
 @kernel
 def dual_infeasibility(gradient: Array, w: Array, positive: bool) -> float:
     """The largest gradient as a multiple of its weight, or 1. The dual point is residual / this."""
-    most = 1.0
-    for i in range(len(w)):
-        size = correlation_size(gradient[i], positive)
-        if size > most * w[i] and w[i] > 0.0:
-            most = size / w[i]
-    return most
+    ratios = np.empty(len(w))
+    for i in range(len(w)):  # with no branch, so that it vectorises
+        ratio = correlation_size(gradient[i], positive) / w[i]
+        ratios[i] = ratio if (ratio > 1.0) & (w[i] > 0.0) else 1.0
+    return largest(ratios)
 
 
 @kernel

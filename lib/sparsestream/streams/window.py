@@ -10,6 +10,7 @@ from typing import Self
 import numpy as np
 
 from .._checks import Array, Indices
+from .._lanes.arrays import empty
 from .._state import State
 from ..solvers.problem import Band, Packed
 from . import dense_products
@@ -133,7 +134,8 @@ class Window(State):
             column, offset = part.first - self.first, ends[id(part.panel)] - part.columns.size
             rectangles.append((column, len(part.columns), row, len(part.y), offset))
             row += len(part.y)
-        values = np.concatenate([one.ravel() for one in panels.values()])
+        size = max(ends.values())
+        values = np.concatenate([one.ravel() for one in panels.values()], out=empty(size)[:size])
         return Packed(values, np.array(rectangles))
 
     def dense(self) -> Array:
