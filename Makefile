@@ -27,10 +27,12 @@ draw = mkdir -p results/notebooks && $(RUN) papermill --log-level WARNING --no-p
 # $(call both,command,command) runs two at once. `wait` gives the exit status of the first.
 both = { $1; } & $2; status=$$?; wait $$! && exit $$status
 # $(call paper,grid,folder for the sweep,folder for figures,more papermill options)
-# The first two notebooks also compile the solver and the bases, one each, for the sweep's workers.
+# Its first line shares the compiling between two cores. Each worker of the sweep would do it all.
+compile_rest = $(call path,VENV)/bin/python -c "from sparsestream.experiments.trials import Experiment; \
+	Experiment('HeaviSine', length=2048, variants='sparsa,yall1', trials=1).table()"
 from_sweep = $(call draw,$1,$2,-r sweep_path $2/sweep.csv $3)
 define paper
-	$(call both,$(call draw,01_bases_and_windows,$3),$(call draw,02_homotopy,$3))
+	$(call both,$(call draw,01_bases_and_windows,$3),$(call draw,02_homotopy,$3) && $(compile_rest))
 	$(call sweep_to,$1,$2)
 	cp $2/table.csv $3/sweep.csv
 	$(call both,$(call from_sweep,05_chirps,$3,$4) && $(call from_sweep,03_lot_against_dct,$3,$4),\

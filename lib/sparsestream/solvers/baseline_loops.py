@@ -5,9 +5,9 @@ Each gives x, its iterations, its products with A or with A^T, and whether it co
 
 import numpy as np
 
-from .._checks import Array
-from .._jit import kernel
-from .._vectors import inner, largest, nonzeros
+from .._checks import Array, Indices
+from .._jit import inlined, kernel
+from .._vectors import count_below, inner, largest, nonzeros
 from .optimality import EXACT, correlation_size, violations
 from .problem import Packed
 
@@ -21,33 +21,55 @@ _MOST_VIOLATION = 1e-3  # a slow iterate also passes YALL1's test on its change,
 
 
 @kernel
-def packed_residual(A: Packed, x: Array, y: Array) -> Array:
-    """A x - y, skipping the zeros of x."""
-    values, out = A.values, -y
+def among(rising: Indices, first: int, count: int) -> Indices:
+    """Those that lie in a range, counted from its start."""
+    return rising[count_below(rising, first) : count_below(rising, first + count)] - first
+
+
+@kernel
+def packed_residual(A: Packed, x: Array, y: Array) -> tuple[Array, int]:
+    """A x - y, skipping the zeros of x; and the number of the others."""
+    values, support, out = A.values, nonzeros(x, 0, len(x)), -y
     for column, width, row, height, offset in A.rectangles:
-        for i in nonzeros(x, column, column + width):
-            value, top = x[np.uintp(i)], np.uintp(row)
-            place = np.uintp(offset + (i - column) * height)
+        for i in among(support, column, width):
+            value, top = x[np.uintp(column + i)], np.uintp(row)
+            place = np.uintp(offset + i * height)
             for j in range(np.uintp(height)):
                 out[top + j] += value * values[place + j]
-    return out
+    return out, len(support)
+
+
+@inlined
+def product(values: Array, place: int, r: Array, row: int, height: int) -> float:
+    """That of a column of a rectangle, and its rows of r."""
+    total = 0.0
+    for j in range(np.uintp(height)):
+        total += values[np.uintp(place) + j] * r[np.uintp(row) + j]
+    return total
 
 
 @kernel
-def correlate(A: Packed, r: Array, wanted: np.ndarray) -> Array:
-    """The `wanted` entries of A^T r, and zeros for the others."""
-    values, out = A.values, np.zeros(len(wanted))
+def correlate(A: Packed, r: Array, size: int) -> Array:
+    """A^T r."""
+    values, out = A.values, np.zeros(size)
     for column, width, row, height, offset in A.rectangles:
-        for i in nonzeros(wanted, column, column + width):
-            total, top, place = 0.0, np.uintp(row), np.uintp(offset + (i - column) * height)
-            for j in range(np.uintp(height)):
-                total += values[place + j] * r[top + j]
-            out[np.uintp(i)] += total
+        for i in range(width):
+            out[np.uintp(column + i)] += product(values, offset + i * height, r, row, height)
     return out
 
 
 @kernel
-def could_move(x: Array, w: Array, norms: Array, gradient: Array, distance: float) -> np.ndarray:
+def correlate_some(A: Packed, r: Array, size: int, wanted: Indices) -> Array:
+    """The `wanted` entries of A^T r, and zeros for the others."""
+    values, out = A.values, np.zeros(size)
+    for column, width, row, height, offset in A.rectangles:
+        for i in among(wanted, column, width):
+            out[np.uintp(column + i)] += product(values, offset + i * height, r, row, height)
+    return out
+
+
+@kernel
+def could_move(x: Array, w: Array, norms: Array, gradient: Array, distance: float) -> Indices:
     """Safe screening: the entries that can matter, once the residual has moved by `distance`.
 
     The rest are zero, and are sure to stay so. Skipping them leaves SpaRSA's iterates as they are.
@@ -55,7 +77,7 @@ def could_move(x: Array, w: Array, norms: Array, gradient: Array, distance: floa
     out = np.empty(len(x), np.bool_)
     for i in range(len(x)):
         out[i] = (x[i] != 0.0) | (abs(gradient[i]) + distance * norms[i] >= w[i])
-    return out
+    return nonzeros(out, 0, len(x))
 
 
 @kernel
@@ -96,10 +118,10 @@ def sparsa_loop(
     most: int,
 ) -> tuple[Array, int, int, bool]:  # fmt: skip
     """x <- soft(x - gradient / curvature, continuation w / curvature), with continuation -> 1."""
-    scale, everything = np.sqrt(inner(y, y)), np.ones(len(x), np.bool_)
+    scale = np.sqrt(inner(y, y))
     penalised = w.min() > 0.0
-    residual = anchor = packed_residual(A, x, y)
-    gradient = whole = correlate(A, residual, everything)  # `whole` is the gradient at `anchor`
+    residual = anchor = packed_residual(A, x, y)[0]
+    gradient = whole = correlate(A, residual, len(x))  # `whole` is the gradient at `anchor`
     recent, curvature, continuation = np.empty(_MEMORY), norms.max() ** 2, np.inf
     steps, accepted, spent, new_stage, value = 1, 0, 0, True, 0.0
     while steps < most:
@@ -117,7 +139,7 @@ def sparsa_loop(
             return x, steps, steps + accepted + 1, True
         while True:
             trial, length = proximal_step(x, gradient, w, continuation, 1.0 / curvature, positive)
-            moved, steps = packed_residual(A, trial, y), steps + 1
+            (moved, support), steps = packed_residual(A, trial, y), steps + 1
             reached = objective(w, continuation, trial, moved)
             if reached <= recent.max() - 0.5 * _DECREASE * curvature * length or steps >= most:
                 break
@@ -132,12 +154,12 @@ def sparsa_loop(
         x, residual, value, accepted = trial, moved, reached, accepted + 1
         recent[accepted % _MEMORY] = value
         wanted = could_move(x, w, norms, whole, np.sqrt(inner(drift, drift)))
-        spent += int(np.count_nonzero(wanted) - np.count_nonzero(x))
+        spent += len(wanted) - support
         if spent > _MOST_SCREENED * len(x):
-            anchor, whole, spent = residual, correlate(A, residual, everything), 0
+            anchor, whole, spent = residual, correlate(A, residual, len(x)), 0
             gradient = whole
         else:
-            gradient = correlate(A, residual, wanted)
+            gradient = correlate_some(A, residual, len(x), wanted)
     return x, steps, steps + accepted + 1, False
 
 
@@ -147,20 +169,20 @@ def yall1_loop(
     penalty: float, tolerance: float, most: int,
 ) -> tuple[Array, int, int, bool]:  # fmt: skip
     """Clip z to its bounds, take a steepest-descent step in v, and update the multiplier x."""
-    scale, everything, answer = np.sqrt(inner(y, y)), np.ones(len(x), np.bool_), np.zeros(len(x))
-    if violations(correlate(A, -y, everything), w, answer, norms, positive)[0] == 0.0:
+    scale, answer = np.sqrt(inner(y, y)), np.zeros(len(x))
+    if violations(correlate(A, -y, len(x)), w, answer, norms, positive)[0] == 0.0:
         return answer, 1, 1, True  # a relative change would never get to zero
-    v = packed_residual(A, x, y) / -mu if np.count_nonzero(x) else np.zeros(len(y))
-    image, z, halves = correlate(A, v, everything), np.empty(len(x)), 3
+    v = packed_residual(A, x, y)[0] / -mu if np.count_nonzero(x) else np.zeros(len(y))
+    image, z, halves = correlate(A, v, len(x)), np.empty(len(x)), 3
     for steps in range(2, most + 1):
         for i in range(len(x)):
             shifted, bound = image[i] + x[i] * (1.0 / penalty), w[i] * (1.0 / mu)
             z[i] = bound if shifted > bound else shifted
             z[i] = -bound if (shifted < -bound) & (not positive) else z[i]
             answer[i] = penalty * (shifted - z[i])  # tends to x, and is exactly sparse and feasible
-        residual = packed_residual(A, answer, y)
+        residual = packed_residual(A, answer, y)[0]
         slope = mu * v + residual
-        slope_image, halves = correlate(A, slope, everything), halves + 2
+        slope_image, halves = correlate(A, slope, len(x)), halves + 2
         length, change = inner(slope, slope), 0.0
         step = length / (mu * length + penalty * inner(slope_image, slope_image)) if length else 0.0
         v -= step * slope
@@ -169,7 +191,7 @@ def yall1_loop(
             x[i] += _RELAXATION * penalty * (image[i] - z[i])
             change += (_RELAXATION * penalty * (image[i] - z[i])) ** 2
         if change <= tolerance**2 * inner(x, x):
-            gradient, halves = correlate(A, residual, everything), halves + 1
+            gradient, halves = correlate(A, residual, len(x)), halves + 1
             if violations(gradient, w, answer, norms, positive)[0] <= _MOST_VIOLATION * scale:
                 return answer, steps, halves, True
     return answer, most, halves, False
