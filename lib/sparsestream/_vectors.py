@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ._checks import Array, Indices
+from ._checks import Array, Indices, Samples
 from ._jit import inlined, kernel
 
 
@@ -59,7 +59,7 @@ def count_below(rising: Indices, bound: int) -> int:
 
 
 @inlined
-def nonzeros(x: Array, begin: int, end: int) -> Indices:
+def nonzeros(x: Samples, begin: int, end: int) -> Indices:
     """Where x[begin:end] is not zero. A loop over these has no branch to guess wrongly."""
     places, count = np.empty(end - begin + 1, np.intp), 0
     for i in range(begin, end):

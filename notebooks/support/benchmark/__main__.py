@@ -45,6 +45,7 @@ def main() -> None:
         "adaptive": lambda: costs.adaptive(
             [(256, 2), (256, 4), (256, 8), (64, 4), (512, 4), (1024, 4), (2048, 4)]
         ),
+        "workers": lambda: costs.workers(1024, repeats=3),
         "video": lambda: costs.video([32, 64]),
         "scaling": lambda: costs.scaling(_SIZES),
         "first": costs.first_calls,

@@ -18,7 +18,7 @@ import pywt.data
 import scipy.sparse
 from threadpoolctl import threadpool_limits
 
-from sparsestream import LOT, AdaptiveStream, BlockDCT, Dynamics, KalmanSmoother, Stream
+from sparsestream import LOT, AdaptiveStream, BlockDCT, Dynamics, KalmanSmoother, Stream, recover
 from sparsestream._checks import Array, Samples
 from sparsestream.streams.estimator import Estimator
 
@@ -119,6 +119,21 @@ def adaptive(sizes: Iterable[tuple[int, int]]) -> pd.DataFrame:
         peak = peak_megabytes(partial(push_times, AdaptiveStream(N), pairs))
         rows[N, R] = {"push (ms)": times[7:].mean(), "peak (MB)": peak}
     return pd.DataFrame(rows).T.rename_axis(["N", "R"])
+
+
+def workers(blocks: int, repeats: int) -> pd.DataFrame:
+    """`recover` on a long MishMash at N = 256 and R = 4: the plain stream, and two workers."""
+    data = Measurements(demo_signal("MishMash", 256 * blocks).reshape(-1, 256), 4, 35, (0,))
+    estimates: dict[int, Samples] = {}
+
+    def run(count: int) -> Array:
+        return np.array([timed(lambda: estimates.update({count: recover(data, workers=count)}))])
+
+    times = in_turns({"one": partial(run, 1), "two": partial(run, 2)}, repeats)
+    table = pd.DataFrame({"seconds": np.ravel([*times.values()]) / 1e3}, pd.Index([1, 2]))
+    table["speed-up"] = table.seconds[1] / table.seconds
+    table["SER (dB)"] = [ser_db(data.blocks.ravel(), estimates[count]) for count in table.index]
+    return table.rename_axis("workers")
 
 
 def video(sides: Iterable[int]) -> pd.DataFrame:

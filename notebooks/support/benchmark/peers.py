@@ -1,10 +1,11 @@
 """Other lasso solvers, each at its best."""
 
+import ctypes
 import time
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import celer
@@ -12,7 +13,9 @@ import numpy as np
 import scipy.sparse
 import skglm
 import spams
+from numba.extending import get_cython_function_address
 from sklearn import linear_model
+from sklearn.linear_model._cd_fast import enet_coordinate_descent_gram
 
 from sparsestream._checks import Array
 
@@ -95,6 +98,19 @@ def _spams(p: Problem, tol: float) -> Callable[[], Array]:
     return lambda: spams.lasso(y, D=A, lambda1=top, numThreads=1).toarray()[:, 0] * top / p.weights
 
 
+def _gram_update(corner: Array, rows: Array) -> Callable[[], None]:
+    """A call that adds rows^T rows to a corner of a matrix, by one dgemm and in place.
+
+    That is 1.3 to 1.5 times as fast as NumPy, or as SciPy's wrapper, which both copy.
+    """
+    address = get_cython_function_address("scipy.linalg.cython_blas", "dgemm")
+    dgemm = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 13)(address)
+    sizes = *rows.shape, corner.strides[0] // corner.itemsize
+    m, n, stride = (ctypes.byref(ctypes.c_int(size)) for size in sizes)
+    one, A, C = ctypes.byref(ctypes.c_double(1)), rows.ctypes, corner.ctypes
+    return partial(dgemm, b"N", b"T", n, n, m, one, A, n, A, n, one, C, stride)
+
+
 def _kept_gram(p: Problem) -> Callable[[], tuple[Array, Array]]:
     """A streaming rival's A^T A and A^T y, on columns that are scaled by the weights.
 
@@ -105,11 +121,10 @@ def _kept_gram(p: Problem) -> Callable[[], tuple[Array, Array]]:
     gram, correlation = A[:old].T @ A[:old], A[:old].T @ p.y[:old]
     first = np.flatnonzero(A[old:].any(axis=0))[0]
     new = np.ascontiguousarray(A[old:, first:])
+    add_new_rows = _gram_update(gram[first:, first:], new)
 
     def call() -> tuple[Array, Array]:
-        gram[first:, first:] += (
-            new.T @ new.copy()
-        )  # a copy, as a general product is the faster here
+        add_new_rows()
         correlation[first:] += new.T @ p.y[old:]
         return gram, correlation
 
@@ -127,17 +142,15 @@ def _streaming_spams(p: Problem, tol: float) -> Callable[[], Array]:
     return call
 
 
-def _streaming_descent(p: Problem, tol: float) -> Callable[[], Array]:
-    update, A, ratio = _kept_gram(p), p.scaled, p.weights / p.weights.max()
-    options = {"alphas": [p.weights.max() / len(p.y)], "coef_init": p.start * ratio, "tol": tol}
-    options |= {"max_iter": _SWEEPS, "check_input": False, "copy_X": False}
+def _streaming_descent(p: Problem, tol: float, screening: bool = False) -> Callable[[], Array]:
+    """scikit-learn's kernel itself, without the wrapper that `enet_path` puts round it."""
+    update, top = _kept_gram(p), p.weights.max()
+    x, rng = p.start * p.weights / top, np.random.RandomState(0)
 
     def call() -> Array:
-        gram, correlation = update()
-        path = linear_model.enet_path(
-            A, p.y, l1_ratio=1, precompute=gram, Xy=correlation, **options
-        )
-        return path[1][:, 0] / ratio
+        settings = _SWEEPS, tol, rng, False, False, screening  # in order, and of either sign
+        enet_coordinate_descent_gram(x, top, 0.0, *update(), p.y, *settings)
+        return x * top / p.weights
 
     return call
 
@@ -169,6 +182,7 @@ LIBRARIES: dict[str, Peer] = {
 STREAMING: dict[str, Peer] = {
     "kept Gram, SPAMS": _streaming_spams,
     "kept Gram, descent": _streaming_descent,
+    "kept Gram, screened": partial(_streaming_descent, screening=True),
 }
 PEERS = LIBRARIES | STREAMING
 _PATHS = ("LassoLars", "spams.lasso", "kept Gram, SPAMS")  # they take no tolerance and no start
