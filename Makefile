@@ -39,7 +39,7 @@ define paper
 		$(call from_sweep,06_dynamic_model,$3,$4) && $(call from_sweep,07_claims,$3))
 endef
 
-.PHONY: help install lab test figures quick quality sweep recordings bench notebooks pin
+.PHONY: help install lab test figures quick quality sweep recordings tables bench notebooks pin
 .NOTPARALLEL:
 
 help: ## List the targets
@@ -84,6 +84,11 @@ recordings: install ## Compare the estimators on real recordings: make recording
 	$(RUN) sparsestream.experiments.survey $(call path,FOLDER) sweeps/recordings.csv \
 		$(if $(OUT),$(call path,OUT),results/recordings) \
 		$(if $(SENSING),--sensing $(SENSING)) $(if $(WORKERS),--workers $(WORKERS))
+
+tables: install ## Measure the docs' sensor, gap, channel and video tables: make tables FOLDER=recordings
+	$(if $(FOLDER),,$(error name the folder of the recordings in docs/adaptive.md: make tables FOLDER=recordings))
+	$(RUN) sparsestream.experiments.tables $(call path,FOLDER) $(if $(OUT),$(call path,OUT),results/tables) \
+		$(if $(ONLY),--only $(ONLY)) $(if $(WORKERS),--workers $(WORKERS))
 
 # The BLAS gets its best kernels there, as our own code does.
 bench: ## Time the solver against its peers; RECORDING=file.wav adds audio

@@ -24,7 +24,7 @@ from .stream import Stream
 from .streams.dynamics import Dynamics
 from .streams.smoother import KalmanSmoother
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "LOT",
