@@ -298,3 +298,12 @@ def test_a_table_with_no_gaps_is_left_alone_if_a_fill_was_asked_for(given):
     assert Path("results/log_recovered.csv").read_bytes() == Path("log.csv").read_bytes()
     with pytest.raises(ValueError, match="is for filling gaps"):
         Job("log.csv", "simulate", **given)
+
+
+def test_a_long_recording_gets_all_cores_unless_told_otherwise():
+    def cores(blocks, **settings):
+        return Job(block_length=N, **settings).plan(ss.Signal(tones(blocks), None)).cores
+
+    assert (cores(511), cores(512), cores(512, workers=1), cores(8, workers=3)) == (1, -1, 1, 3)
+    with pytest.raises(ValueError, match="workers"):
+        Job(workers=0)

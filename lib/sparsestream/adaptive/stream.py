@@ -12,6 +12,8 @@ from ..faults.packets import Watch, Watched
 from ..faults.saturation import checked_limits
 from .group import Group, Setting, floats_needed
 
+LEVEL_WARNING = f"{UNMEASURED_LEVEL}, and std leaves that error out"
+
 
 class AdaptiveStream(Watched):
     """Recover a signal block by block, with no basis: it is learnt from the measurements.
@@ -134,7 +136,7 @@ class AdaptiveStream(Watched):
         has_output = self._returned[1] > 0 and any(group.has_signal for group in self._groups)
         if has_output and not (self._level_seen or self._has_warned):
             self._has_warned = True
-            warnings.warn(f"{UNMEASURED_LEVEL}, and std leaves that error out", stacklevel=4)
+            warnings.warn(LEVEL_WARNING, stacklevel=4)
 
     def _floats_needed(self, m: int, k: int) -> float:
         groups = len(self._groups) if self._has_measured and self._pushed else 1

@@ -16,8 +16,7 @@ import numpy as np
 
 from .._checks import Array, Samples
 from .._workers import Workers, side_by_side
-from ..faults.common_mode import UNMEASURED_LEVEL
-from .stream import AdaptiveStream
+from .stream import LEVEL_WARNING, AdaptiveStream
 
 Pairs = Iterable[tuple[Any, Any]]
 
@@ -74,7 +73,7 @@ def recover_stored(stream: AdaptiveStream, pairs: Pairs, workers: Workers, with_
         parts.sort(key=lambda part: part.first)
     samples = np.concatenate([block for part in parts for block in part.samples])
     if workers != 1 and samples.any() and not all(part.sees_level for part in parts):
-        warnings.warn(f"{UNMEASURED_LEVEL}, and std leaves that error out", stacklevel=3)
+        warnings.warn(LEVEL_WARNING, stacklevel=3)
     if not with_std:
         return samples
     recovered = Recovered((samples, np.concatenate([std for part in parts for std in part.stds])))
