@@ -179,7 +179,8 @@ def test_bad_options_are_refused(options, cause):
 
 
 SCRIPT = """
-import sys, threading, itertools, numpy as np, sparsestream as ss
+import itertools, signal, sys, threading, numpy as np, sparsestream as ss
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job would ignore it
 print("started", flush=True)
 if sys.argv[1] == "threaded":
     threading.Thread(target=threading.Event().wait, daemon=True).start()
