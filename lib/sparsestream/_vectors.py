@@ -31,14 +31,12 @@ def largest(sizes: Array) -> float:
 
 @kernel
 def median(values: Array) -> float:
-    """That of the entries that are not NaN, or 0. An insertion sort is quick to compile."""
-    ordered, size = np.zeros(len(values) + 1), 0
+    """That of the entries that are not NaN, or 0."""
+    ordered, size = np.sort(values), 0  # NaN goes last
     for value in values:
-        if not np.isnan(value):
-            place = size
-            while place and ordered[place - 1] > value:
-                ordered[place], place = ordered[place - 1], place - 1
-            ordered[place], size = value, size + 1
+        size += not np.isnan(value)
+    if not size:
+        return 0.0
     return 0.5 * (ordered[size // 2] + ordered[(size - 1) // 2])
 
 
