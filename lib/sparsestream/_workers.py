@@ -21,13 +21,17 @@ Workers = int | Callable[..., Any] | Executor  # as in SciPy: a number, -1 for a
 _SATURATED = 1.5  # times the quickest batch's time; a batch that takes longer had to queue
 
 
+def worker_count(workers: Any) -> int:
+    """The number of processes that a number of `workers` asks for."""
+    return loky.cpu_count() if workers == -1 else whole_number("workers, unless -1,", workers)
+
+
 def side_by_side(function: Callable[[Any], Any], tasks: Iterator[Any], workers: Workers) -> list:
     """The function's result for each task, in any order."""
     mapper = getattr(workers, "map", workers)
     if callable(mapper):
         return _in_batches(function, tasks, mapper)
-    count = loky.cpu_count() if workers == -1 else whole_number("workers, unless -1,", workers)
-    first = list(islice(tasks, count))
+    first = list(islice(tasks, worker_count(workers)))
     if len(first) == 1:
         return [function(first.pop()), *map(function, tasks)]
 

@@ -23,6 +23,7 @@ from sparsestream._checks import (
     real_number,
     whole_number,
 )
+from sparsestream._workers import worker_count
 from sparsestream.faults.saturation import checked_limits
 from sparsestream.files.measurements import holds_measurements
 from sparsestream.files.sound import LOSSY
@@ -98,8 +99,8 @@ class Job:
             whole_number("block_length", side, 2)
         if self.rate is not None:
             positive_number("rate", self.rate)
-        if self.workers not in (None, -1):
-            whole_number("workers, unless -1,", self.workers)
+        if self.workers is not None:
+            worker_count(self.workers)
         self._faults = Faults.of(self)
         self.saturation = checked_limits(from_text(self.saturation))
         self.missing, self.bounds = _codes(self.missing), from_text(self.bounds)

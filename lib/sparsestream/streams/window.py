@@ -135,7 +135,8 @@ class Window(State):
             rectangles.append((column, len(part.columns), row, len(part.y), offset))
             row += len(part.y)
         size = max(ends.values())
-        values = np.concatenate([one.ravel() for one in panels.values()], out=empty(size)[:size])
+        values = empty(size)[:size]  # aligned with the cache's lines, for faster products
+        np.concatenate([one.ravel() for one in panels.values()], out=values)
         return Packed(values, np.array(rectangles))
 
     def dense(self) -> Array:

@@ -40,7 +40,7 @@ def cells(read: Read) -> list[Cell]:
 
 
 def compare(x: Array, name: str, fault: str, seed: int) -> Rows:
-    """Both streams' change in SER, and by how much the adaptive one's `std` is too hopeful."""
+    """Both streams' change in SER, and how far the adaptive one's `std` understates its error."""
     sensing = "mask" if fault == "mask" else "sign"
     measure = partial(Measurements, x.reshape(-1, N), R, SNR_DB, (seed,), sensing)
     data, basis = measure(faults=FAULTS[fault]), LappedWavelet(N) if name == ECG else LOT(N)
@@ -48,7 +48,9 @@ def compare(x: Array, name: str, fault: str, seed: int) -> Rows:
     if fault == "mask":
         references = [[[scale_common_mode(part, _BY_HAND) for part in pair] for pair in data]]
     elif FAULTS[fault].corrupt or FAULTS[fault].saturated:
-        references = [list(without(data, data.bad))] + [data] * bool(data.saturation)
+        references = [list(without(data, data.bad))]
+        if data.saturation:  # taking the clipped values as they are may be the better
+            references.append(data)
 
     adaptive, std = recover(data, saturation=data.saturation, return_std=True)
     sparse = recover(data, basis, saturation=data.saturation)
@@ -56,9 +58,9 @@ def compare(x: Array, name: str, fault: str, seed: int) -> Rows:
     for title, own, estimate in (("Stream", basis, sparse), ("AdaptiveStream", None, adaptive)):
         best = max(float(ser_db(x, recover(pairs, own, robust=False))) for pairs in references)
         row[title] = ser_db(x, estimate) - best
-    return [row | {"hope": ser_db(x, x + std) - ser_db(x, adaptive)}]
+    return [row | {"std too low (dB)": ser_db(x, x + std) - ser_db(x, adaptive)}]
 
 
 def summary(rows: pd.DataFrame) -> pd.DataFrame:
     changes = dict.fromkeys(["Stream", "AdaptiveStream"], ["mean", "min"])
-    return rows.groupby("fault", sort=False).agg(changes | {"hope": ["mean", "max"]})
+    return rows.groupby("fault", sort=False).agg(changes | {"std too low (dB)": ["mean", "max"]})
