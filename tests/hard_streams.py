@@ -188,35 +188,56 @@ ESTIMATORS = {
 }
 
 
-def mean_ser(one, estimator, trials=TRIALS):
-    """In dB. It is NaN if the arithmetic fails."""
-    sers = []
+def scores(one, estimator, trials=TRIALS):
+    """The SER in dB, and the share of y's energy that the estimate explains; NaN if it fails."""
+    sers, shares = [], []
     for trial in range(trials):
         x, pairs, sigma = stream(one, trial)
         options = ESTIMATORS[estimator](one.make_basis(), sigma)
         with threadpool_limits(1), warnings.catch_warnings(action="ignore", category=UserWarning):
             try:
-                error = np.sum((x - ss.recover(pairs, window=one.window, **options)) ** 2)
+                estimate = ss.recover(pairs, window=one.window, **options)
             except FloatingPointError:
-                return np.nan
+                return np.nan, np.nan
+        error = np.sum((x - estimate) ** 2)
         sers.append(10 * np.log10(np.sum(x**2) / error) if error != 0 and x.any() else EXACT)
-    return np.minimum(sers, EXACT).mean()
+        phis, ys = map(np.array, zip(*pairs, strict=True))
+        residual = ys - np.einsum("tmn,tn->tm", phis, estimate.reshape(BLOCKS, -1))
+        shares.append(1 - np.sum(residual**2) / np.sum(ys**2) if ys.any() else 1.0)
+    return np.minimum(sers, EXACT).mean(), np.mean(shares)
+
+
+def mean_ser(one, estimator, trials=TRIALS):
+    return scores(one, estimator, trials)[0]
 
 
 def leads(one, trials=TRIALS):
-    """A kind's SERs, and each default's lead on what it must not fall behind."""
+    """A kind's scores, and each default's lead on what it must not fall behind.
+
+    A comparison that does not apply has no entry, so NaN always means a failure.
+    """
     names = [name for name in ESTIMATORS if one.basis in BASES or "adaptive" not in name]
-    ser = {name: mean_ser(one, name, trials) for name in names}
-    compared = ser["authors"] >= AUTHORS_WORK and one.m >= FEWEST_ROWS
-    found = one._asdict() | {
+    both = {name: scores(one, name, trials) for name in names}
+    ser = {name: both[name][0] for name in names}
+    found = {"l1 on fragile": ser["l1"] - ser["fragile l1"]}
+    if ser["authors"] >= AUTHORS_WORK and one.m >= FEWEST_ROWS:
+        found["l1 on authors"] = ser["l1"] - ser["authors"]
+    if "adaptive" in ser:
+        found["adaptive on fragile"] = ser["adaptive"] - ser["fragile adaptive"]
+    if trials == TRIALS and misses(found):
+        return leads(one, TRIALS_TO_CONFIRM)
+    return found | {
         "finite": bool(np.isfinite(list(ser.values())).all()),
         "authors": ser["authors"],
-        "l1 on authors": ser["l1"] - ser["authors"] if compared else np.nan,
-        "l1 on fragile": ser["l1"] - ser["fragile l1"],
-        "adaptive on fragile": ser.get("adaptive", np.nan) - ser.get("fragile adaptive", np.nan),
+        "l1": ser["l1"],
+        "explained": np.min([both[name][1] for name in names if name != "authors"]),
     }
-    missed = any(found[name] < -most for name, most in MOST_BEHIND.items())
-    return leads(one, TRIALS_TO_CONFIRM) if missed and trials == TRIALS else found
+
+
+def misses(found):
+    """The leads that are too far behind, or NaN."""
+    compared = found.keys() & MOST_BEHIND
+    return {name: found[name] for name in compared if not found[name] >= -MOST_BEHIND[name]}
 
 
 MOST_BEHIND = {
@@ -227,13 +248,15 @@ MOST_BEHIND = {
 
 if __name__ == "__main__":
     bases = DICTIONARIES if "dictionaries" in sys.argv else BASES
+    kinds = [kind(seed, bases) for seed in range(int(sys.argv[1]))]
     with ProcessPoolExecutor() as pool:
-        table = pd.DataFrame(pool.map(leads, [kind(i, bases) for i in range(int(sys.argv[1]))]))
+        table = pd.DataFrame(kinds).join(pd.DataFrame(pool.map(leads, kinds)))
     missed = (~table.finite).sum()
     print(f"{len(table)} kinds, {missed} on which the arithmetic failed")
     for name, most in MOST_BEHIND.items():
-        if (lead := table[name].dropna()).empty:
+        if name not in table:
             continue
+        lead = table[name].dropna()
         missed += (behind := (lead < -most).sum())
         print(f"\n{name}: {lead.mean():+.1f} dB on average; {behind} of {len(lead)} miss")
         print(table.nsmallest(10, name)[[*Kind._fields, name]].round(1).to_string())

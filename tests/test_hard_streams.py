@@ -8,7 +8,7 @@ import scipy.signal
 
 import hard_streams
 import sparsestream as ss
-from hard_streams import MOST_BEHIND, MOST_BEHIND_AUTHORS, Kind, kind, leads, mean_ser, stream
+from hard_streams import MOST_BEHIND_AUTHORS, Kind, kind, leads, mean_ser, misses, stream
 from helpers import ser
 
 
@@ -32,9 +32,12 @@ TEXTBOOK = [
     "one", small_kinds(hard_streams.BASES, 10) + small_kinds(hard_streams.DICTIONARIES, 6)
 )
 def test_no_default_falls_behind(one):
+    """Some kinds have too few rows for any method. Even there, an estimate must fit its y."""
     found = leads(one)
-    assert found["finite"]
-    assert not {name: found[name] for name, most in MOST_BEHIND.items() if found[name] < -most}
+    assert found["finite"] and not misses(found)
+    assert found["explained"] > 0.8  # the strongest noise, at 15 dB, is 3% of y
+    if found["authors"] > 10:
+        assert found["l1"] > found["authors"] - MOST_BEHIND_AUTHORS
 
 
 @pytest.mark.parametrize("one", TEXTBOOK, ids=lambda one: f"{one.signal} in {one.basis}")

@@ -24,6 +24,12 @@ from helpers import N, frames, measure, ser, synthesis_matrix, tones
 NOTEBOOK = Path(__file__).parents[2] / "notebooks" / "09_own_signal.ipynb"
 
 
+def run_notebook(parameters):
+    """What it prints, without its source or its pictures, in which any short text may occur."""
+    done = papermill.execute_notebook(NOTEBOOK, "out.ipynb", parameters, progress_bar=False)
+    return "".join(out.get("text", "") for cell in done.cells for out in cell.get("outputs", []))
+
+
 @pytest.fixture(autouse=True)
 def in_scratch(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -193,10 +199,10 @@ def test_the_notebook_does_what_the_job_does(job):
         fs=50,
     )
     given = {"signal_path": "take.npz", "block_length": N}
-    done = papermill.execute_notebook(NOTEBOOK, "out.ipynb", given, progress_bar=False)
+    printed = run_notebook(given)
     written = ss.load_signal("results/take_recovered.npz", "all")
     np.testing.assert_allclose(written.samples, Job(**given).run().estimate)
-    assert f"Job: {job}" in str(done) and "Sample rate: 50 Hz, from" in str(done)
+    assert f"Job: {job}" in printed and "Sample rate: 50 Hz, from" in printed
 
 
 def test_the_notebook_gives_a_table_back_and_counts_each_column():
@@ -204,8 +210,8 @@ def test_the_notebook_gives_a_table_back_and_counts_each_column():
     lines[20] = "2024-03-01 06:20,-9999,68,bad"
     Path("log.csv").write_text("\n".join(["when,temp,rh,status", *lines]))
     given = {"signal_path": "log.csv", "missing": -9999}
-    done = papermill.execute_notebook(NOTEBOOK, "out.ipynb", given, progress_bar=False)
-    assert "temp: 1 filled" in str(done) and "rh: 0 filled" in str(done)
+    printed = run_notebook(given)
+    assert "temp: 1 filled" in printed and "rh: 0 filled" in printed
     before, after = pd.read_csv("log.csv"), pd.read_csv("results/log_recovered.csv")
     assert after.compare(before).shape == (1, 2) and after.temp[20] == pytest.approx(20.6, abs=0.3)
 
@@ -213,8 +219,9 @@ def test_the_notebook_gives_a_table_back_and_counts_each_column():
 def test_the_notebook_takes_a_list_of_codes_and_limits_and_shows_progress():
     before = buoy()
     given = {"signal_path": "log.csv", "missing": "99,9999,M", "bounds": "0,1001.5", "longest": 3}
-    done = str(papermill.execute_notebook(NOTEBOOK, "out.ipynb", given, progress_bar=False))
-    assert "temp: 1 filled" in done and "4 samples in longer gaps" in done and "6/6" in done
+    printed = run_notebook(given)
+    assert "temp: 1 filled" in printed and "4 samples in longer gaps" in printed
+    assert re.search(r"100%.* 6/6 .*sample", printed)
     after = pd.read_csv("results/log_recovered.csv")
     assert after.temp.compare(before.temp).shape == (1, 2) and after.hPa[40] == 9999
     assert after.temp[20] == pytest.approx(20.6, abs=0.3) and 1000 <= after.hPa[20] <= 1001.5
