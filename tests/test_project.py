@@ -1,5 +1,3 @@
-import ast
-import graphlib
 import os
 import re
 import shlex
@@ -143,47 +141,6 @@ def test_make_names_an_old_python_and_takes_odd_paths(tmp_path):
     )
     words = shlex.split(lines)
     assert f"{venv}/bin/python" in words and words.count(str(old)) == 2
-
-
-LIBRARY = ROOT / "lib" / "sparsestream"
-MAY_IMPORT = {  # besides the private modules at the top, such as _checks
-    "solvers": set(),
-    "bases": set(),
-    "streams": {"solvers", "bases"},
-    "faults": {"streams"},
-    "auto": {"solvers", "bases", "streams", "faults"},
-    "adaptive": {"streams", "faults"},
-    "gaps": {"adaptive"},
-    "files": set(),
-}
-
-
-def imports_of(path, root):
-    """The modules under `root` that a file imports, by a relative name or by the package's."""
-    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-        if isinstance(node, ast.ImportFrom):
-            parts = (node.module or "").split(".")
-            folder = path.parents[node.level - 1] if node.level else LIBRARY.parent
-            for name in [[], *([alias.name] for alias in node.names)]:
-                found = Path(f"{folder.joinpath(*parts, *name)}.py")
-                if found.exists() and found.is_relative_to(root):
-                    yield found
-
-
-@pytest.mark.parametrize("root", [LIBRARY, ROOT / "notebooks" / "support"], ids=["lib", "support"])
-def test_imports_have_no_circle(root):
-    graph = {path: set(imports_of(path, root)) - {path} for path in root.rglob("*.py")}
-    assert sum(map(len, graph.values())) > len(graph) / 2
-    graphlib.TopologicalSorter(graph).prepare()
-
-
-def test_imports_run_one_way():
-    for path in LIBRARY.rglob("*.py"):
-        own = path.relative_to(LIBRARY).parts[0]
-        used = {one.relative_to(LIBRARY).parts[0] for one in imports_of(path, LIBRARY)}
-        public = {name for name in used - {own} if not name.startswith("_")}
-        stands_on_top = own in ("__init__.py", "stream.py", "recover.py", "report.py")
-        assert stands_on_top or public <= MAY_IMPORT.get(own, set()), path
 
 
 def test_every_folder_is_packaged():

@@ -8,20 +8,20 @@ gaps/, files/                missing samples, and users' files
 stream.py, recover.py        put those together
 """
 
-from .adaptive.stream import AdaptiveStream
 from .bases.cosine import LOT, BlockDCT, LOTPartition
 from .bases.dictionary import Dictionary
 from .bases.wavelet import BlockWavelet, LappedWavelet
-from .files.measurements import load_measurements
-from .files.signals import Signal, load_signal
-from .files.writing import save_signal
-from .gaps.fill import fill_gaps
+from .beyond.adaptive.stream import AdaptiveStream
+from .data.files.measurements import load_measurements
+from .data.files.signals import Signal, load_signal
+from .data.files.writing import save_signal
+from .data.gaps.fill import fill_gaps
 from .recover import recover
-from .report import WindowReport
 from .solvers.api import solve
 from .solvers.problem import ConvergenceWarning, Solution
 from .stream import Stream
 from .streams.dynamics import Dynamics
+from .streams.report import WindowReport
 from .streams.smoother import KalmanSmoother
 
 __version__ = "0.4.0"

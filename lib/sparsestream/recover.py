@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._checks import flag
-from ._workers import Workers
-from .adaptive.stream import AdaptiveStream
-from .adaptive.stretches import recover_stored
 from .bases.basis import Basis
+from .beyond.adaptive.stream import AdaptiveStream
+from .beyond.adaptive.stretches import recover_stored
+from .beyond.adaptive.workers import Workers
 from .stream import Stream
 
 _NEED_A_BASIS = ("dynamics", "recipe", "method", "refine", "on_window", "positive")

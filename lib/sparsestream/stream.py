@@ -9,25 +9,25 @@ from typing import Any
 import numpy as np
 
 from ._checks import Array, Mask, Samples, choice, flag
+from ._kernels.vectors import are_equal
 from ._state import Parts
-from ._vectors import are_equal
-from .auto.published import NoiseEstimatingChannel
-from .auto.refine import Refiner, Reweighter
-from .auto.robust import RobustChannel
-from .auto.tracker import Tracker
 from .bases.basis import Basis
 from .bases.dictionary import Dictionary
-from .faults.common_mode import common_mode_gain, scale_common_mode
-from .faults.packets import Watch, Watched
-from .faults.saturation import checked_limits
-from .faults.screen import Screen
-from .report import WindowReport, report_of
+from .beyond.auto.published import NoiseEstimatingChannel
+from .beyond.auto.refine import Refiner, Reweighter
+from .beyond.auto.robust import RobustChannel
+from .beyond.auto.tracker import Tracker
+from .beyond.faults.common_mode import common_mode_gain, scale_common_mode
+from .beyond.faults.saturation import checked_limits
+from .beyond.faults.screen import Screen
+from .beyond.faults.watch import Watch, Watched
 from .solvers.api import METHODS
 from .streams import published
 from .streams.channel import Channel, Setting, floats_needed
 from .streams.dynamics import Dynamics, Model
 from .streams.estimator import Form, real_parts
 from .streams.panel import Panel
+from .streams.report import WindowReport, report_of
 from .streams.rules import Rule
 from .streams.window import Rows
 

@@ -23,11 +23,11 @@ from sparsestream._checks import (
     real_number,
     whole_number,
 )
-from sparsestream._workers import worker_count
-from sparsestream.faults.saturation import checked_limits
-from sparsestream.files.measurements import holds_measurements
-from sparsestream.files.sound import LOSSY
-from sparsestream.files.writing import check_format
+from sparsestream.beyond.adaptive.workers import worker_count
+from sparsestream.beyond.faults.saturation import checked_limits
+from sparsestream.data.files.measurements import holds_measurements
+from sparsestream.data.files.sound import LOSSY
+from sparsestream.data.files.writing import check_format
 
 from . import summaries
 from .faults import Faults

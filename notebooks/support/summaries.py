@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from sparsestream._checks import Array, Mask, Samples
-from sparsestream.faults.common_mode import UNMEASURED_LEVEL, sees_level
-from sparsestream.gaps.candidates import runs
-from sparsestream.gaps.fill import LONGEST
+from sparsestream.beyond.faults.common_mode import UNMEASURED_LEVEL, sees_level
+from sparsestream.data.gaps.candidates import runs
+from sparsestream.data.gaps.fill import LONGEST
 
 from .faults import piled_up
 from .sensing import ser_db

@@ -14,7 +14,7 @@ from tqdm import tqdm
 
 from sparsestream import LOT, LappedWavelet, load_signal, recover
 from sparsestream._checks import Array
-from sparsestream.files.signals import FORMATS
+from sparsestream.data.files.signals import FORMATS
 
 from .executors import interrupts_held, open_executor
 from .plots.comparisons import survey_overview

@@ -16,9 +16,9 @@ from sparsestream import LOT, BlockDCT, BlockWavelet, Dynamics, LappedWavelet, S
 from sparsestream._checks import Samples, choice, finite, numeric_array, real_number, whole_number
 from sparsestream.bases.basis import Basis
 from sparsestream.bases.wavelet import factors_of_two
-from sparsestream.report import WindowReport
 from sparsestream.stream import RECIPES
 from sparsestream.streams.estimator import Estimator
+from sparsestream.streams.report import WindowReport
 
 from . import user_files
 from .faults import Faults

@@ -13,7 +13,7 @@ import numpy as np
 
 from sparsestream import load_signal
 from sparsestream._checks import Samples, finite
-from sparsestream.files.measurements import holds_measurements
+from sparsestream.data.files.measurements import holds_measurements
 
 
 def names_file(value: Any) -> TypeGuard[str]:

@@ -2,7 +2,7 @@ import numba
 import numpy as np
 import pytest
 
-from sparsestream._lanes.arrays import padded_rows, zeros
+from sparsestream._kernels.arrays import padded_rows, zeros
 from sparsestream.solvers import cholesky
 from sparsestream.streams.panel import Panel
 from sparsestream.streams.window import Rows, Window

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Array, finite_array, whole_number
-from .._lanes.arrays import transposed
-from .._lanes.primitives import LANES
+from .._kernels.arrays import transposed
+from .._kernels.lanes import LANES
 
 Shape = int | tuple[int, int]
 

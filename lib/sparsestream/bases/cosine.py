@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 from scipy.fft import dct, dctn, idctn
 
 from .._checks import Array, choice, finite_array, whole_number
-from .._lanes.primitives import Places
+from .._kernels.fast_cosine import dct4, fold
+from .._kernels.lanes import Places
 from .basis import Basis, padded
-from .fast_cosine import dct4, fold
 
 # How a window rises as s goes from 0 to 1. Each has g(s)^2 + g(1 - s)^2 = 1.
 _TAPERS = {

@@ -8,9 +8,9 @@ import numpy as np
 import pywt
 
 from .._checks import Array, Indices, whole_number
-from .._lanes.arrays import padded_rows
+from .._kernels.arrays import padded_rows
+from .._kernels.filter_bank import wavelet_analysis, wavelet_synthesis
 from .basis import Basis, Shape, padded
-from .filter_bank import wavelet_analysis, wavelet_synthesis
 
 _LEVELS = 5  # as in section V, where N = 256 leaves a coarsest band of 8
 

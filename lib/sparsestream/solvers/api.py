@@ -19,7 +19,7 @@ from .._checks import (
     power_of_two_below,
     real_array,
 )
-from .._vectors import sum_of_squares
+from .._kernels.vectors import sum_of_squares
 from .baselines import sparsa, yall1
 from .homotopy import Homotopy
 from .matrix import MatrixSystem

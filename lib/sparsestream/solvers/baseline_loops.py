@@ -6,8 +6,8 @@ Each gives x, its iterations, its products with A or with A^T, and whether it co
 import numpy as np
 
 from .._checks import Array, Indices
-from .._jit import inlined, kernel
-from .._vectors import count_below, inner, largest, nonzeros
+from .._kernels.jit import inlined, kernel
+from .._kernels.vectors import count_below, inner, largest, nonzeros
 from .optimality import EXACT, correlation_size, violations
 from .problem import Packed
 

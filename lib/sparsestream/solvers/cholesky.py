@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks import Array, Indices
-from .._jit import inlined, kernel
-from .._lanes.arrays import empty, empty_rows, groups_of, totals, transpose
-from .._lanes.primitives import LANES, in_lanes, zero_tile
+from .._kernels.arrays import empty, empty_rows, groups_of, totals, transpose
+from .._kernels.jit import inlined, kernel
+from .._kernels.lanes import LANES, in_lanes, zero_tile
 
 # Deleted slots stay idle, and slow each solve. After so many updates, a new factor pays.
 _SPARE_GROUPS, _COLUMNS_PER_SPARE_GROUP = 5, 64

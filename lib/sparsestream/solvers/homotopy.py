@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from .._checks import Array, Indices
-from .._vectors import sum_of_squares
+from .._kernels.vectors import sum_of_squares
 from .optimality import EXACT, ranks, typical_weight, violations, weighted_length, working_set
 from .path import follow_path
 from .problem import Solution, System

@@ -6,8 +6,8 @@ import numpy as np
 import scipy.sparse
 
 from .._checks import Array, Indices, finite_array, power_of_two_below, real_array
-from .._lanes.arrays import zero_rows
-from .._lanes.primitives import LANES
+from .._kernels.arrays import zero_rows
+from .._kernels.lanes import LANES
 from .problem import Band, Packed
 
 _RANGE = 1e60  # of a column's norm, so that products of squared norms stay within float64

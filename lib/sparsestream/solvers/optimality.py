@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._checks import Array, Indices
-from .._jit import inlined, kernel
-from .._vectors import largest
+from .._kernels.jit import inlined, kernel
+from .._kernels.vectors import largest
 
 Ranks = NDArray[np.int16]
 

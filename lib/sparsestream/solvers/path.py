@@ -9,9 +9,9 @@ problem, whose Gram matrix comes as the three arrays of a `Band`.
 import numpy as np
 
 from .._checks import Array, Indices
-from .._jit import inlined, kernel
-from .._lanes.arrays import total, zeros
-from .._lanes.primitives import LANES, in_lanes
+from .._kernels.arrays import total, zeros
+from .._kernels.jit import inlined, kernel
+from .._kernels.lanes import LANES, in_lanes
 from .cholesky import append, back_substitute, delete, empty_factor, factorise
 
 _GOLDEN = 0.6180339887498949  # its multiples modulo 1 spread evenly, and never repeat

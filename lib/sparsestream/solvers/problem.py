@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from .._checks import Array, Indices
-from .._lanes.primitives import LANES
+from .._kernels.lanes import LANES
 
 
 class ConvergenceWarning(UserWarning):

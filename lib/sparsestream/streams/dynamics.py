@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from .._checks import Array, Samples, finite, finite_array, numeric_array, real_number
 from .._cholesky import add_to_diagonal
-from .._vectors import csr_product
+from .._kernels.vectors import csr_product
 from ..bases.basis import Basis
 from .estimator import Form, real_parts
 from .kalman_filter import whitener

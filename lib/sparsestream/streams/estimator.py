@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Samples, check_memory, finite, numeric_array, real_number, whole_number
+from .._kernels.vectors import sum_of_squares
 from .._state import State
 from .._threads import one_thread
-from .._vectors import sum_of_squares
 
 _LARGEST, _SMALLEST = 1e50, 1e-50  # of phi and y, so that products of their squares stay in range
 _MOST_COMPRESSION = 8  # before any push, memory is reckoned for this R

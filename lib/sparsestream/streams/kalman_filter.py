@@ -10,7 +10,7 @@ from scipy.linalg import blas, lapack
 
 from .._checks import Array
 from .._cholesky import ridged_cholesky
-from .dense_products import mirror
+from .._kernels.dense_products import mirror
 
 _ROUNDING = 1e-14  # of the largest variance: no noise is taken to be less
 _TINY = 1e-290  # so that a covariance of zeros has a factor

@@ -6,11 +6,11 @@ import numpy as np
 from scipy.linalg.blas import dsyrk
 
 from .._checks import Array, Indices
-from .._lanes.arrays import empty_rows, padded_rows
-from .._lanes.primitives import LANES
+from .._kernels import dense_products
+from .._kernels.arrays import empty_rows, padded_rows
+from .._kernels.lanes import LANES
 from ..bases.basis import Basis
 from ..solvers.problem import Band
-from . import dense_products
 
 _NOTHING = np.empty((0, 0))
 _HEADROOM, _SPARE = 1.5, 16  # a Gram cache grows by this much more than it must, to grow seldom

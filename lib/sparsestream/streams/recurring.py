@@ -7,9 +7,9 @@ zero, and only its nonzero lanes are kept.
 import numpy as np
 
 from .._checks import Array, Indices
-from .._lanes.arrays import padded_rows
+from .._kernels import sparse_products
+from .._kernels.arrays import padded_rows
 from ..solvers.problem import Band
-from . import sparse_products
 from .panel import Panel
 from .window import Rows
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._checks import Array
-from .._jit import kernel
+from .._kernels.jit import kernel
 
 
 @kernel

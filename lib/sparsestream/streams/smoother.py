@@ -7,9 +7,9 @@ from scipy.linalg import lapack
 
 from .._checks import Array, Samples
 from .._cholesky import add_to_diagonal
+from .._kernels.dense_products import mirror
 from .._state import Parts, State
 from ..bases.basis import Basis
-from .dense_products import mirror
 from .dynamics import Dynamics, Model
 from .estimator import Estimator, real_parts
 from .kalman_filter import Step, predict_covariance, smooth, update, whitener

@@ -10,11 +10,11 @@ from typing import Self
 import numpy as np
 
 from .._checks import Array, Indices
-from .._lanes.arrays import empty
+from .._kernels import dense_products
+from .._kernels.arrays import empty
+from .._kernels.band import empty_band, mirror_band
 from .._state import State
 from ..solvers.problem import Band, Packed
-from . import dense_products
-from .band import empty_band, mirror_band
 from .panel import Panel
 
 _NOTHING = [np.empty(0)]

@@ -8,7 +8,7 @@ import pandas as pd
 
 from sparsestream import fill_gaps
 from sparsestream._checks import Array, Indices
-from sparsestream.gaps.autoregression import janssen
+from sparsestream.data.gaps.autoregression import janssen
 
 from ..notebook import project_folder
 from ..sensing import Random, ser_db

@@ -8,7 +8,7 @@ import pandas as pd
 
 from sparsestream import LOT, LappedWavelet, recover
 from sparsestream._checks import Array
-from sparsestream.faults.common_mode import scale_common_mode
+from sparsestream.beyond.faults.common_mode import scale_common_mode
 
 from ..faults import Faults, without
 from ..sensing import Measurements, ser_db

@@ -1,0 +1,76 @@
+"""Compiled kernels on plain vectors. On short ones they cost a fraction of a call to NumPy."""
+
+import numpy as np
+
+from .._checks import Array, Indices, Samples
+from .jit import inlined, kernel
+
+
+@kernel
+def inner(a: Array, b: Array) -> float:
+    total = 0.0
+    for i in range(len(a)):
+        total += a[i] * b[i]
+    return total
+
+
+@kernel
+def sum_of_squares(values: Array) -> float:
+    return inner(values, values)
+
+
+@kernel
+def largest(sizes: Array) -> float:
+    """The largest of some absolute values; infinity if one is NaN. Their bits are in that order."""
+    bits, top = sizes.view(np.int64), 0
+    for i in range(len(bits)):
+        top = max(top, bits[i])
+    value = np.int64(top).view(np.float64)
+    return value if value < np.inf else np.inf
+
+
+@kernel
+def median(values: Array) -> float:
+    """That of the entries that are not NaN, or 0."""
+    ordered, size = np.sort(values), 0  # NaN goes last
+    for value in values:
+        size += not np.isnan(value)
+    if not size:
+        return 0.0
+    return 0.5 * (ordered[size // 2] + ordered[(size - 1) // 2])
+
+
+@kernel
+def are_equal(a: Array, b: Array) -> bool:
+    for i in range(len(a)):  # noqa: SIM110
+        if a[i] != b[i]:
+            return False
+    return True
+
+
+@kernel
+def count_below(rising: Indices, bound: int) -> int:
+    count = 0
+    for i in range(len(rising)):
+        count += rising[i] < bound
+    return count
+
+
+@inlined
+def nonzeros(x: Samples, begin: int, end: int) -> Indices:
+    """Where x[begin:end] is not zero. A loop over these has no branch to guess wrongly."""
+    places, count = np.empty(end - begin + 1, np.intp), 0
+    for i in range(begin, end):
+        places[np.uintp(count)] = i
+        count += x[np.uintp(i)] != 0.0
+    return places[:count]
+
+
+@kernel
+def csr_product(data: Array, indices: Indices, indptr: Indices, x: Array) -> Array:
+    """A sparse matrix in SciPy's CSR format, times x."""
+    out = np.zeros(len(indptr) - 1)
+    for i in range(len(out)):
+        for k in range(indptr[i], indptr[i + 1]):
+            out[i] += data[k] * x[indices[k]]
+    return out

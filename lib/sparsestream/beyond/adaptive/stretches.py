@@ -1,0 +1,127 @@
+"""A stored recording, recovered in overlapping stretches that do not depend on each other.
+
+The adaptive stream forgets within some 30 blocks. So a new one that starts a little before a
+stretch gives nearly the samples that an old one would. It keeps the recording's block numbers, and
+with them the same frames and the same probes.
+"""
+
+import math
+import warnings
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._checks import Array, Samples
+from .stream import LEVEL_WARNING, AdaptiveStream
+from .workers import Workers, side_by_side
+
+Pairs = Iterable[tuple[Any, Any]]
+
+# Both are in samples, within limits in packets. The run-in fills most of the repeats' history. A
+# stretch is long enough to pay for that, and short enough that its matrices fit in memory.
+_RUN_IN, _RUN_IN_LIMITS = 6144, (24, 64)
+_LENGTH, _LENGTH_LIMITS = 2**17, (64, 256)
+
+
+class Recovered(tuple[Samples, Array]):
+    """The samples and their expected error. `outliers` is the stream's count of those."""
+
+    outliers = 0
+
+
+class Part(NamedTuple):
+    first: int  # the block at which its stream began
+    samples: list[Samples]
+    stds: list[Array]
+    outliers: int
+    sees_level: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Stretch:
+    """A new stream and its pairs. The output of the first `lead` pushes is not wanted."""
+
+    stream: AdaptiveStream
+    pairs: Pairs
+    with_std: bool
+    lead: int = 0
+    is_last: bool = True
+
+    def recover(self) -> Part:
+        stream, pairs = self.stream.fork(), iter(self.pairs)
+        for phi, y in islice(pairs, self.lead):
+            stream.push(phi, y)
+        earlier, samples, stds = stream.outliers, [], []
+        for output in stream._outputs(pairs, flush=self.is_last):
+            samples.append(output)
+            if self.with_std:
+                stds.append(stream.std)
+        return Part(stream._first, samples, stds, stream.outliers - earlier, stream._level_seen)
+
+
+def recover_stored(stream: AdaptiveStream, pairs: Pairs, workers: Workers, with_std: bool) -> Any:
+    """What a new stream gives for all the pairs, or with several workers nearly that."""
+    if workers == 1:
+        parts = [Stretch(stream, pairs, with_std).recover()]
+    else:
+        parts = side_by_side(Stretch.recover, _stretches(stream, pairs, with_std), workers)
+        if not all(isinstance(part, Part) for part in parts):
+            raise ValueError("workers must give results, as an executor's map does, not futures")
+        parts.sort(key=lambda part: part.first)
+    samples = np.concatenate([block for part in parts for block in part.samples])
+    if workers != 1 and samples.any() and not all(part.sees_level for part in parts):
+        warnings.warn(LEVEL_WARNING, stacklevel=3)
+    if not with_std:
+        return samples
+    recovered = Recovered((samples, np.concatenate([std for part in parts for std in part.stds])))
+    recovered.outliers = sum(part.outliers for part in parts)
+    return recovered
+
+
+def _stretches(stream: AdaptiveStream, pairs: Pairs, with_std: bool) -> Iterator[Stretch]:
+    """Cut the pairs as they are read. Lost packets teach nothing, so only the others count."""
+    N, delay = stream._N, stream.delay
+    run_in = max(int(np.clip(_RUN_IN // N, *_RUN_IN_LIMITS)), delay + 1)
+    length = max(int(np.clip(_LENGTH // N, *_LENGTH_LIMITS)), 2 * run_in)
+    held: dict[int, tuple[Samples, Samples]] = {}  # by block, from the next stretch's run-in on
+    measured: list[int] = []  # the blocks of that stretch and after it
+    start = count = 0
+
+    def cut(size: int | None) -> Stretch:
+        """The next stretch: one of so many packets, or else all that is left."""
+        nonlocal held, measured, start, count
+        first, stop = min(held, default=0), measured[size] if size else math.inf
+        own = [pair for block, pair in held.items() if block < stop + delay]
+        lead = start - first + delay if start else 0
+        stretch = Stretch(stream._from_block(first), own, with_std, lead, is_last=not size)
+        if size:
+            # No later phi may start before a stream's first.
+            first = min(measured[size - run_in :], key=lambda t: t - held[t][0].shape[1] // N)
+            held = {block: pair for block, pair in held.items() if block >= first}
+            measured, start, count = measured[size:], measured[size], count + 1
+        return stretch
+
+    for block, (phi, y) in enumerate(_copies(stream, pairs)):
+        held[block] = phi, y
+        if len(y):
+            measured.append(block)
+        if len(measured) == 2 * length:
+            yield cut(length)
+    # The end is shared out so that two workers finish together.
+    last = (len(measured) - length * (count % 2)) // 2
+    if last >= 2 * run_in:
+        yield cut(len(measured) - last)
+    yield cut(None)
+
+
+def _copies(stream: AdaptiveStream, pairs: Pairs) -> Iterator[tuple[Samples, Samples]]:
+    """Checked copies, as the caller may reuse its buffers. A phi that recurs is kept once."""
+    kept: Samples = np.empty(0)
+    for block, (phi, y) in enumerate(pairs):
+        phi, y = stream._naming(block, stream._checked, phi, y)
+        if phi.dtype != kept.dtype or not np.array_equal(phi, kept):
+            kept = phi.copy("K")
+        yield kept, y.copy()

@@ -1,0 +1,161 @@
+"""The level of what a window's solution does not explain, block by block."""
+
+import math
+
+import numpy as np
+import scipy.linalg
+
+from ..._checks import Array
+from ..._kernels.vectors import median, sum_of_squares
+from ..._state import State
+from ...streams.channel import Setting
+from ...streams.window import Rows, Window
+from ..faults.first_look import JUMP
+from ..faults.outliers import FEWEST_KEPT
+from . import noise_table as table
+
+_WELL_EXPLAINED, _FEW = 0.03, 0.2  # fractions of the measurements' power, and of their number
+_TRUSTED = 0.64  # the estimate is at least this fraction of a known noise variance
+_FIRST_GUESS = 0.01  # of the power at a start or an onset; from above, the support stays small
+_RANK_TOLERANCE = 1e-10
+
+
+class NoiseTracker(State):
+    """Estimates the variance of the noise plus that of the coefficients too small to recover.
+
+    A fit that spends the fraction f of a block's rows on nonzero coefficients shrinks the
+    residual by about 1 - f. So, as in generalised cross-validation (Golub et al., 1979),
+
+        variance = mean squared residual / (1 - f)^2
+
+    A falling estimate and a growing support can feed each other until the fit is perfect, so a
+    block that is nearly full has its estimate raised instead. The rows of a dynamic model
+    count too, unless it states their covariance.
+    """
+
+    def __init__(self, setting: Setting) -> None:
+        self._N, self._K = setting.basis.block_length, setting.basis._K
+        self._known_std = setting.noise_std
+        self._measured_only = setting.model is not None and setting.model.has_covariance
+        self._floor = None if setting.noise_std is None else _TRUSTED * setting.noise_std**2
+        self.residuals: dict[int, Array] = {}  # A x - y of each packet, at the last `update`
+        self._forget()
+
+    def _forget(self) -> None:
+        self._blocks = np.empty(0, table.BLOCK)
+        self._newest = (0, self._floor or 0.0, 0.0)  # the last measured block: end, variance, power
+
+    @property
+    def variances(self) -> dict[int, float]:
+        """The estimate for each block, by the `end` of its rows."""
+        ends, variances = self._blocks["end"].tolist(), self._blocks["variance"].tolist()
+        return dict(zip(ends, variances, strict=True))
+
+    def levels(self, window: Window) -> Array:
+        """The variance of a^T noise, and ||a||^2, as two rows of means over each block of a.
+
+        Means, as all atoms are of one size: one that the rows barely see must not become cheap.
+        """
+        rows = window.layout, window.energies, window.first
+        return table.levels_of(self._blocks, *rows, len(window.x), self._K, self._measured_only)
+
+    def std(self) -> float:
+        """The known standard deviation, or else the estimate for the window as a whole."""
+        if self._known_std is not None:
+            return self._known_std
+        return math.sqrt(median(self._blocks["variance"].copy()))
+
+    @property
+    def power(self) -> float:
+        """The mean square of the newest measurements, or infinity if there have been none."""
+        end, _, power = self._newest
+        return power if end else math.inf
+
+    def latest(self) -> float:
+        """The known variance, or else the estimate for the newest measurements."""
+        if self._known_std:
+            return self._known_std**2
+        end, variance, _ = self._newest
+        return table.variance_of(self._blocks, end, variance)
+
+    def total(self) -> float:
+        return float(self._blocks["variance"].sum())
+
+    def unexplained(self, end: int | None = None) -> float:
+        """The variances' share of the power, in all blocks or in one; infinite with no power."""
+        return table.unexplained(self._blocks, end or 0, end is None)
+
+    def sparseness(self, window: Window, scattered: bool = False) -> float:
+        """Near 1 if few coefficients explain the measurements well, and 0 if many do, or none.
+
+        If they are `scattered`, they have no tails, and all that they leave is noise.
+        """
+        explained = 1.0 if scattered else 1 - self.unexplained() / _WELL_EXPLAINED
+        if explained <= 0 or not len(window.y):
+            return 0.0
+        return explained * math.exp(-((np.count_nonzero(window.x) / len(window.y) / _FEW) ** 2))
+
+    def admit(self, rows: list[Rows], first: int) -> None:
+        """Guess the level of a new block's rows. Forget the blocks that end before `first`."""
+        newest, variance, power_before = self._newest
+        variance = table.variance_of(self._blocks, newest, variance)
+        self._newest = newest, variance, power_before
+        end = rows[-1].end if rows else first - 1
+        floor, power, count = self._floor, 0.0, 0
+        if rows and (last := rows[-1]).measured:
+            power, count = sum_of_squares(last.y) / len(last.y), len(last.y)
+            guess = _FIRST_GUESS * power
+            if power_before:  # keep the level, unless the signal has jumped
+                guess = max(variance, min(guess, variance * power / (JUMP * power_before)))
+            if floor is None and count > self._N:
+                floor = _outside_range(last)
+            variance = max(min(guess, power), floor or 0.0)
+            self._newest = end, variance, power
+        linked = any([part.base < end - self._K for part in rows])
+        floor = math.nan if floor is None else floor
+        self._blocks = table.admitted(
+            self._blocks, first, end, linked, count, power, floor, variance
+        )
+
+    def restart(self, window: Window) -> None:
+        """Guess all levels anew, as y has changed."""
+        self._forget()
+        for end in dict.fromkeys(rows.end for rows in window.rows):
+            self.admit([rows for rows in window.rows if rows.end == end], window.first)
+
+    def note_powers(self, window: Window) -> None:
+        """Note the measurements' new power, after y has changed a little."""
+        powers = {r.end: sum_of_squares(r.y) / len(r.y) for r in window.rows if r.measured}
+        blocks = self._blocks.copy()
+        blocks["power"] = [powers.get(*pair) for pair in blocks[["end", "power"]].tolist()]
+        end, variance, power = self._newest
+        self._blocks, self._newest = blocks, (end, variance, powers.get(end, power))
+
+    def update(self, window: Window, imputed: dict[int, int] | None = None) -> float:
+        """Estimate anew from the window's solution. Gives the largest factor of change.
+
+        `imputed` counts each block's rows that stand in for bad ones. They show no noise.
+        """
+        x, origin, layout = window.x, window.first, window.layout
+        misfits, self.residuals = np.empty(len(layout)), {}
+        for k, rows in enumerate(window.rows):
+            residual = rows.residual(x, origin)
+            misfits[k] = sum_of_squares(residual)
+            if rows.measured:
+                self.residuals[rows.end] = residual
+                if imputed and rows.end in imputed:
+                    layout = layout.copy()
+                    layout[k, 2] = max(len(residual) - imputed[rows.end], 1)
+        fit = layout, window.energies, origin, window.norms, x, misfits
+        estimates = table.from_residuals(self._blocks, *fit, self._measured_only)
+        self._blocks, change = table.revised(self._blocks, estimates, self._N)
+        return change
+
+
+def _outside_range(rows: Rows) -> float | None:
+    """The variance of the part of y that no signal could cause, if there are rows to spare."""
+    fit, _, rank, _ = scipy.linalg.lstsq(
+        rows.columns.T, rows.y, cond=_RANK_TOLERANCE, lapack_driver="gelsy"
+    )
+    residual, spare = rows.y - fit @ rows.columns, len(rows.y) - rank
+    return _TRUSTED * float(residual @ residual) / spare if spare >= FEWEST_KEPT else None

@@ -1,0 +1,190 @@
+"""The default recipe on a real sensor: repairs from `faults`, and a dark level."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._checks import Array, Mask
+from ..._threads import one_thread
+from ...streams.channel import Setting
+from ...streams.window import Rows, Window
+from ..faults.common_mode import (
+    SIGNIFICANT,
+    RowSums,
+    scale_common_mode,
+    significant_coefficient,
+    tells_dark_level,
+)
+from ..faults.first_look import JUMP, first_look
+from ..faults.outliers import Evidence
+from ..faults.repair import Repair, count_outliers
+from ..faults.screen import Screen
+from ..faults.signal_like import mixes_samples
+from .channel import AutoChannel
+from .linearised import linearise
+
+_UNSETTLED = 2  # packets; an older one's estimate hardly moves, so its repair asks for no revision
+_MOVED = 0.02  # of a block's noise variance: if its y moves by more, the window is solved again
+_WORTH_A_STEP = 1.5  # standard deviations, once a dark level is known to be there
+
+
+class Packet(NamedTuple):
+    phi: Array  # as it came
+    gain: float  # by which its common mode was scaled
+    atoms: Array  # phi, so scaled, times the basis
+    repair: Repair | None
+    revision: Array | float = 0.0  # all that has been added to its y since it entered the window
+
+
+class RobustChannel(AutoChannel):
+    """After each solve, revises the repairs and the dark level if the residuals ask for it.
+
+    On clean measurements that is seldom, and the result is `AutoChannel`'s.
+    """
+
+    def __init__(
+        self, setting: Setting, earliest: int, initial: Array | None, screen: Screen
+    ) -> None:
+        super().__init__(setting, earliest, initial)
+        self._packets: dict[int, Packet] = {}  # by the `end` of their rows
+        self._screen, self._dark_level = screen, 0.0
+        self._has_repairs = False
+
+    def admit(self, phi: Array, gain: float, atoms: Array, y: Array) -> Array:
+        """The next block's y, as the window should take it."""
+        y, repair = self._screen.admit(phi, y, atoms)
+        self._packets = {end: one for end, one in self._packets.items() if end > self.window.first}
+        self._packets[(self.block + 2) * self._K] = Packet(phi, gain, atoms, repair)
+        self._has_repairs = self._has_repairs or repair is not None
+        return scale_common_mode(y - self._dark_level if self._dark_level else y, gain)
+
+    def outliers(self) -> dict[int, Mask]:
+        """Those of the packets that it still holds."""
+        packets = self._packets.items() if self._has_repairs else ()
+        return {end: one.repair.outliers for end, one in packets if one.repair}
+
+    def revised(self, rows: Rows) -> Rows:
+        return rows.with_y(rows.y + self._packets[rows.end].revision) if rows.measured else rows
+
+    def _start(self) -> None:
+        rival = self.fork()
+        super()._start()
+        if rival._fit_dark_level([rows.y for rows in rival._measured()]):
+            rival.noise.restart(rival.window)
+            AutoChannel._start(rival)
+            self._keep_the_better(rival)
+
+    def _update(self) -> None:
+        """A repair from y alone is far off, and l1 would fit its error. So predict it first."""
+        if self._has_repairs and (self.block + 1) * self._K in self._imputed():
+            self._revise_repairs([], newest_unknown=self.setting.model is None)
+            self.noise.note_powers(self.window)
+        super()._update()
+
+    def _solve_once(self, weights: Array) -> float:
+        change, before = super()._solve_once(weights), self.window
+        suspects = self._suspects()
+        if self._dark_level or not self.slides or self._newest_has_a_mean():
+            self._fit_dark_level([-residual for residual in self.noise.residuals.values()])
+        if suspects:
+            self._revise_repairs(suspects)
+        if self.window is before:
+            return change
+        variances = self.noise.variances
+        for old, new in zip(before.rows, self.window.rows, strict=True):
+            if np.mean((new.y - old.y) ** 2) > _MOVED * variances[old.end]:
+                self.noise.note_powers(self.window)
+                return math.inf
+        return change
+
+    def _newest_has_a_mean(self) -> bool:
+        residual = self.noise.residuals.get((self.block + 1) * self._K)
+        if residual is None:
+            return False
+        mean, variance, _ = first_look(residual, 0.0)
+        return len(residual) * mean**2 > (SIGNIFICANT - 1) ** 2 * variance  # nearly enough
+
+    def _imputed(self) -> dict[int, int]:
+        packets = self._packets.items() if self._has_repairs else ()
+        return {end: int(one.repair.rows.sum()) for end, one in packets if one.repair}
+
+    def _suspects(self) -> list[int]:
+        """The `end` of each new packet that has a repair, or whose residual looks wrong.
+
+        It does if it is uneven, or else far the largest: l1 may have fitted a burst, and hidden it.
+        """
+        residuals, repaired = self.noise.residuals, self._imputed()
+        recent = list(residuals)[-_UNSETTLED:] if self.slides else list(residuals)
+        suspects = [end for end in recent if end in repaired]
+        if not (self._screen.robust and recent):
+            return suspects
+        looks = {end: first_look(residuals[end], 0.0) for end in recent}
+        quietest = min([power for _, power, _ in looks.values()])
+        for end in recent[-1:] if self.slides else recent:
+            _, power, uneven = looks[end]
+            if (uneven or power > JUMP**2 * quietest) and mixes_samples(self._packets[end].phi):
+                suspects.append(end)
+        return suspects
+
+    @one_thread()
+    def _revise_repairs(self, suspects: list[int], newest_unknown: bool = False) -> None:
+        """Where there are outliers there may be more, so then all packets are searched."""
+        known = count_outliers([packet.repair for packet in self._packets.values()])
+        energy = self.lending.energy(self.window.x, newest_unknown)
+        self._packets, changes = dict(self._packets), {}
+        wanted = [
+            end for end, one in self._packets.items() if known or one.repair or end in suspects
+        ]
+        for end, precision, score in linearise(self.window, self.noise, energy, wanted):
+            packet = self._packets[end]
+            precision = scale_common_mode(scale_common_mode(precision, packet.gain).T, packet.gain)
+            old = packet.repair or Repair.none(np.zeros(len(score)))
+            evidence = Evidence(
+                known - count_outliers([old]),
+                learnt=True,
+                least=(self._screen.step / 2) ** 2,
+                atoms=packet.atoms,
+            )
+            new = old.revised(
+                packet.phi,
+                precision,
+                scale_common_mode(score, packet.gain),
+                evidence if self._screen.robust else None,
+            )
+            if packet.repair or new.rows.any():
+                changes[end], self._has_repairs = new.correction - old.correction, True
+                self._packets[end] = packet._replace(repair=new if new.rows.any() else None)
+        if changes:
+            self._add_to_y(changes)
+
+    def _fit_dark_level(self, residuals: list[Array]) -> bool:
+        """Fit a constant to y - A x, beside the signal's offset. Gives whether it stood out."""
+        packets = [self._packets[rows.end] for rows in self._measured()]
+        if not (self._screen.robust and packets):
+            return False
+        ones = np.concatenate([np.full(len(one.phi), one.gain) for one in packets])
+        offset, r = self._offset.measurements(self.window), np.concatenate(residuals)
+        significance = _WORTH_A_STEP if self._dark_level else SIGNIFICANT
+        step = float(significant_coefficient(ones, offset, r, significance))
+        if not (step and tells_dark_level([RowSums.of(one.phi) for one in packets])):
+            return False
+        self._dark_level += step
+        self._add_to_y({end: np.full(len(one.phi), -step) for end, one in self._packets.items()})
+        if offset.size and self._offset.coefficients() is not None:  # it had stood in for this
+            self._move_offset(float(np.linalg.lstsq(offset, r - step * ones)[0][0]))
+        return True
+
+    def _add_to_y(self, changes: dict[int, Array]) -> None:
+        """Change some packets' y, as it came, in the window."""
+        rows, self._packets = list(self.window.rows), dict(self._packets)
+        for i, part in enumerate(rows):
+            if part.measured and part.end in changes:
+                packet = self._packets[part.end]
+                change = scale_common_mode(changes[part.end], packet.gain)
+                self._packets[part.end] = packet._replace(revision=packet.revision + change)
+                rows[i] = part.with_y(part.y + change)
+        self.window = Window(self.window.first, self.window.x, rows)
+
+    def _measured(self) -> list[Rows]:
+        return [rows for rows in self.window.rows if rows.measured]

@@ -1,0 +1,109 @@
+"""`refine=True` under a dynamic model: a Kalman smoother that learns the model's error."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._checks import Array
+from ...streams.channel import Setting
+from ...streams.kalman_filter import Step, predict_covariance, smooth, update
+from ...streams.window import Rows
+from .error_covariance import ErrorCovariance
+from .noise_table import LEAST
+from .refine import L1, Refiner
+
+# The mix with l1 starts from this share, as if it had that much evidence, in squared errors.
+_SHARE, _EVIDENCE = 0.7, 3.0
+_MEMORY = 0.97  # of that evidence, for each block
+_SQUARES_OF_M = 80  # matrices among the measurements, while the error's terms are weighed
+
+
+class _Block(NamedTuple):
+    F: Any  # None if the block does not follow the last
+    phi: Array
+    measured: Rows | None
+    l1_prediction: Array | None
+
+
+class Tracker(Refiner):
+    """Smooths under a learnt `ErrorCovariance`, and mixes the result with the l1 estimate.
+
+    The mix follows how well each predicts the next measurements. So sparsity still counts where
+    the model is poor, as on the rows of a photograph.
+    """
+
+    def __init__(self, channel: L1) -> None:
+        setting = channel.setting
+        self._N, self._length = setting.basis.block_length, setting.window
+        self._error = ErrorCovariance(setting.basis.shape, bool(setting.noise_std))
+        self._waiting: list[_Block] = []
+        self._steps: list[Step] = []
+        self._initial = channel.initial
+        self._cross = self._energy = 0.0  # the sums of the regression that gives the mix
+
+    def advance(self, channel: L1, F: Any, phi: Array) -> None:
+        rows = channel.new_rows
+        linked = bool(rows) and not rows[0].measured
+        measured = rows[-1] if rows and rows[-1].measured else None
+        phi = phi if measured else np.empty((0, self._N))
+        predicted = channel.predicted if channel.slides else None
+        self._waiting = [*self._waiting, _Block(F if linked else None, phi, measured, predicted)]
+
+    def solve(self, channel: L1) -> None:
+        """Take in the blocks that are waiting."""
+        N, stop = self._N, channel.block + 1
+        l1 = channel.samples(max(stop - self._length, 0), stop)
+        for back, (F, phi, rows, l1_prediction) in enumerate(self._waiting, -len(self._waiting)):
+            y = channel.revised(rows).y if rows else np.empty(0)
+            start = len(l1) + back * N
+            if (older := phi.shape[1] - N) > 0:  # earlier blocks are taken from l1
+                y = y - phi[:, :older] @ np.pad(l1[:start], (older, 0))[-older:]
+                phi = phi[:, older:]
+            noise = max(channel.noise.latest(), LEAST * float(y @ y) / max(len(y), 1))
+            step = None if F is None else self._follow(F, phi, y, l1_prediction, noise)
+            step = step or self._restart(l1[start : start + N], phi, y, noise)
+            self._steps = [*self._steps, step][-self._length :]
+        self._waiting = []
+
+    def samples(self, channel: L1, first: int, stop: int) -> Array:
+        l1 = channel.samples(first, stop)
+        smoothed = smooth(self._steps[first - channel.block - 1 :], stop - first)[:, 0]
+        share = (self._cross + _EVIDENCE * _SHARE) / (self._energy + _EVIDENCE)
+        return l1 + min(max(share, 0.0), 1.0) * (smoothed - l1)
+
+    def _restart(self, l1: Array, phi: Array, y: Array, noise: float) -> Step:
+        """Start from the l1 estimate, and trust it little."""
+        self._error.forget()
+        variance = max(l1.var(), noise * len(y) / (np.vdot(phi, phi) or 1.0))
+        return update(None, l1[:, None], variance * np.eye(self._N), phi, y[:, None], noise)
+
+    def _follow(
+        self, F: Any, phi: Array, y: Array, l1_prediction: Array | None, noise: float
+    ) -> Step | None:
+        """One step of the filter, or None if it has lost the track."""
+        if self._steps:
+            x, P = F @ self._steps[-1].mean, predict_covariance(F, self._steps[-1].covariance)
+        else:
+            x, P = np.reshape(F @ self._initial, (-1, 1)), np.zeros(F.shape)
+        if not (x.any() and self._error.add_to(P, x[:, 0], phi, y, noise)):
+            return None
+        step = update(F, x, P, phi, y[:, None], self._error.noise_variance)
+        self._error.note((step.mean - x)[:, 0])
+        if l1_prediction is not None and len(y):
+            difference = step.whitened_phi @ (x[:, 0] - l1_prediction[: self._N])
+            self._compare(difference, step.whitened_innovation[:, 0])
+        return step
+
+    def _compare(self, difference: Array, innovation: Array) -> None:
+        """Regress the innovation of l1's prediction on how the filter's differs from it."""
+        l1_innovation = difference + innovation
+        smaller = min(innovation @ innovation, l1_innovation @ l1_innovation)
+        # No one block counts for more than its number of measurements.
+        if variance := max(smaller, difference @ difference) / len(innovation):
+            self._energy = _MEMORY * self._energy + float(difference @ difference / variance)
+            self._cross = _MEMORY * self._cross + float(difference @ l1_innovation / variance)
+
+    @staticmethod
+    def floats_needed(setting: Setting, channels: int, m: int, k: int) -> float:
+        N, steps = setting.basis.block_length, channels * (setting.window + 1) + 4
+        return steps * N * (N + 2 * m) + _SQUARES_OF_M * m * m

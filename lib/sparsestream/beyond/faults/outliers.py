@@ -1,0 +1,142 @@
+"""Which of a packet's measurements are corrupt, by their leave-one-out residuals.
+
+For a Gaussian y, what all other rows fail to predict of row i is ``score[i] / P[i, i]``, with
+variance ``1 / P[i, i]`` (Rasmussen and Williams, "Gaussian Processes for Machine Learning", 5.4.2).
+"""
+
+from functools import lru_cache, partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import gammaln
+
+from ..._checks import Array, Indices, Mask, Samples
+from .signal_like import beyond_signal, simple_signals
+
+FEWEST_KEPT = 8  # measurements of a packet; fewer cannot tell the scale of the others
+# What it costs to claim outliers at all. At the first, one row in 64 must be 4.7 deviations out;
+# at the second, for a window that is known to have some, 3.4.
+_PENALTY, _PENALTY_IF_COMMON, _COMMON = 7.0, -2.0, 3
+# A burst spoils all residuals, so it is first set aside on slight evidence, and then tested again.
+_TRIAL_PENALTY = -5.0
+FLOOR = 0.25  # of the expected variance; the rest fit no better than this, or than their median
+_ROUNDS = 6  # of concentration, which nearly always ends within three
+_BLATANT = 60.0  # times the median and the expected square: the prior would have learnt such a tone
+
+
+class Evidence(NamedTuple):
+    """What is known when a packet is tested."""
+
+    outliers: int = 0  # in the window's other packets
+    provisional: bool = False  # the packet will be tested again, once the prior has learnt from it
+    learnt: bool = False  # the prior has had the chance to explain it
+    least: float = 0.0  # no variance of y is taken for less
+    atoms: Samples | None = None  # what those of the signal's basis give in y
+
+
+def wider_than_the_rest(
+    squares: Array, parts: int, least: float, penalty: float, burst_penalty: float
+) -> Mask:
+    """Which of some squared, standardised residuals come from a wider Gaussian than the rest.
+
+    By minimum description length (Rissanen, 1978), k of the m are outliers if they minimise
+
+        (m - k) log(mean of the rest) + k log(mean of the k) + 2 log(choices) + penalty
+
+    They are either the k largest, up to a third, with (m choose k) choices; or a burst, with
+    m^2 / 2. Unlike a threshold on the median, that also finds a burst which covers most of a
+    packet. A complex residual has two `parts`.
+    """
+    m, order = len(squares), np.argsort(squares)
+    floor, found = max(min(FLOOR, squares[order[m // 2]]), least) if m else 0, np.zeros(m, bool)
+    if m <= FEWEST_KEPT or not floor > 0:
+        return found
+
+    def fit(k: Indices, outer: Array, inner: Array) -> Array:
+        """The first two terms less those for no outliers, from the sums of the two groups."""
+        inner = np.maximum(inner / (m - k), floor)
+        outer = np.maximum(outer / k, inner)
+        whole = max(squares.mean(), floor)
+        return parts * ((m - k) * np.log(inner / whole) + k * np.log(outer / whole))
+
+    k = np.arange(1, min(m - FEWEST_KEPT, m // 3) + 1)
+    largest, rest = np.cumsum(squares[order[::-1]])[k - 1], np.cumsum(squares[order])[m - k - 1]
+    choices = gammaln(m + 1) - gammaln(k + 1) - gammaln(m - k + 1)
+    scattered = fit(k, largest, rest) + 2 * choices + penalty
+
+    first, stop = _runs(m)
+    before, after = np.append(0, np.cumsum(squares)), np.append(np.cumsum(squares[::-1])[::-1], 0)
+    burst = fit(stop - first, before[stop] - before[first], before[first] + after[stop])
+    burst += 2 * np.log(m * m / 2) + burst_penalty
+
+    if scattered.min() < min(burst.min(), 0):
+        found[order[-k[scattered.argmin()] :]] = True
+    elif burst.min() < 0:
+        found[first[burst.argmin()] : stop[burst.argmin()]] = True
+    return found
+
+
+@lru_cache(maxsize=8)
+def _runs(m: int) -> tuple[Indices, Indices]:
+    """The first row and the one after the last, of each run that leaves enough of m rows."""
+    first, stop = np.triu_indices(m + 1, 1)
+    short = stop - first <= m - FEWEST_KEPT
+    return first[short], stop[short]
+
+
+def held_out_residuals(precision: Samples, score: Samples, aside: Mask) -> tuple[Samples, Array]:
+    """What the rows that are not set aside fail to predict of each other row, and its variance."""
+    covariance = np.linalg.inv(precision[np.ix_(aside, aside)])
+    gain = precision[:, aside] @ covariance
+    diagonal = precision.diagonal().real - np.einsum("ij,ji->i", gain, precision[aside]).real
+    variance = 1 / np.where(aside, 1.0, np.maximum(diagonal, np.finfo(float).tiny))
+    residual = (score - gain @ score[aside]) * variance
+    residual[aside], variance[aside] = covariance @ score[aside], covariance.diagonal().real
+    return residual, variance
+
+
+def find_outliers(
+    phi: Samples,
+    precision: Samples,
+    score: Samples,
+    start: Mask,
+    rails: Samples,
+    evidence: Evidence,
+) -> Mask:
+    """Concentration steps, as in least trimmed squares: set rows aside, test all anew, and repeat.
+
+    It begins from the outliers in `start`. A row at one of the `rails` is corrupt only if it was
+    predicted well within that rail.
+    """
+    outliers, at_rail = start, rails != 0
+    parts = 2 if np.iscomplexobj(score) else 1
+    penalty = _PENALTY_IF_COMMON if evidence.outliers >= _COMMON else _PENALTY
+    for count in range(_ROUNDS):
+        burst_penalty = _TRIAL_PENALTY if evidence.provisional or not count else _PENALTY
+        residual, variance = held_out_residuals(precision, score, outliers | at_rail)
+        tested = ~(at_rail & ((residual * rails.conj()).real <= 0))
+        deviation = np.sqrt(variance)[tested]
+        least = evidence.least / np.median(variance)
+        test = partial(
+            wider_than_the_rest,
+            parts=parts,
+            least=least,
+            penalty=penalty,
+            burst_penalty=burst_penalty,
+        )
+        standardised, found = residual[tested] / deviation, np.zeros(len(score), bool)
+        squares = np.abs(standardised) ** 2
+        suspects = test(squares)
+        if suspects.any():
+            blatant = evidence.learnt and squares.max() > _BLATANT * max(np.median(squares), 1)
+            atoms = phi if blatant else simple_signals(phi)
+            if evidence.atoms is not None and not blatant:
+                atoms = np.hstack([atoms, evidence.atoms])
+            atoms = (atoms - atoms.mean(axis=0))[tested]
+            rest = beyond_signal(atoms, deviation, standardised, suspects)
+            # A false explanation must not hide the suspects by spoiling the other rows.
+            found[tested] = suspects & test(np.where(suspects, np.abs(rest) ** 2, squares))
+        if np.array_equal(found, outliers) and (count or not found.any()):
+            break
+        outliers = found
+    return outliers

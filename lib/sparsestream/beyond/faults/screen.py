@@ -1,0 +1,92 @@
+"""The first repair of a packet, from y alone."""
+
+from typing import Any
+
+import numpy as np
+
+from ..._checks import Mask, Samples
+from ..._state import State
+from ..._threads import one_thread
+from .first_look import JUMP, first_look, spread
+from .outliers import FEWEST_KEPT, FLOOR, Evidence, find_outliers
+from .repair import Repair
+from .saturation import Limits, greatest_excess, rails_of
+from .signal_like import mixes_samples
+
+_WILDEST = 1e3  # deviations; an outlier is clipped there, or its rounding would hide the others
+_GROSS = 45.0  # variances in all; less may be chance, and is left to the estimator's sharper test
+
+
+class Screen(State):
+    """The first look at each packet of one channel, which takes y for white noise about its median.
+
+    That finds gross errors before they can mislead an estimator about the signal's level.
+    """
+
+    def __init__(self, robust: bool, limits: Limits | None) -> None:
+        self.robust, self._limits = robust, limits
+        self._mean, self._power = 0.0, np.inf  # of the last packet, as corrected
+        self._step = np.inf
+
+    @property
+    def step(self) -> float:
+        return self._step if self._step < np.inf else 0.0
+
+    def admit(
+        self, phi: Samples, y: Samples, atoms: Samples | None = None
+    ) -> tuple[Samples, Repair | None]:
+        """y as corrected, and the repair if there is one."""
+        self._step = min(self._step, spread(y.view(float).reshape(len(y), -1))[1])
+        last_mean, before = self._mean, self._power
+        self._mean, self._power, uneven = first_look(y, last_mean)
+        suspect = self.robust and (uneven or self._power > JUMP * before or before == np.inf)
+        suspect = suspect and mixes_samples(phi)
+        if not suspect and self._limits is None:
+            return y, None
+        repair = Repair.none(rails_of(y, self._limits))
+        if not (suspect or repair.rails.any()):
+            return y, None
+
+        if suspect:
+            least = max((self.step / 2) ** 2, FLOOR * before if before < np.inf else 0)
+            evidence = Evidence(least=least, atoms=atoms)
+            repair = repair._replace(outliers=_gross_errors(phi, y, last_mean, before, evidence))
+        if not repair.rows.any():
+            return y, None
+
+        centre = last_mean if repair.rows.all() else _median(y[~repair.rows])
+        variance = np.mean(np.abs(y - centre)[~repair.outliers] ** 2) or np.abs(centre) ** 2 or 1.0
+        too_far = np.maximum(np.abs(y - centre) / (_WILDEST * np.sqrt(variance)), 1.0)
+        y = np.where(too_far > 1, centre + (y - centre) / too_far, y)
+        repair = repair._replace(reach=greatest_excess(variance, repair.rails))
+        repair = repair.revised(phi, np.eye(len(y)) / variance, (y - centre) / variance, None)
+        y = y + repair.correction
+        self._mean, self._power, _ = first_look(y, last_mean)
+        return y, repair
+
+
+@one_thread()
+def _gross_errors(
+    phi: Samples, y: Samples, last_mean: float, last_variance: float, evidence: Evidence
+) -> Mask:
+    """A burst may cover most of a packet, so the packet before tells what to expect.
+
+    But the mean may also have moved, as it does under a mask.
+    """
+    none, median = np.zeros(len(y), bool), _median(y)
+    has_moved = abs(median - last_mean) ** 2 > np.median(np.abs(y - median) ** 2)
+    for centred in [y - last_mean, y - median][: 1 + has_moved] if len(y) > FEWEST_KEPT else []:
+        squares = np.abs(centred) ** 2
+        smallest = np.sort(squares)[FEWEST_KEPT - 1] * (len(y) / FEWEST_KEPT) ** 2
+        variance = max(min(last_variance, smallest), evidence.least)
+        if variance:
+            found = find_outliers(
+                phi, np.eye(len(y)) / variance, centred / variance, none, 0 * y, evidence
+            )
+            if squares[found].sum() > _GROSS * squares[~found].mean():
+                return found
+    return none
+
+
+def _median(y: Samples) -> Any:
+    return np.median(y.real) + 1j * np.median(y.imag) if np.iscomplexobj(y) else np.median(y)

@@ -1,0 +1,64 @@
+"""Whether a pattern in y could come from the signal, and so must not be called a fault.
+
+It could if it is that of a few simple signals: spikes, tones, or atoms of the user's basis. Each
+column of `atoms` is what one of those gives in y.
+"""
+
+import math
+
+import numpy as np
+import scipy.fft
+
+from ..._checks import Array, Mask, Samples
+
+_ODDS = 100.0  # against any atom's explaining so much of mere noise
+_HIDDEN = 0.4  # of its due: rows that have less of an atom's energy cannot rule it out
+_DEPENDENT = 1e-3  # of the largest singular value; a fit along a smaller one would be huge
+_LOCAL = 0.8  # of the radius. A filter a third of a block long has this, and four random ones 0.45
+
+
+def simple_signals(phi: Samples) -> Samples:
+    return np.hstack([phi, phi.cumsum(axis=1), scipy.fft.fft(phi, norm="ortho")])
+
+
+def mixes_samples(phi: Samples) -> bool:
+    """Whether a sample reaches rows that are far apart. If not, any burst could be a spike.
+
+    With the rows set round a circle, a column's energy then has its centre near the middle.
+    """
+    energy, angles = np.abs(phi) ** 2, np.linspace(0, 2 * np.pi, len(phi), endpoint=False)
+    centres = np.hypot(np.cos(angles) @ energy, np.sin(angles) @ energy)
+    return bool(centres.sum() < _LOCAL * energy.sum())
+
+
+def hidden_from(rows: Mask, atoms: Samples, share: float) -> Mask:
+    """The atoms that have under some share of their due energy in these rows."""
+    energy = np.abs(atoms) ** 2
+    return energy[rows].sum(axis=0) <= share * rows.mean() * energy.sum(axis=0)
+
+
+def stand_out(atoms: Samples, values: Samples) -> Mask:
+    """The atoms that explain more of some values than chance would.
+
+    One atom leaves under the share u of m values of white noise with probability ``u^(m / 2)``.
+    """
+    left = math.exp(-2 * math.log(_ODDS * atoms.shape[1]) / len(values))
+    most = np.sum(np.abs(atoms) ** 2, axis=0) * np.vdot(values, values).real
+    return np.abs(values @ atoms.conj()) ** 2 > (1 - left) * most
+
+
+def beyond_signal(atoms: Samples, deviation: Array, residual: Samples, suspects: Mask) -> Samples:
+    """A residual, less the atoms that the other rows confirm, or cannot rule out."""
+    others, standardised = ~suspects, atoms / deviation[:, None]
+    confirmed = standardised[:, stand_out(standardised[others], residual[others])]
+    residual = less_fit(residual, confirmed, others)
+    hidden = standardised[:, hidden_from(others, atoms, _HIDDEN)]
+    if hidden.size:  # they have lost their means, so a constant goes with them
+        residual = less_fit(residual, np.column_stack([hidden, 1 / deviation]))
+    return residual
+
+
+def less_fit(values: Samples, atoms: Samples, rows: Mask | slice = slice(None)) -> Samples:
+    atoms = atoms[:, atoms.any(axis=0)]
+    atoms = atoms / np.linalg.norm(atoms, axis=0)
+    return values - atoms @ np.linalg.lstsq(atoms[rows], values[rows], rcond=_DEPENDENT)[0]

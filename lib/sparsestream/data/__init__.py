@@ -1,0 +1,1 @@
+"""Users' files, and the gaps in their recordings."""

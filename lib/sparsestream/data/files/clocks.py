@@ -1,0 +1,183 @@
+"""Columns of times: finding them, the rate that they give, and the rows that they show as lost."""
+
+import math
+import re
+
+import numpy as np
+
+from ..._checks import Array, Indices, Samples
+from .reading import TRY_PANDAS, Rate, warn
+from .units import agreed, may_be_temperature, names_time, time_unit, words
+
+_COUNT = re.compile(
+    r"n|i|id|index|idx|row|record|sample( #| index| number)?|unnamed: 0", re.IGNORECASE
+)
+_EPOCH = (6e8, 4.2e9)  # seconds since 1970, from 1989 to 2103
+_SERIAL = (32_000, 60_000)  # days since 1900, from 1987 to 2064
+# The ends of HH.MM, HHMM, YYYYMMDD, YYYYDDD and the like: their base, and what they stay under.
+_DIGITS = [(1, 0.6), (100, 60), (1000, 367), (1e4, 6e3), (1e6, 6e5)]
+_FEWEST_ODD = 4  # as the minutes 60, 70, 80 and 90; fewer can be lost by chance
+_MANY_REPEATS = 0.25  # of the steps; half are zero if two stations take turns
+_HALF_HOUR = 1800  # seconds
+_MOST_RESTORED = 100  # rows for each one that is there; beyond that the clock was reset
+
+
+def rises(values: Samples) -> bool:
+    """Whether the known values never fall, and end above their start."""
+    if values.dtype.kind not in "fiu":
+        return False
+    values = values[np.isfinite(values)]
+    return len(values) > 1 and values[-1] > values[0] and bool(np.all(values[1:] >= values[:-1]))
+
+
+def is_clock(column: Samples, name: str, leftmost: bool) -> bool:
+    """Whether a column holds times or counts rows: by its name, or on the left by even steps."""
+    is_temperature = not leftmost and may_be_temperature(name)
+    if (names_time(name) and not is_temperature) or _COUNT.fullmatch(name):
+        if rises(column) or column.dtype.kind != "f" or len(column) < 20:
+            return rises(column)
+        return bool(np.mean(column[1:] > column[:-1]) > 0.9)  # it was reset, or it wraps around
+    if not leftmost or len(column) < 3 or not rises(column):
+        return False
+    ticks = _ticks(column)
+    return ticks is not None and ticks[-1] + 1 - len(column) <= len(column) // 8
+
+
+def timing(
+    clocks: dict[str, Array], stated: Rate | None, restore: bool
+) -> tuple[Rate | None, Indices | None]:
+    """The rate that a file's clocks and header give, and each row's place if some are put back."""
+    if not clocks:
+        if restore:
+            warn(f"no rows were restored, as no column is known to hold times; {TRY_PANDAS}")
+        return stated, None
+    # The best clock has a known unit, and the finest steps.
+    units = {name: _unit(name, times) for name, times in clocks.items()}
+    name = max(clocks, key=lambda c: ((units[c] or 0) > 0, names_time(c), _distinct(clocks[c])))
+    times, unit, ticks = clocks[name], units[name], _ticks(clocks[name])
+    where = f"the times in {name!r}" if name else "the times in the first column"
+    lost = 0 if ticks is None else int(ticks[-1]) + 1 - len(times)
+    if ticks is None or (lost and not (time_unit(name) or 0) > 0 and _carries(times, ticks)):
+        cause = _cause(times, unit) if ticks is None else ", as digits such as HHMM would be"
+        advice = TRY_PANDAS if restore else "resample, or pass rate= to take the samples as even"
+        outcome = "no rows were restored" if restore else "they give no rate"
+        warn(f"{where} are uneven{cause}, so {outcome}; {advice}")
+        return stated, None
+    if lost and not restore:
+        advice = f"pass restore_rows=True to put back {lost:,} lost rows as missing samples"
+        warn(f"{where} are uneven{'' if stated else ', so there is no rate'}; {advice}")
+        return stated, None
+    places, per_unit = ticks if lost else None, _frequency(times, ticks, 1.0)
+    whole = math.isclose(1 / per_unit, round(1 / per_unit))
+    if not names_time(name) and not (unit or 0) > 0 and (whole or _COUNT.fullmatch(name)):
+        return stated, places  # a count of rows
+    if unit is None:  # seconds, unless the header knows better
+        if stated and (
+            per_unit == 1 or abs(math.remainder(math.log10(stated[0] / per_unit), 3)) < 0.01
+        ):
+            return stated, places
+        unit, where = 1.0, f"{where}, taken to be seconds"
+    if math.isnan(unit):
+        if not stated:
+            warn(f"{where} are in an unknown unit, so there is no rate; pass rate=")
+        return stated, places
+    own = Rate(_frequency(times, ticks, unit), where)
+    return agreed([stated, own] if stated else [own]), places
+
+
+def _cause(times: Array, unit: float | None) -> str:
+    """Why times are uneven, if they do not all rise."""
+    rows = np.flatnonzero(np.isfinite(times))
+    steps = times[rows[1:]] / 2 - times[rows[:-1]] / 2  # halves, which cannot overflow
+    if np.all(steps > 0):
+        return ""
+    if np.sum(steps < 0) > np.sum(steps > 0):
+        return ", as they run backwards"
+    if np.mean(steps == 0) > _MANY_REPEATS:
+        return ", as they repeat, like rounded times or those of several stations"
+    first, usual = np.argmax(steps <= 0), np.median(steps)
+    if unit and abs(usual - steps[first] - _HALF_HOUR / unit) < usual / 2:
+        return f", as they repeat an hour at row {rows[first + 1]}, like a clock that is put back"
+    again = "start again, like those of another station," if steps[first] else "repeat"
+    return f", as they {again} at row {rows[first + 1]}"
+
+
+def _carries(times: Array, ticks: Indices) -> bool:
+    """Whether the rows that seem lost would have digits that no clock or calendar shows."""
+    known = np.isfinite(times)
+    whole = np.interp(np.arange(ticks[-1]), ticks[known], times[known]).round(6)
+    odd = [
+        np.sum(whole % base >= most) for base, most in _DIGITS if all(times[known] % base < most)
+    ]
+    return int(max(odd, default=0)) >= _FEWEST_ODD and float(whole[-1]) < 2**53
+
+
+def _distinct(times: Array) -> int:
+    return int(np.count_nonzero(times[1:] > times[:-1]))
+
+
+def _unit(name: str, times: Array) -> float | None:
+    """Seconds for each unit of a clock: None if nothing says, and NaN if it is unknown."""
+    unit, known = time_unit(name), times[np.isfinite(times)]
+    bracketed = re.search(r"[(\[]", name)
+    if len(known) < 2 or (unit is not None and (unit > 0 or bracketed)):
+        return unit
+    step = float(np.median(np.diff(known[:1000])))
+    for size in (1.0, 1e-3, 1e-6, 1e-9):
+        # Nanoseconds since start-up can pass for milliseconds since 1970, but not their steps.
+        if _EPOCH[0] < known[0] * size < _EPOCH[1] and (step * size < 900 or step * size % 60 == 0):
+            return size
+    if abs(known[0]) > 1e8 or (step >= 2 and {"timestamp", "stamp", "ts"} & set(words(name))):
+        return math.nan
+    # A spreadsheet's days since 1900 could also be seconds since midnight, but for their steps.
+    if unit is None and _SERIAL[0] < known[0] < _SERIAL[1] and _whole(step * 86400):
+        return None if _whole(step * 1e4) and "date" not in words(name) else math.nan
+    return unit if names_time(name) else None
+
+
+def _whole(value: float) -> bool:
+    return 0.5 < value < 1e15 and abs(value - round(value)) < 0.01
+
+
+def _ticks(times: Array) -> Indices | None:
+    """The tick of an even clock on which each row falls, or None if there is no such clock."""
+    rows = np.flatnonzero(np.isfinite(times))
+    if not rises(times) or not 1e-100 < times[rows[-1]] / 2 - times[rows[0]] / 2 < 1e100:
+        return None
+    known, steps = times[rows], np.diff(times[rows]) / np.diff(rows)
+    ticks = np.arange(len(times))
+    # Rounded times have unequal steps too, but a few rows cannot show that they keep to a grid.
+    if keeps_to(times, ticks) and (len(rows) > 20 or steps.max() < 1.75 * steps.min()):
+        return ticks
+    usual = np.quantile(steps, 0.25, method="lower")
+    if not usual > 0 or steps.mean() > _MOST_RESTORED * usual:
+        return None
+    lost = np.zeros(len(times), np.intp)
+    lost[rows[1:]] = np.round(np.diff(known) / steps[steps < 1.6 * usual].mean()) - np.diff(rows)
+    ticks += lost.cumsum()
+    return ticks if lost.min() == 0 and _jitter(known, ticks[rows]) < 0.3 else None
+
+
+def keeps_to(times: Array, places: Indices) -> bool:
+    """Whether a clock is even, with its rows at these places."""
+    known = np.isfinite(times)
+    return rises(times) and _jitter(times[known], places[known]) < 0.4
+
+
+def _jitter(times: Array, ticks: Indices) -> float:
+    """How many steps the times stray from the line through the first and the last."""
+    step = (times[-1] - times[0]) / (ticks[-1] - ticks[0])
+    return float(np.abs((times - times[0]) / step - (ticks - ticks[0])).max())
+
+
+def _frequency(times: Array, ticks: Indices, unit: float) -> float:
+    """Ticks per second, with no more digits than the times' rounding supports."""
+    times, ticks = times[np.isfinite(times)], ticks[np.isfinite(times)]
+    span, count = times[-1] - times[0], ticks[-1] - ticks[0]
+    rate = float(count / span / unit)
+    doubt = max(2.5 * _jitter(times, ticks) / count, 2 * np.spacing(abs(times[-1])) / span, 1e-12)
+    for digits in range(1, 13):
+        rounded = float(f"{rate:.{digits}g}")
+        if abs(rounded - rate) <= min(doubt * rate, max(5e-4 * rate, min(0.5, 0.01 * rate))):
+            return rounded
+    return rate

@@ -1,0 +1,164 @@
+"""What all readers share: the table that they give, choosing by name, and how they fail."""
+
+import importlib
+import numbers
+import os
+import re
+import threading
+import unicodedata
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ..._checks import Array, Indices, Samples
+
+FilePath = str | os.PathLike[str]
+TRY_PANDAS = "read it with pandas, as fill_gaps takes a DataFrame"
+_DOUBTS: ContextVar[list[str] | None] = ContextVar("doubts", default=None)
+_FILTERS = threading.RLock()
+
+
+class Rate(NamedTuple):
+    hertz: float
+    source: str
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """Where a table stands in a text file. Places count a line's cells from 0."""
+
+    text: str
+    encoding: str
+    plain: str  # the copy that was read
+    read: Callable[[bytes], "Table"]  # as the user had it read
+    delimiter: str
+    mark: str  # the decimal mark
+    starts: Indices  # of each row's line, in the text
+    values: Array  # as they stand there, with any codes
+    numbers: list[int]  # the place of each of the table's columns
+    clocks: dict[str, list[int]]  # and of each clock, which may have a date and a time
+
+
+@dataclass(eq=False)
+class Table:
+    """A file's numbers, with time down the rows.
+
+    Attributes
+    ----------
+    names : list of str or None
+        The columns' names, if the file has any.
+    rate : Rate or None
+        The rate that the file states.
+    clocks : dict
+        Times that are not among the columns, such as dates, by their names.
+    source : Source or None
+    """
+
+    values: Samples
+    names: list[str] | None = None
+    rate: Rate | None = None
+    clocks: dict[str, Array] = field(default_factory=dict)
+    source: Source | None = None
+
+    @property
+    def labels(self) -> list[str]:
+        """The names, or an empty one for each column."""
+        return self.names or [""] * self.values.shape[1]
+
+
+class _OutOfMemory(MemoryError, ValueError):
+    """Also a ValueError, as every other failure to read a file is."""
+
+
+@contextmanager
+def reading(path: FilePath) -> Iterator[Path]:
+    """Check a path, and put it in the message of whatever goes wrong in reading it."""
+    file = Path(path).expanduser()
+    if not file.exists():
+        raise FileNotFoundError(f"there is no file {file.resolve()}")
+    try:
+        if file.is_dir() or not head_of(file, 1):
+            raise ValueError("it is a folder" if file.is_dir() else "it is empty")
+        yield file
+    except MemoryError as error:
+        raise _OutOfMemory(f"cannot read {file}: there is not enough memory") from error
+    except ValueError as error:
+        raise ValueError(f"cannot read {file}: {error}") from error
+
+
+def head_of(file: Path, size: int) -> bytes:
+    with file.open("rb") as stream:
+        return stream.read(size)
+
+
+def warn(message: str) -> None:
+    """Give a warning, or add it to the `doubts` that this thread is collecting."""
+    if (collected := _DOUBTS.get()) is None:
+        warnings.warn(message, stacklevel=2)
+    else:
+        collected.append(message)
+
+
+@contextmanager
+def doubts() -> Iterator[list[str]]:
+    token = _DOUBTS.set(collected := list[str]())
+    try:
+        yield collected
+    finally:
+        _DOUBTS.reset(token)
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Ignore another library's warnings. The filters are global, so threads take turns."""
+    with _FILTERS, warnings.catch_warnings(action="ignore"):
+        yield
+
+
+@contextmanager
+def foreign_reader(expected: str = "what its name says") -> Iterator[None]:
+    """NumPy, SciPy and h5py raise many kinds of error on a damaged file."""
+    try:
+        with quietly():
+            yield
+    except MemoryError:
+        raise
+    except Exception as error:
+        raise ValueError(f"it is cut off, damaged or not {expected} ({error})") from error
+
+
+def optional(package: str, purpose: str) -> Any:
+    try:
+        return importlib.import_module(package)
+    except ImportError:
+        raise ValueError(f"{purpose} needs {package}, which the 'files' extra installs") from None
+
+
+def pick(kind: str, wanted: Any, names: list[str], how: str = "") -> int:
+    """The place of a channel or a variable, given by name or by number."""
+    for fold in (str, _loosely, _unit) if isinstance(wanted, str) else ():
+        matches = [i for i, name in enumerate(names) if fold(name) == fold(wanted.strip())]
+        if len(matches) == 1:
+            return matches[0]
+    is_number = isinstance(wanted, numbers.Integral) and not isinstance(wanted, bool)
+    if is_number and 0 <= wanted < len(names):
+        return int(wanted)
+    listed = [f"{i} ({name!r})" if name else str(i) for i, name in enumerate(names)]
+    problem = f"it has several {kind}s" if wanted is None else f"it has no one {kind} {wanted!r}"
+    shown = listed if len(listed) <= 40 else [*listed[:38], "...", listed[-1]]
+    shown += ["or 'all'"] * (kind == "channel")
+    raise ValueError(f"{problem}; choose with {how or kind}= from {', '.join(shown)}")
+
+
+def _loosely(name: str) -> str:
+    """A name without its case or its unit."""
+    return re.sub(r" *[(\[].*", "", unicodedata.normalize("NFKC", name)).casefold()
+
+
+def _unit(name: str) -> str:
+    """What a second header row calls a column."""
+    return name.rpartition(" (")[2].removesuffix(")")

@@ -1,0 +1,140 @@
+"""`fill_gaps`: missing samples, from a mix of fillers that is tested on the known ones."""
+
+import sys
+import warnings
+from collections.abc import Callable
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..._checks import Array, Samples, numeric_array, whole_number
+from ..._threads import one_thread
+from .candidates import REACH, groups, runs
+from .limits import checked_bounds, keep_to_limits
+from .mixing import mixed, neighbourhood
+from .sparse_samples import better_by_spectra
+from .tables import filled_table, is_pandas
+
+LONGEST = 8192  # samples; a longer gap gets a straight line
+_GROUP = 8192  # gaps within this many samples share their trials
+
+
+def fill_gaps(
+    samples: Any,
+    bounds: Any = None,
+    longest: int | None = None,
+    *,
+    progress: Callable[[int], Any] | None = None,
+) -> Any:
+    """Fill the missing samples of a recording. It needs no settings.
+
+    Straight lines, autoregressive models of several orders and copies of similar stretches each
+    fill the gaps. Known samples nearby are then hidden in gaps of the same lengths, and the fills
+    are mixed as does best there. They keep to a floor, a ceiling or a steady rise or fall that the
+    known samples make evident.
+
+    Parameters
+    ----------
+    samples : array of shape (n,) or (n, channels), Series or DataFrame
+        Real or complex. NaN, None or a masked entry is missing. Channels are filled one by one.
+        A DataFrame's channels are its numeric columns, and its rows are taken to be evenly spaced.
+    bounds : (low, high), optional
+        Limits for the fills, in place of the evident ones. Each is a number, which may be infinite,
+        one for each channel, or None for the evident one.
+    longest : int, optional
+        A gap of more samples than this is left as NaN.
+    progress : callable, optional
+        Called now and then with the number of missing samples just done, as tqdm's `update` is.
+
+    Returns
+    -------
+    ndarray, Series or DataFrame
+        A copy with the same known samples. A gap of over 8,192 samples gets a straight line.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import sparsestream as ss
+    >>> x = np.cos(0.3 * np.arange(200))
+    >>> with_gap = np.where(np.arange(200) // 5 == 20, np.nan, x)
+    >>> np.allclose(ss.fill_gaps(with_gap), x, atol=0.01)
+    True
+    """
+    longest = sys.maxsize if longest is None else whole_number("longest", longest, 0)
+    if is_pandas(samples):
+        return filled_table(samples, lambda x, names: _fill(x, names, bounds, longest, progress))
+    x = _checked(samples)
+    columns = x.reshape(len(x), -1) if x.size else np.empty((0, 0))
+    empty = np.flatnonzero(np.isnan(columns).all(axis=0))
+    if len(empty) and longest >= len(x):
+        where = f" of channel {empty[0]}" if x.ndim == 2 else ""
+        raise ValueError(f"all samples{where} are missing, so there is nothing to fill them from")
+    _fill(list(columns.T), range(columns.shape[1]), bounds, longest, progress)
+    return x
+
+
+def _fill(channels: list[Samples], names: Any, bounds: Any, longest: int, progress: Any) -> None:
+    """Fill each channel in place."""
+    for x in channels:
+        if np.isinf(x).any():
+            raise ValueError(f"sample {np.isinf(x).argmax()} is infinite; only NaN is missing")
+    for x, limits in zip(channels, checked_bounds(bounds, channels, names), strict=True):
+        missing = np.isnan(x)
+        if missing.all() or not missing.any():
+            continue
+        filled = _filled(x, min(longest, LONGEST), progress)
+        filled = better_by_spectra(x, filled, lambda hidden: _filled(hidden, LONGEST))
+        if not np.iscomplexobj(x):
+            keep_to_limits(filled, missing, limits)
+        for first, stop in runs(missing).tolist():
+            if stop - first <= longest:
+                x[first:stop] = filled[first:stop]
+
+
+def _checked(samples: ArrayLike) -> Samples:
+    """A copy, with NaN for all that is missing."""
+    if np.ma.isMaskedArray(samples):
+        masked = np.ma.asarray(samples)
+        values = numeric_array("samples", masked.data)
+        samples = np.where(np.ma.getmaskarray(masked), np.nan, values)
+    x = np.array(numeric_array("samples", samples), order="C")
+    if x.ndim not in (1, 2):
+        raise ValueError(f"samples must have shape (n,) or (n, channels), not {x.shape}")
+    if x.ndim == 2 and x.shape[1] > len(x) > 0:
+        warnings.warn(
+            f"samples has shape {x.shape}, and is taken for {x.shape[1]:,} channels of {len(x)} "
+            "samples; if its channels are rows, transpose it",
+            stacklevel=3,
+        )
+    return x
+
+
+def _filled(x: Samples, longest: int, progress: Any = None) -> Samples:
+    """One channel, filled. Gaps over `longest` get lines, and cut it into separate recordings."""
+    missing = np.isnan(x)
+    if np.iscomplexobj(x):
+        real, imaginary = (np.where(missing, np.nan, part) for part in (x.real, x.imag))
+        return _filled(real, longest) + 1j * _filled(imaginary, longest, progress)
+    gaps, filled, progress = runs(missing), x.copy(), progress or (lambda _: None)
+    cuts = np.flatnonzero(gaps[:, 1] - gaps[:, 0] > longest).tolist()
+    for first, stop in gaps[cuts]:
+        filled[first:stop] = _line(x, first, stop)
+        progress(int(stop - first))
+    with one_thread():
+        for before, after in pairwise([-1, *cuts, len(gaps)]):
+            low = gaps[before, 1] if before >= 0 else 0
+            high = gaps[after, 0] if after < len(gaps) else len(x)
+            for group in groups(gaps[before + 1 : after], _GROUP):
+                margin, own = REACH + neighbourhood(group), slice(group[0, 0], group[-1, 1])
+                first, stop = max(own.start - margin, low), min(own.stop + margin, high)
+                values = mixed(x[first:stop], group - first)[own.start - first : own.stop - first]
+                np.copyto(filled[own], values, where=missing[own])
+                progress(int(np.diff(group).sum()))
+    return filled
+
+
+def _line(x: Array, first: int, stop: int) -> Array:
+    ends = [end for end in (first - 1, stop) if 0 <= end < len(x)]
+    return np.interp(np.arange(first, stop), ends, x[ends])
