@@ -18,6 +18,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import sparsestream as ss
 from helpers import N, frames, measure, run, ser, tones
 from sparsestream import _checks
+from sparsestream.streams.estimator import engine_of
 
 X, F, FIRST = frames(9)
 WAVELETS = ss.BlockWavelet(N, levels=3)
@@ -62,10 +63,10 @@ def test_an_interrupt_at_any_stage_changes_nothing(make):
         twin = copy.deepcopy(stream)
         lines = interrupted(lambda: step(twin), at=0)  # noqa: B023
         for at in {1, *rng.integers(1, lines + 1, 12), *range(lines - 12, lines + 1)}:
-            before = stream.__dict__
+            before = dict(vars(stream))
             try:
                 interrupted(lambda: step(stream), at)  # noqa: B023
-                stream.__dict__ = before  # a cache made this run shorter, and it came through
+                vars(stream).update(before)  # a cache made this run shorter, and it came through
             except KeyboardInterrupt:
                 pass
         pieces.append(step(stream))
@@ -84,7 +85,7 @@ def test_a_push_with_faults_is_all_or_nothing(name):
     )
     steady = copy.deepcopy(stream)
     for pair in pairs:
-        lines = interrupted(lambda: copy.deepcopy(stream)._push(*pair, stream), 0)  # noqa: B023
+        lines = interrupted(lambda: engine_of(copy.deepcopy(stream)).push(*pair), 0)  # noqa: B023
         with pytest.raises(KeyboardInterrupt):
             interrupted(lambda: stream.push(*pair), int(0.8 * lines))  # noqa: B023
         np.testing.assert_array_equal(stream.push(*pair), steady.push(*pair))
@@ -96,7 +97,8 @@ def test_failed_arithmetic_raises_and_undoes_the_push(make, monkeypatch):
     pairs, stream = measure(X), make()
     pieces = [stream.push(*pair) for pair in pairs[:6]]
     with monkeypatch.context() as patch, pytest.raises(FloatingPointError, match="block"):
-        patch.setattr(type(stream), "_samples", lambda *_: np.full((N, 1), np.nan))
+        engine = type(engine_of(stream).engine)
+        patch.setattr(engine, "samples", lambda *_: np.full((N, 1), np.nan))
         stream.push(*pairs[6])
     np.testing.assert_array_equal(
         np.concatenate([*pieces, run(stream, pairs[6:])]), run(make(), pairs)

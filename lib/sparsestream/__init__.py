@@ -2,10 +2,11 @@
 
 The names below are the whole public interface. The modules behind them are private.
 
-solvers/, bases/, streams/   the paper, and nothing else
-auto/, adaptive/, faults/    the default recipe, the stream that learns, and bad measurements
-gaps/, files/                missing samples, and users' files
-stream.py, recover.py        put those together
+solvers/, bases/, streams/   the paper. It runs with nothing from the next two
+beyond/                      the default recipe, the stream that learns, and bad measurements
+data/                        users' files, and missing samples
+stream.py, recover.py        choose an engine for the user's arguments
+_kernels/                    compiled loops, which a reader may skip
 """
 
 from .bases.cosine import LOT, BlockDCT, LOTPartition

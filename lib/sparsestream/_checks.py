@@ -119,6 +119,10 @@ def positive_number(name: str, value: Any) -> float:
     return float(value)
 
 
+def noise_level(noise_std: Any) -> float | None:
+    return None if noise_std is None else real_number("noise_std", noise_std)
+
+
 def flag(name: str, value: Any) -> bool:
     """`value` as a bool. The string "false" is refused, as Python would take it for true."""
     if not isinstance(value, bool | np.bool_):

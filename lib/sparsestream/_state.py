@@ -3,15 +3,19 @@
 from itertools import compress
 from typing import Self, TypeVar
 
-Part = TypeVar("Part", bound="State")
+S = TypeVar("S", bound="State")
 _KINDS: set[type] = set()  # of State; to look one up is faster than isinstance
 
 
 class State:
-    """An object that changes only by rebinding its attributes, never within an array or a list.
+    """An object whose fork shares its arrays, lists and dicts, and so costs microseconds.
 
-    So a fork can share all of those, and costs microseconds.
+    So a step may rebind any attribute, but may write only into an array that it has made itself,
+    such as the estimate of a window that has just slid. Caches are exempt, if an entry is the same
+    whenever it is made.
     """
+
+    shared: tuple[str, ...] = ()  # attributes that are states, but are only ever replaced whole
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -22,11 +26,12 @@ class State:
         twin.__dict__ = attributes = self.__dict__.copy()
         are_states = map(_KINDS.__contains__, map(type, attributes.values()))  # with no Python loop
         for name in compress(attributes, are_states):
-            attributes[name] = attributes[name].fork()
+            if name not in self.shared:
+                attributes[name] = attributes[name].fork()
         return twin
 
 
-class Parts(State, list[Part]):
+class Parts(State, list[S]):
     """A list of states, which fork with it."""
 
     def fork(self) -> Self:

@@ -1,11 +1,9 @@
 """`recover`: a whole stream in one call."""
 
-from collections.abc import Iterable
 from itertools import chain, islice
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ._checks import flag
 from .bases.basis import Basis
@@ -13,12 +11,13 @@ from .beyond.adaptive.stream import AdaptiveStream
 from .beyond.adaptive.stretches import recover_stored
 from .beyond.adaptive.workers import Workers
 from .stream import Stream
+from .streams.estimator import Pairs, push_all
 
 _NEED_A_BASIS = ("dynamics", "recipe", "method", "refine", "on_window", "positive")
 
 
 def recover(
-    measurements: Iterable[tuple[Any, ArrayLike]],
+    measurements: Pairs,
     basis: Basis | None = None,
     *args: Any,
     block_length: int | None = None,
@@ -70,9 +69,9 @@ def recover(
             name = "return_std" if return_std else "workers"
             raise ValueError(f"{name} is an option of the adaptive stream, which takes no basis")
         stream = Stream(basis, *args, **options)
-        if block_length not in (None, basis.block_length):
-            raise ValueError(f"block_length is {block_length}, but the basis's is {stream._N}")
-        return stream._run(measurements)
+        if block_length not in (None, N := basis.block_length):
+            raise ValueError(f"block_length is {block_length}, but the basis's is {N}")
+        return push_all(stream, measurements)
     if named := [name for name in _NEED_A_BASIS if name in options]:
         raise ValueError(f"{named[0]} is an option of the l1 stream, which needs a basis")
     pairs = iter(measurements)

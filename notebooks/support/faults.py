@@ -51,10 +51,10 @@ class Faults:
     def __bool__(self) -> bool:
         return bool(self.corrupt or self.saturated or self.dark_level)
 
-    def spoil(
+    def applied_to(
         self, ys: Samples, rng: np.random.Generator
     ) -> tuple[Samples, Mask, tuple[float, float] | None]:
-        """Spoil y, of shape (T, M, ...). Also gives which entries are bad, and the rails."""
+        """The faulty y, of shape (T, M, ...). Also gives which entries are bad, and the rails."""
         rms = np.sqrt(np.mean(np.abs(ys) ** 2, axis=(0, 1)))
         ys, rails = ys + self.dark_level * rms, None
         if self.saturated:

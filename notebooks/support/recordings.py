@@ -28,6 +28,7 @@ from sparsestream.beyond.faults.saturation import checked_limits
 from sparsestream.data.files.measurements import holds_measurements
 from sparsestream.data.files.sound import LOSSY
 from sparsestream.data.files.writing import check_format
+from sparsestream.streams.estimator import push_all
 
 from . import summaries
 from .faults import Faults
@@ -103,7 +104,7 @@ class Job:
             worker_count(self.workers)
         self._faults = Faults.of(self)
         self.saturation = checked_limits(from_text(self.saturation))
-        self.missing, self.bounds = _codes(self.missing), from_text(self.bounds)
+        self.missing, self.bounds = _sentinels(self.missing), from_text(self.bounds)
         self._asks_to_fill = [
             name
             for name in ("missing", "restore_rows", "bounds", "longest")
@@ -276,7 +277,7 @@ class Job:
         if self.basis:
             options = self.basis, self.window, self.noise_std, self.dynamics
             l1 = ss.Stream(*options, refine=self.refine, **self.sensor)
-            return self.result(l1._run(pairs), None, l1.outliers)
+            return self.result(push_all(l1, pairs), None, l1.outliers)
         given = self.sensor | {"block_length": self.block_length, "workers": self.cores}
         found = ss.recover(pairs, None, self.window, self.noise_std, return_std=True, **given)
         return self.result(found[0], found[1], found.outliers)
@@ -365,8 +366,8 @@ class Job:
         return () if given is None else (given,)
 
 
-def _codes(missing: Any) -> Any:
-    """Codes as they are typed. "99,9" is left to `load_signal`, which knows the decimal mark."""
+def _sentinels(missing: Any) -> Any:
+    """As they are typed, but "99,9" is left to `load_signal`, which knows the decimal mark."""
     if not isinstance(missing, str) or re.fullmatch(r"[-+]?\d+,\d+", missing):
         return missing
     return from_text(missing) if re.search(r",|^\[.*]$|^{.*}$", missing) else missing

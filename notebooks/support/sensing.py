@@ -134,17 +134,19 @@ class Measurements:
     @cached_property
     def _noise(self) -> Array:
         M, N = self.count, self.blocks.shape[1]
-        x, gain = self.blocks - self.about_mean * self.blocks.mean(axis=(0, 1)), N / M
+        x, row_energy = self.blocks - self.about_mean * self.blocks.mean(axis=(0, 1)), N / M
         if self._is_users:
             ys = np.array([phi @ block for phi, block in zip(self._users_matrices, x, strict=True)])
             return np.sqrt(np.mean(np.abs(ys) ** 2, axis=(0, 1))) * 10 ** (-self.snr_db / 20)
-        if self.sensing == "sparse":  # with no random signs, the gain depends on the signal
+        if self.sensing == "sparse":  # with no random signs, that depends on the signal
             phi = SENSING["sparse"](np.random.default_rng(self.seed), M, N)
             x = np.tensordot(phi, x, (1, 1))
-        gain = 1.0 if self.sensing in ("subsample", "sparse") else gain
+        row_energy = 1.0 if self.sensing in ("subsample", "sparse") else row_energy
         if self.sensing in MASKS:
-            gain = N * _MASK_VARIANCES[self.sensing]
-        return np.sqrt(gain * np.mean(np.abs(x) ** 2, axis=(0, 1))) * 10 ** (-self.snr_db / 20)
+            row_energy = N * _MASK_VARIANCES[self.sensing]
+        return np.sqrt(row_energy * np.mean(np.abs(x) ** 2, axis=(0, 1))) * 10 ** (
+            -self.snr_db / 20
+        )
 
     def __len__(self) -> int:
         return len(self.blocks)
@@ -161,7 +163,7 @@ class Measurements:
     @cached_property
     def _spoilt(self) -> tuple[Samples, Mask, tuple[float, float] | None]:
         ys = np.array([y for _, y in self._clean()])
-        return self.faults.spoil(ys, np.random.default_rng((*self.seed, _FAULTS_SEED)))
+        return self.faults.applied_to(ys, np.random.default_rng((*self.seed, _FAULTS_SEED)))
 
     def __iter__(self) -> Iterator[tuple[Array, Samples]]:
         for t, (phi, y) in enumerate(self._clean()):

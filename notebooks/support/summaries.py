@@ -12,7 +12,7 @@ from sparsestream.data.gaps.fill import LONGEST
 from .faults import piled_up
 from .sensing import ser_db
 
-_TRUSTED_DB = 10  # an estimated SER below this gets a warning
+_LEAST_DB = 10  # an estimated SER below this gets a warning
 _MOST_LISTED = 5
 
 
@@ -41,7 +41,7 @@ def of_expected_error(x: Samples, std: Array, block_length: int) -> str:
     with np.errstate(divide="ignore", invalid="ignore"):
         ser = 10 * np.log10(power / error)
     text = f"Estimated SER, from the measurements alone: {_listed(ser)} dB"
-    if (ser < _TRUSTED_DB).any():
+    if (ser < _LEAST_DB).any():
         return (
             f"{text}\nDo not trust this recovery: the expected error is over a tenth of the "
             "signal's power. It needs more measurements, or less noise."

@@ -17,7 +17,7 @@ from sparsestream._checks import Samples, choice, finite, numeric_array, real_nu
 from sparsestream.bases.basis import Basis
 from sparsestream.bases.wavelet import factors_of_two
 from sparsestream.stream import RECIPES
-from sparsestream.streams.estimator import Estimator
+from sparsestream.streams.estimator import Estimator, push_all
 from sparsestream.streams.report import WindowReport
 
 from . import user_files
@@ -80,7 +80,7 @@ class Outcome:
     @classmethod
     def of(cls, estimator: Estimator, data: Measurements) -> "Outcome":
         """Run an estimator on one thread. The time is that of the pushes alone."""
-        estimate, seconds = _timed(estimator._run, list(data))
+        estimate, seconds = _timed(push_all, estimator, list(data))
         return cls(data.blocks, estimate.reshape(data.blocks.shape), seconds)
 
     @property

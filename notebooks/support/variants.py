@@ -13,6 +13,7 @@ from typing import Any
 from sparsestream import BlockDCT, Dynamics, KalmanSmoother, WindowReport, recover
 from sparsestream._checks import Samples
 from sparsestream.bases.basis import Basis
+from sparsestream.streams.estimator import push_all
 
 from .signals import FRAMES, jitter_covariance
 
@@ -65,7 +66,7 @@ def blind(
 def kalman(*problem: Any, run: Run) -> Samples:
     measurements, _, window, noise_std, _ = problem
     run.changed |= {"basis": "none", "recipe": "none"}
-    return KalmanSmoother(_model(problem), window, noise_std)._run(measurements)
+    return push_all(KalmanSmoother(_model(problem), window, noise_std), measurements)
 
 
 def adaptive(measurements: Pairs, basis: Basis, window: int, *_: Any, run: Run) -> Samples:

@@ -216,7 +216,7 @@ def test_the_notebook_gives_a_table_back_and_counts_each_column():
     assert after.compare(before).shape == (1, 2) and after.temp[20] == pytest.approx(20.6, abs=0.3)
 
 
-def test_the_notebook_takes_a_list_of_codes_and_limits_and_shows_progress():
+def test_the_notebook_takes_a_list_of_sentinels_and_limits_and_shows_progress():
     before = buoy()
     given = {"signal_path": "log.csv", "missing": "99,9999,M", "bounds": "0,1001.5", "longest": 3}
     printed = run_notebook(given)
@@ -244,13 +244,13 @@ def test_a_job_tells_of_outliers_rails_and_an_unmeasured_level(basis):
 
 
 def test_simulated_faults_have_their_shares_and_leave_the_rest_alone():
-    clean, spoilt, clipped = (
+    clean, corrupted, clipped = (
         Measurements(tones(200).reshape(-1, N), 2, 35, (0,), faults=faults)
         for faults in (Faults(), Faults(0.05, burst=4, dark_level=2), Faults(saturated=0.2))
     )
-    y, bad_y, clipped_y = (np.array([y for _, y in one]) for one in (clean, spoilt, clipped))
-    assert spoilt.bad.mean() == pytest.approx(0.05, abs=0.015) and clean.saturation is None
-    np.testing.assert_allclose((bad_y - y)[~spoilt.bad], 2 * np.sqrt(np.mean(y**2)))
+    y, bad_y, clipped_y = (np.array([y for _, y in one]) for one in (clean, corrupted, clipped))
+    assert corrupted.bad.mean() == pytest.approx(0.05, abs=0.015) and clean.saturation is None
+    np.testing.assert_allclose((bad_y - y)[~corrupted.bad], 2 * np.sqrt(np.mean(y**2)))
     np.testing.assert_array_equal(clipped_y, y.clip(*clipped.saturation))
     assert clipped.bad.mean() == pytest.approx(0.2, abs=0.001)
 
@@ -292,7 +292,7 @@ def buoy():
     "missing",
     ["99,M,9999", "[99, 'M', 9999]", "{temp: 99, hPa: [M, 9999]}", "{1: 99, 'hPa': ['M', 9999]}"],
 )
-def test_codes_as_papermill_leaves_them(missing):
+def test_sentinels_as_papermill_leaves_them(missing):
     buoy()
     assert "Filled 6 of 120" in Job("log.csv", missing=missing).run().summary
 

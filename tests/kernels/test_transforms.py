@@ -10,7 +10,7 @@ import sparsestream as ss
 def test_the_cosine_kernel_is_the_dct_4(N, width):
     phi = np.random.default_rng(N).normal(size=(width, 2 * N))
     expected = scipy.fft.dct(phi.reshape(width, 2, N), type=4, norm="ortho").reshape(phi.shape)
-    np.testing.assert_allclose(ss.LOT(N, 0)._analyze(phi.T).T, expected, atol=1e-13)
+    np.testing.assert_allclose(ss.LOT(N, 0).analyze_columns(phi.T).T, expected, atol=1e-13)
 
 
 @pytest.mark.parametrize(
@@ -20,4 +20,4 @@ def test_the_cosine_kernel_is_the_dct_4(N, width):
 def test_eight_signals_at_once_are_transformed_as_each_alone(basis):
     phi = np.random.default_rng(0).normal(size=(16, 2 * basis.block_length))
     expected = [basis.analyze(row).ravel() for row in phi]
-    np.testing.assert_allclose(basis._analyze(phi.T).T, expected, atol=1e-13)
+    np.testing.assert_allclose(basis.analyze_columns(phi.T).T, expected, atol=1e-13)

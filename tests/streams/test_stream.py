@@ -5,18 +5,19 @@ import sparsestream as ss
 from hard_problems import violation
 from helpers import BASES, N, frames, measure, run, ser, synthesis_matrix, tones
 from sparsestream.streams.channel import Channel
+from sparsestream.streams.estimator import engine_of
 
 LOT = ss.LOT(N)
 
 
 def before_each_solve(monkeypatch, look):
-    minimise = Channel._minimise
+    minimise = Channel.minimise
 
     def watched(channel, weights, *rest):
         look(channel, weights)
         minimise(channel, weights, *rest)
 
-    monkeypatch.setattr(Channel, "_minimise", watched)
+    monkeypatch.setattr(Channel, "minimise", watched)
 
 
 @pytest.mark.parametrize("name", BASES)
@@ -32,7 +33,7 @@ def test_each_window_solves_the_papers_dense_problem(name, k, model, monkeypatch
 
     def note(report):  # a start tries rivals, so ask the channel that was kept
         reports.append(report)
-        weights[report.block] = stream._channels[0].last_weights
+        weights[report.block] = engine_of(stream).inner.channels[0].last_weights
 
     stream = ss.Stream(basis, P, 0.01, dynamics, on_window=note, robust=False)
     before_each_solve(monkeypatch, lambda channel, w: setattr(channel, "last_weights", w))

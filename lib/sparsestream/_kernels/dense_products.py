@@ -49,15 +49,15 @@ def column_energies(columns: Array) -> tuple[Array, float, Indices]:
 
     A place of -1 means none, and one more entry counts the places.
     """
-    energy, gain, place = np.empty(len(columns)), 0.0, np.empty(len(columns) + 1, np.intp)
+    energy, whole, place = np.empty(len(columns)), 0.0, np.empty(len(columns) + 1, np.intp)
     for i in range(len(columns)):
         own = 0.0
         for j in range(columns.shape[1]):
             own += columns[i, j] * columns[i, j]
         energy[i], place[i] = own, -1
-        gain += own
+        whole += own
     place[-1] = 0
-    return energy, gain, place
+    return energy, whole, place
 
 
 @inlined

@@ -1,1 +1,1 @@
-"""Orthonormal bases of compact support. Section II of the paper."""
+"""Bases of compact support: section II of the paper."""

@@ -23,22 +23,23 @@ class Basis(ABC):
     block t of the signal depends on the coefficient blocks t - reach to t. Except in a
     `Dictionary`, K = N and the atoms are orthonormal.
 
-    The private methods, and so the streams, work with the atoms divided by their `_lengths`.
+    Streams use the two methods on columns, which check nothing and divide the atoms by their
+    `atom_lengths`. Those are not public: docs/api.md lists what is.
     """
 
     reach: int = 0
-    _takes_pictures, _is_orthonormal = False, True
-    _lengths: Array | float = 1.0
+    takes_pictures, is_orthonormal = False, True
+    atom_lengths: Array | float = 1.0
 
     def __init__(self, block_length: Shape) -> None:
         sides = block_length if isinstance(block_length, tuple | list) else [block_length]
-        if len(sides) not in (1, 1 + self._takes_pictures):
+        if len(sides) not in (1, 1 + self.takes_pictures):
             raise ValueError(
                 f"block_length must be a whole number, not {block_length!r}; only BlockDCT and "
                 "BlockWavelet take the shape of a picture, (height, width)"
             )
         self.shape = tuple(whole_number("block_length", side) for side in sides)
-        self.block_length = self._K = math.prod(self.shape)
+        self.block_length = self.K = math.prod(self.shape)
 
     def analyze(self, samples: ArrayLike) -> Array:
         """The coefficients of T whole blocks of samples, taken as zero before and after.
@@ -49,35 +50,37 @@ class Basis(ABC):
         x = finite_array("samples", samples, ndim=1)
         if len(x) == 0 or len(x) % self.block_length:
             raise ValueError(f"samples must be whole blocks of {self.block_length}, not {len(x)}")
-        return self._analyze(x[:, None]).reshape(-1, self._K) * self._lengths
+        return self.analyze_columns(x[:, None]).reshape(-1, self.K) * self.atom_lengths
 
     def synthesize(self, coefficients: ArrayLike) -> Array:
         """The T blocks of samples that coefficients of shape (reach + T, K) determine."""
         alpha = finite_array("coefficients", coefficients, ndim=2)
-        if alpha.shape[1] != self._K or len(alpha) <= self.reach:
+        if alpha.shape[1] != self.K or len(alpha) <= self.reach:
             raise ValueError(
-                f"coefficients must have {self._K} columns and at least "
+                f"coefficients must have {self.K} columns and at least "
                 f"{self.reach + 1} rows, not shape {alpha.shape}"
             )
-        return self._synthesize((alpha * self._lengths).reshape(-1, 1)).ravel()
+        return self.synthesize_columns((alpha * self.atom_lengths).reshape(-1, 1)).ravel()
 
     def atoms(self) -> Array:
         """One block's atoms as columns, shape ((reach + 1) N, K): the paper's Psi_p."""
-        K, reach = self._K, self.reach
-        return self._synthesize(np.eye((2 * reach + 1) * K, K, -reach * K)) * self._lengths
+        K, reach = self.K, self.reach
+        return (
+            self.synthesize_columns(np.eye((2 * reach + 1) * K, K, -reach * K)) * self.atom_lengths
+        )
 
     @cached_property
-    def _under_one_block(self) -> Array:
+    def under_one_block(self) -> Array:
         """The rows of Psi that one block's atoms reach, with all the columns that reach those."""
-        return self._analyze(np.eye((self.reach + 1) * self.block_length)).T
+        return self.analyze_columns(np.eye((self.reach + 1) * self.block_length)).T
 
     @abstractmethod
-    def _analyze(self, x: Array) -> Array:
+    def analyze_columns(self, x: Array) -> Array:
         """Psi^T x for columns of T N samples: a new C-ordered array of (reach + T) K rows."""
 
     @abstractmethod
-    def _synthesize(self, alpha: Array) -> Array:
-        """The adjoint of `_analyze`."""
+    def synthesize_columns(self, alpha: Array) -> Array:
+        """The adjoint of `analyze_columns`."""
 
 
 def padded(x: Array, lead: int, length: int) -> Array:

@@ -58,14 +58,14 @@ class BlockDCT(Basis):
     array([[2., 0., 0., 0.]])
     """
 
-    _takes_pictures = True
+    takes_pictures = True
 
-    def _analyze(self, x: Array) -> Array:
+    def analyze_columns(self, x: Array) -> Array:
         blocks = padded(x, 0, len(x)).reshape(-1, *self.shape, x.shape[1])
         axes = range(1, blocks.ndim - 1)
         return dctn(blocks, axes=axes, norm="ortho", overwrite_x=True).reshape(x.shape)
 
-    def _synthesize(self, alpha: Array) -> Array:
+    def synthesize_columns(self, alpha: Array) -> Array:
         blocks = alpha.reshape(-1, *self.shape, alpha.shape[1])
         return idctn(blocks, axes=range(1, blocks.ndim - 1), norm="ortho").reshape(alpha.shape)
 
@@ -121,13 +121,13 @@ class LOT(Basis):
         for boundary in range(self.block_length, len(z), self.block_length):
             fold(z, boundary, self._window, sign)
 
-    def _analyze(self, x: Array) -> Array:
+    def analyze_columns(self, x: Array) -> Array:
         N = self.block_length
         z = padded(x, self.reach * N - self.overlap, len(x) + self.reach * N)
         self._fold(z, 1.0)
         return _dct4(z, N)
 
-    def _synthesize(self, alpha: Array) -> Array:
+    def synthesize_columns(self, alpha: Array) -> Array:
         N = self.block_length
         z = _dct4(alpha.copy(), N)
         self._fold(z, -1.0)

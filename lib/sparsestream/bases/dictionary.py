@@ -46,26 +46,26 @@ class Dictionary(Basis):
                 f"atoms have {len(atoms)} rows, not a multiple of block_length = {N}; each atom is "
                 "a column, and a lapped one is filled up with zeros to whole blocks"
             )
-        self.reach, self._K = len(atoms) // N - 1, K
+        self.reach, self.K = len(atoms) // N - 1, K
         units = power_of_two_below(np.abs(atoms).max(axis=0))  # so that no square overflows
         lengths = units * np.linalg.norm(atoms / units, axis=0)
-        self._lengths = np.where(lengths > 0, lengths, 1.0)
-        self._pieces = np.ascontiguousarray(atoms / self._lengths).reshape(-1, N, K)
-        self._is_orthonormal = K <= N and np.allclose(
-            self._analyze(self._pieces.reshape(-1, K)),
+        self.atom_lengths = np.where(lengths > 0, lengths, 1.0)
+        self._pieces = np.ascontiguousarray(atoms / self.atom_lengths).reshape(-1, N, K)
+        self.is_orthonormal = K <= N and np.allclose(
+            self.analyze_columns(self._pieces.reshape(-1, K)),
             np.eye((2 * self.reach + 1) * K, K, -self.reach * K),
             atol=_ROUNDING,
         )
 
-    def _analyze(self, x: Array) -> Array:
+    def analyze_columns(self, x: Array) -> Array:
         blocks = x.reshape(-1, self.block_length, x.shape[1])
-        alpha = np.zeros((self.reach + len(blocks), self._K, x.shape[1]))
+        alpha = np.zeros((self.reach + len(blocks), self.K, x.shape[1]))
         for lag, piece in enumerate(self._pieces):
             alpha[self.reach - lag : len(alpha) - lag] += piece.T @ blocks
         return alpha.reshape(-1, x.shape[1])
 
-    def _synthesize(self, alpha: Array) -> Array:
-        blocks = alpha.reshape(-1, self._K, alpha.shape[1])
+    def synthesize_columns(self, alpha: Array) -> Array:
+        blocks = alpha.reshape(-1, self.K, alpha.shape[1])
         x = np.zeros((len(blocks) - self.reach, self.block_length, alpha.shape[1]))
         for lag, piece in enumerate(self._pieces):
             x += piece @ blocks[self.reach - lag : len(blocks) - lag]

@@ -70,14 +70,14 @@ class BlockWavelet(_Wavelet):
     array([[0., 2., 0., 0.]])
     """
 
-    _takes_pictures = True
+    takes_pictures = True
 
-    def _analyze(self, x: Array) -> Array:
+    def analyze_columns(self, x: Array) -> Array:
         if len(self.shape) == 2:
             return self._each_picture(wavelet_analysis, padded(x, 0, len(x)), range(self.levels))
         return self._each_block(wavelet_analysis, padded(x, 0, len(x)))
 
-    def _synthesize(self, alpha: Array) -> Array:
+    def synthesize_columns(self, alpha: Array) -> Array:
         alpha = np.array(alpha, order="C")
         if len(self.shape) == 2:
             return self._each_picture(wavelet_synthesis, alpha, range(self.levels)[::-1])
@@ -123,12 +123,12 @@ class LappedWavelet(_Wavelet):
 
     # After `reach` blocks of zeros, a periodic transform wraps around onto those zeros alone.
 
-    def _analyze(self, x: Array) -> Array:
+    def analyze_columns(self, x: Array) -> Array:
         lead = self.reach * self.block_length
         bands = wavelet_analysis(padded(x, lead, lead + len(x)), self._filters, 0, self.levels)
         return bands[_block_order(len(bands), self.block_length, self.levels)]
 
-    def _synthesize(self, alpha: Array) -> Array:
+    def synthesize_columns(self, alpha: Array) -> Array:
         bands = np.empty(alpha.shape)
         bands[_block_order(len(bands), self.block_length, self.levels)] = alpha
         return wavelet_synthesis(bands, self._filters, 0, self.levels)[

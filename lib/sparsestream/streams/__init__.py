@@ -1,17 +1,12 @@
 """The paper's streaming systems: section III, with the weights of section V.
 
-A push runs through these, in this order:
+To read the method, start at `PublishedChannel.step` in published.py. A push runs through:
 
-estimator.py          checks it, and keeps the delay
-channel.py            predicts the new block, and reads the output off the solution
-published.py          sets the warm start and the weights; rules.py asks a user's rule for those
-window.py             holds the equations; it slides, and commits the oldest coefficients
+estimator.py    makes it all or nothing
+delay_line.py   checks it, and keeps the delay; engine.py says what an engine is
+l1.py           forms Phi Psi, and hands it to each channel
+published.py    takes the step, from the parts in channel.py; rules.py calls a user's rule
+window.py       holds the equations, in the storage of panel.py and recurring.py
 
-Beside them:
-
-dynamics.py           the dynamic model, and its equations
-smoother.py           the least-squares baseline, by kalman_filter.py or normal_equations.py
-
-And behind them, storage and compiled products: panel.py, recurring.py, band.py, dense_products.py
-and sparse_products.py.
+dynamics.py has the dynamic model, and smoother.py the least-squares baseline.
 """

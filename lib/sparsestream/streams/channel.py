@@ -1,8 +1,8 @@
-"""The paper's system for one real signal (section III): predict, slide, solve and output."""
+"""One real signal in the sliding window of section III: what a step under any recipe is made of."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -13,15 +13,9 @@ from ..solvers.api import minimise, solve, warn_if_short
 from ..solvers.homotopy import Homotopy
 from ..solvers.problem import Solution
 from .dynamics import Model
-from .rules import Rule
 from .window import Rows, Window
 
 _NEGLIGIBLE = 1e-3  # of the largest correlation: the weight under which samples are decomposed
-
-# For the estimate of memory. No support has more entries than the window has rows.
-_WORKING_PER_ROW = 1.4  # columns of a working set, for each measurement
-_WORKING_IF_MODELLED = 2 / 3  # or this share of all columns, as a model has N rows a block
-_CACHED = 2.5  # working sets; a panel meets about so many different columns in all its solves
 
 
 class Setting(NamedTuple):
@@ -31,13 +25,17 @@ class Setting(NamedTuple):
     window: int  # P
     noise_std: float | None  # sigma
     model: Model | None
-    recipe: str | Rule
     method: str
     positive: bool
 
+    def blocks_spanned(self, k: int) -> tuple[int, int]:
+        """The blocks of coefficients that a phi of k blocks sees, and that a model's rows see."""
+        modelled = self.model is not None and self.model.has_rows
+        return k + self.basis.reach, self.basis.reach + 2 if modelled else 0
+
 
 class Channel(State, ABC):
-    """Weighted l1 recovery over a sliding window. A subclass has the rule for the weights.
+    """Weighted l1 recovery over a sliding window. A subclass has a recipe's `step`.
 
     Parameters
     ----------
@@ -56,8 +54,8 @@ class Channel(State, ABC):
         The newest block's, as they came: a dynamic model's, and then the measurements.
     predicted : ndarray or None
         The samples that a dynamic model expected under the newest block's atoms.
-    coefficients : ndarray
-        The estimate on the window. The output and the next prediction are made from it.
+    refined : ndarray or None
+        Coefficients that replace the l1 solution in the output and in the next prediction.
     centre : ndarray or None
         The part of the l1 solution that is not penalised, and so is not in the window's estimate.
     solutions : list of Solution
@@ -65,84 +63,61 @@ class Channel(State, ABC):
     """
 
     centre: Array | None = None
+    refined: Array | None = None
 
     def __init__(self, setting: Setting, earliest: int, initial: Array | None) -> None:
-        self.setting, self.initial, self._K = setting, initial, setting.basis._K
-        first = (earliest - setting.basis.reach) * self._K
+        self.setting, self.initial, self.K = setting, initial, setting.basis.K
+        first = (earliest - setting.basis.reach) * self.K
         self.block, self.window = -1, Window(first, np.zeros(-first), [])
         self.new_rows: list[Rows] = []
         self.predicted: Array | None = None
-        self.coefficients = self.window.x
-        self._committed = np.zeros((setting.basis.reach + 1) * self._K)  # just before the window
+        self._committed = np.zeros((setting.basis.reach + 1) * self.K)  # just before the window
         self.solutions: list[Solution] = []
 
-    @property
-    def slides(self) -> bool:
-        """Whether the window was already full when the newest block came."""
-        return self.block >= self.setting.window
+    @abstractmethod
+    def step(self, F: Any, measured: Rows | None) -> None:
+        """Add a block, and if the window `slides`, solve it from the solution of the last.
 
-    def advance(self, F: Any, measurements: Rows | None) -> None:
-        """Add a block. F is its prediction matrix, and a lost packet has no measurements."""
-        self.block += 1
-        model, N = self.setting.model, self.setting.basis.block_length
-        self.new_rows, self.predicted = [], None
-        if model and (self.block or self.initial is not None):
-            self.predicted = model.predict(F, self._previous_frame())
-            if model.has_rows:
-                self.new_rows.append(model.rows(F, self.block, self.predicted[:N]))
-        if measurements:
-            self.new_rows.append(measurements)
+        F is the block's prediction matrix. A lost packet has no rows.
+        """
 
-        # A prediction is worth a warm start once it comes from a solution, or from a known frame.
-        informed = self.slides or self.initial is not None
-        guess = self._guess() if informed else None
-        cut = self.window.first
-        if self.slides:
-            cut = (self.block + 1 - self.setting.window) * self._K
-            self._committed = self._coefficients(cut - len(self._committed), cut)
-        self._slide(cut, guess)
-        self.coefficients = self.l1_coefficients()
-
-    def solve(self) -> None:
-        """Solve the window, as often as the rule for the weights asks."""
-        self.solutions = []
-        if self.slides:
-            self._update()
-        else:
-            self._start()
-        self.coefficients = self.l1_coefficients()
-
-    def samples(self, first: int, stop: int) -> Array:
-        """Blocks `first` to ``stop - 1`` of x = Psi^ alpha^ + Psi~ alpha~ (equation 12)."""
-        basis = self.setting.basis
-        alpha = self._coefficients((first - basis.reach) * self._K, stop * self._K)
-        return basis._synthesize(alpha[:, None]).ravel()
-
-    def l1_coefficients(self) -> Array:
-        return self.window.x if self.centre is None else self.window.x + self.centre
-
-    def revised(self, rows: Rows) -> Rows:
-        """Rows as they came, with any corrections of y that have been made since."""
-        return rows
+    @abstractmethod
+    def start(self) -> Self:
+        """Solve a window that has not slid, from nothing. Gives the channel to go on with."""
 
     @property
     @abstractmethod
     def noise_std(self) -> float:
         """sigma, as given or as estimated."""
 
-    @abstractmethod
-    def _slide(self, cut: int, guess: Array | None) -> None:
-        """Slide the window over `new_rows`, given any guess at the new block's coefficients."""
+    @property
+    def slides(self) -> bool:
+        """Whether the window was already full when the newest block came."""
+        return self.block >= self.setting.window
 
-    @abstractmethod
-    def _start(self) -> None:
-        """Solve a window from nothing."""
+    def add_block(self, F: Any, measured: Rows | None) -> None:
+        """Count a block, and set `predicted` and `new_rows` for it."""
+        self.block += 1
+        model, N = self.setting.model, self.setting.basis.block_length
+        self.new_rows, self.predicted, self.solutions = [], None, []
+        previous = self.previous_frame() if model and self.block else self.initial
+        if model and previous is not None:
+            self.predicted = model.predict(F, previous)
+            if model.has_rows:
+                self.new_rows.append(model.rows(F, self.block, self.predicted[:N]))
+        if measured:
+            self.new_rows.append(measured)
 
-    @abstractmethod
-    def _update(self) -> None:
-        """Solve the window from the solution of the last."""
+    def commit(self) -> int:
+        """Make the oldest block final, if the window slides. Gives the next window's `first`."""
+        cut = self.window.first
+        if self.slides:
+            cut = (self.block + 1 - self.setting.window) * self.K
+            self._committed = self.coefficients(cut - len(self._committed), cut)
+        self.refined = None
+        return cut
 
-    def _minimise(
+    def minimise(
         self, weights: Array, improve_start: Callable[[Homotopy], None] | None = None
     ) -> None:
         """From the window's estimate as the warm start, minimise
@@ -156,51 +131,38 @@ class Channel(State, ABC):
         self.solutions = [*self.solutions, solution]
         window.x = solution.x
 
-    def _guess(self) -> Array | None:
-        """The new block's coefficients, as the dynamic model predicts them."""
-        return None if self.predicted is None else block_of(self.predicted, self.setting)
+    def samples(self, first: int, stop: int) -> Array:
+        """Blocks `first` to ``stop - 1`` of x = Psi^ alpha^ + Psi~ alpha~ (equation 12)."""
+        basis = self.setting.basis
+        alpha = self.coefficients((first - basis.reach) * self.K, stop * self.K)
+        return basis.synthesize_columns(alpha[:, None]).ravel()
 
-    def _previous_frame(self) -> Array:
-        if self.block == 0 and self.initial is not None:
-            return self.initial
+    def previous_frame(self) -> Array:
         return self.samples(self.block - 1, self.block)
 
-    def _coefficients(self, first: int, stop: int) -> Array:
+    def coefficients(self, first: int, stop: int) -> Array:
         """The estimate of a range of coefficients, in or just before the window."""
+        active = self.l1_coefficients() if self.refined is None else self.refined
         first, stop = first - self.window.first, stop - self.window.first
         if first >= 0:
-            return self.coefficients[first:stop]
+            return active[first:stop]
         known = len(self._committed)
-        return np.concatenate([self._committed, self.coefficients])[known + first : known + stop]
+        return np.concatenate([self._committed, active])[known + first : known + stop]
+
+    def l1_coefficients(self) -> Array:
+        return self.window.x if self.centre is None else self.window.x + self.centre
+
+    def revised(self, rows: Rows) -> Rows:
+        """Rows as they came, with any corrections of y that have been made since."""
+        return rows
 
 
 def block_of(samples: Array, setting: Setting) -> Array:
     """The coefficients of a block, from the samples under its atoms: the sparsest that fit."""
     basis, positive = setting.basis, setting.positive
-    alpha = basis._analyze(samples[:, None])[:, 0]
-    if not basis._is_orthonormal:
+    alpha = basis.analyze_columns(samples[:, None])[:, 0]
+    if not basis.is_orthonormal:
         weight = _NEGLIGIBLE * np.abs(alpha).max()
-        alpha = solve(basis._under_one_block, samples, weight, positive=positive).x
-    own = alpha[basis.reach * basis._K : (basis.reach + 1) * basis._K]
+        alpha = solve(basis.under_one_block, samples, weight, positive=positive).x
+    own = alpha[basis.reach * basis.K : (basis.reach + 1) * basis.K]
     return np.maximum(own, 0) if positive else own
-
-
-def blocks_spanned(setting: Setting, k: int) -> tuple[int, int]:
-    """The blocks of coefficients that a phi of k blocks sees, and that a model's rows see."""
-    modelled = setting.model is not None and setting.model.has_rows
-    return k + setting.basis.reach, setting.basis.reach + 2 if modelled else 0
-
-
-def floats_needed(setting: Setting, channels: int, m: int, k: int) -> float:
-    """The most that some channels may hold, if each phi has m rows and spans k blocks."""
-    N, K, P, model = setting.basis.block_length, setting.basis._K, setting.window, setting.model
-    seen, linked = blocks_spanned(setting, k)
-    working = max(min(_WORKING_PER_ROW * m, K), _WORKING_IF_MODELLED * N if linked else 0)
-    cached = min(seen * K, _CACHED * seen * working * channels)
-    panels = (P + 4) * m * seen * K + (P + 1) * cached**2  # three more while one is transformed
-    band = 2 * P * min(2 * max(seen, linked) - 1, P) * working**2
-    factor = (P * working) ** 2
-    copies = 1 if model and model.recurs else (P + 1) * channels
-    model_panels = copies * linked * K * (linked * K + 3 * N)
-    packed = 0 if setting.method == "homotopy" else P * K * (m * seen + linked * N)
-    return panels + band + factor + model_panels + packed

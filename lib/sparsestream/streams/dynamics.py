@@ -13,7 +13,7 @@ from .._checks import Array, Samples, finite, finite_array, numeric_array, real_
 from .._cholesky import add_to_diagonal
 from .._kernels.vectors import csr_product
 from ..bases.basis import Basis
-from .estimator import Form, real_parts
+from .engine import Form, Origin, real_parts
 from .kalman_filter import whitener
 from .panel import Panel
 from .recurring import RecurringPanel, RecurringRows
@@ -32,7 +32,7 @@ class Dynamics:
         The real N x N prediction matrix, dense or sparse. If it changes, give ``F[t]`` or ``F(t)``,
         which predicts block t = 0, 1, ... from the block before it.
     weight : float
-        The paper's lambda: the objective gains ``weight / 2 * ||error||^2`` for each block. At 0
+        The paper's lambda: the objective has ``weight / 2 * ||error||^2`` for each block. At 0
         the model only predicts warm starts and weights.
     initial : array of shape (N,) or (N, channels), optional
         The frame before the first block, if it is known.
@@ -87,14 +87,11 @@ class Dynamics:
         if covariance is not None and not callable(covariance):
             self._covariance = _covariance(covariance, self._size)
 
-    def _matrix(self, block: int) -> Any:
-        if self._fixed:
-            return self.F
-        if callable(self.F):
-            return _square(f"F({block})", self.F(block), self._size)
-        if block >= len(self.F):
-            raise ValueError(f"F has matrices for only {len(self.F)} blocks")
-        return self.F[block]
+
+def frame_length(dynamics: Dynamics) -> int:
+    if not isinstance(dynamics, Dynamics):
+        raise ValueError(f"dynamics must be a Dynamics, not {type(dynamics).__name__}")
+    return dynamics._size
 
 
 def _is_sequence_of_matrices(F: Any) -> bool:
@@ -149,11 +146,10 @@ class Model:
     def __init__(
         self, dynamics: Dynamics, basis: Basis, noise_std: float | None, least_variance: float
     ) -> None:
-        if not isinstance(dynamics, Dynamics):
-            raise ValueError(f"dynamics must be a Dynamics, not {type(dynamics).__name__}")
-        if dynamics._size != basis.block_length:
+        self.N = frame_length(dynamics)
+        if basis.block_length != self.N:
             raise ValueError(
-                f"F has shape {(dynamics._size,) * 2}, but blocks have {basis.block_length} samples"
+                f"F has shape {(self.N, self.N)}, but blocks have {basis.block_length} samples"
             )
         if dynamics._covariance is not None and not noise_std:
             raise ValueError("a Dynamics with a covariance needs a positive noise_std")
@@ -166,16 +162,27 @@ class Model:
         self.recurs = dynamics._fixed and not self.needs_estimate
         self._recurring: RecurringPanel | None = None
 
-    def first_frames(self, form: Form, settled: bool) -> list[Any]:
+    def matrix(self, block: int) -> Any:
+        """The F that predicts a block."""
+        F = self.dynamics.F
+        if self.dynamics._fixed:
+            return F
+        if callable(F):
+            return _square(f"F({block})", F(block), self.N)
+        if block >= len(F):
+            raise ValueError(f"F has matrices for only {len(F)} blocks")
+        return F[block]
+
+    def first_frames(self, origin: Origin) -> list[Any]:
         """The frame before the first block, for each real part of each channel."""
-        initial = self.dynamics.initial
+        form, initial = origin.form, self.dynamics.initial
         if initial is not None:
             own = Form.of(initial)
             if own.channels in (1, form.channels) and form.is_complex >= own.is_complex:
                 frames: Samples = np.empty((len(initial), form.channels), form.dtype)
                 frames[:] = initial.reshape(len(initial), -1)
                 return list(real_parts(frames).T.copy())
-            if settled:
+            if origin.is_settled:
                 raise ValueError(f"y is {form}, but the initial frame is {own}")
         return [None] * form.real_channels
 
@@ -197,13 +204,13 @@ class Model:
 
         `predicted` may have a column for each of the channels that share these equations.
         """
-        N, end = len(predicted), (block + 1) * self._basis._K
+        N, end = len(predicted), (block + 1) * self._basis.K
         if block and self._recurring:
             return RecurringRows(self._recurring, end, np.zeros(N), measured=False)
         scale = self._whitening(predicted.reshape(N, -1)[:, 0])
         if block == 0:
-            return Rows(Panel(self._basis._analyze(scale.T)), end, scale @ predicted, False)
-        columns = self._basis._analyze(np.vstack([-(F.T @ scale.T), scale.T]))
+            return Rows(Panel(self._basis.analyze_columns(scale.T)), end, scale @ predicted, False)
+        columns = self._basis.analyze_columns(np.vstack([-(F.T @ scale.T), scale.T]))
         if not self.recurs:
             return Rows(Panel(columns), end, np.zeros(N), measured=False)
         self._recurring = RecurringPanel(columns)

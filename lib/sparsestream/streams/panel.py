@@ -33,14 +33,14 @@ class Panel:
     ----------
     padded : ndarray
         A^T in whole lanes.
-    energy, gain
+    energy, total_energy
         The squared length of each column, and their sum.
     """
 
     def __init__(self, columns: Array, height: int | None = None) -> None:
         self.height = columns.shape[1] if height is None else height
         self.padded = padded_rows(columns)
-        self.energy, self.gain, self._place = dense_products.column_energies(self.padded)
+        self.energy, self.total_energy, self._place = dense_products.column_energies(self.padded)
         self._gram = _NOTHING
 
     @classmethod
@@ -48,7 +48,7 @@ class Panel:
         """A = Phi Psi (equation 11): the transform of each row of phi, eight rows at a time."""
         missing = -len(phi) % LANES
         rows = np.concatenate([phi, np.zeros((missing, phi.shape[1]))]) if missing else phi
-        return cls(basis._analyze(rows.T), len(phi))
+        return cls(basis.analyze_columns(rows.T), len(phi))
 
     @property
     def columns(self) -> Array:

@@ -1,7 +1,9 @@
-"""The weights and the warm start of the paper, as its text and as its authors' code have them."""
+"""A step of the paper's method, as its text and as its authors' code have it."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy.linalg.lapack import dposv
@@ -9,22 +11,8 @@ from scipy.linalg.lapack import dposv
 from .._checks import Array
 from .channel import Channel, Setting, block_of
 from .reweighting import reweighted, zero_below
-from .rules import WindowView, weights_by
-
-
-class Reading(NamedTuple):
-    """A reading of equation 16. The powers are those of the ratio in beta, which None makes 0."""
-
-    renews_tau: bool
-    first_power: int | None  # while starting up
-    power: int | None
-
-
-RECIPES = {
-    "paper": Reading(True, 2, 2),
-    "authors": Reading(False, 2, 1),
-    "unweighted": Reading(False, None, None),
-}
+from .rules import Rule, WindowView, weights_by
+from .window import Rows
 
 # All as in section V, or where it is silent, in its authors' MATLAB release.
 _PEAK_FRACTION = 1e-2  # tau is at least this much of the largest correlation
@@ -32,75 +20,80 @@ _START_UP_REWEIGHTINGS = 5
 _FIT_RIDGE = 2.0  # in units of tau, for the first fit of a new block
 
 
+class Recipe(NamedTuple):
+    """What the readings of the paper, and a user's rule, differ in."""
+
+    first_weights: Callable[["PublishedChannel"], Array]  # for the first window
+    weights: Callable[["PublishedChannel"], Array]
+    renews_tau: bool = True
+    thresholds_start: bool = True  # under a model. That depends on phi's units, as a rule need not
+
+
 class PublishedChannel(Channel):
-    """The paper's start and prediction, under a user's rule or the paper's own. That one is
+    """The paper's system, for a known sigma. Under a user's rule, tau serves only the start."""
 
-        w[i] = tau / (beta |a[i]| + 1)                                     (equation 16)
-        tau = max(0.01 ||A^T y||_inf, sigma sqrt(log(P N)))                (section V)
-        beta = M (||a||_2 / ||a||_1)^2
-
-    for an estimate a of the coefficients. Under a user's rule, tau serves only the prediction.
-    """
-
-    def __init__(self, setting: Setting, earliest: int, initial: Array | None) -> None:
+    def __init__(
+        self, setting: Setting, earliest: int, initial: Array | None, recipe: Recipe
+    ) -> None:
         super().__init__(setting, earliest, initial)
-        self._sigma, self._tau = setting.noise_std or 0.0, 0.0
-        self._guessed = np.zeros(self._K)
-        self._reading = RECIPES[setting.recipe if isinstance(setting.recipe, str) else "paper"]
+        self.recipe, self.sigma, self.tau = recipe, setting.noise_std or 0.0, 0.0
+
+    def step(self, F: Any, measured: Rows | None) -> None:
+        """A whole step of the method: from one window's solution and a packet to the next."""
+        setting, recipe, K = self.setting, self.recipe, self.K
+
+        # The block brings its measurements (equation 11), and any model's rows (17 and 18).
+        self.add_block(F, measured)
+        if not self.slides:  # the first window is still filling; `start` solves it
+            self.window = self.window.slide(self.window.first, K, self.new_rows)
+            return
+
+        # Predict its coefficients by the model, or else by the signal's mirror image (III-A).
+        expected = self.predicted
+        if expected is None:
+            expected = self.samples(self.block - setting.basis.reach - 1, self.block)[::-1]
+        guess = block_of(expected, setting)
+
+        # Commit the oldest block (13 and 19), and slide the window on (14 and 20).
+        self.window = self.window.slide(self.commit(), K, self.new_rows)
+        if recipe.renews_tau or not self.tau:
+            self.tau = self._threshold()
+
+        # The warm start is the last solution, followed by the large entries of that prediction.
+        if setting.model:
+            self.window.x[-K:] = guess
+            if recipe.thresholds_start:
+                zero_below(self.window.x, self.tau / _root_log(setting.window * K))
+        else:
+            self._fit_newest(guess)
+
+        # It also sets the weights (16). Algorithm 1 leads from it to the minimiser (15 and 21).
+        self.minimise(recipe.weights(self))
+
+    def start(self) -> Self:
+        """Iterative reweighting, from zero and so from W = tau."""
+        self.tau, self.solutions = self._threshold(), []
+        self.window.x = np.zeros_like(self.window.x)
+        for _ in range(1 + _START_UP_REWEIGHTINGS):
+            self.minimise(self.recipe.first_weights(self))
+        return self
 
     @property
     def noise_std(self) -> float:
-        return self._sigma
+        return self.sigma
 
-    def _guess(self) -> Array | None:
-        """For want of a dynamic model, extend the signal by its mirror image (section III-A)."""
-        if self.setting.model:
-            return super()._guess()
-        latest = self.samples(self.block - self.setting.basis.reach - 1, self.block)
-        return block_of(latest[::-1], self.setting)
-
-    def _slide(self, cut: int, guess: Array | None) -> None:
-        if guess is not None:
-            self._guessed = guess
-        self.window = self.window.slide(cut, self._K, self.new_rows)
-
-    def _start(self) -> None:
-        """Iterative reweighting, from zero and so from W = tau."""
-        self._set_tau()
-        self.window.x = np.zeros_like(self.window.x)
-        for _ in range(1 + _START_UP_REWEIGHTINGS):
-            self._minimise(self._weights(self._reading.first_power))
-
-    def _update(self) -> None:
-        x = self.window.x
-        if self._reading.renews_tau or self._tau == 0:
-            self._set_tau()
-        if self.setting.model:
-            x[-self._K :] = self._guessed
-            if not callable(self.setting.recipe):  # this depends on phi's units, as a rule need not
-                zero_below(x, self._tau / _root_log(self.setting.window * self._K))
-        else:
-            self._fit_newest()
-        self._minimise(self._weights(self._reading.power))
-
-    def _set_tau(self) -> None:
+    def _threshold(self) -> float:
+        """``tau = max(0.01 ||A^T y||_inf, sigma sqrt(log(P N)))``, as in section V."""
         peak = float(np.abs(self.window.correlation()).max())
-        universal = self._sigma * _root_log(self.setting.window * self._K)
-        self._tau = max(_PEAK_FRACTION * peak, universal)
+        universal = self.sigma * _root_log(self.setting.window * self.K)
+        return max(_PEAK_FRACTION * peak, universal)
 
-    def _weights(self, power: int | None) -> Array:
-        view = WindowView(self.window, self.setting.basis, self._sigma, self.block)
-        if callable(self.setting.recipe):
-            return weights_by(self.setting.recipe, view)
-        M = float(view.measurements if power else 0)
-        return reweighted(self.window.x, self._tau, M, power or 0)
-
-    def _fit_newest(self) -> None:
+    def _fit_newest(self, guess: Array) -> None:
         """Keep the guess's M / log2(K) largest entries, and fit them to the newest measurements."""
-        K, tau, window = self._K, self._tau, self.window
+        K, tau, window = self.K, self.tau, self.window
         if not self.new_rows or not tau:
             return
-        rows, size = window.rows[-1], np.abs(self._guessed)
+        rows, size = window.rows[-1], np.abs(guess)
         most = math.ceil(len(rows.y) / math.log2(max(K, 2)))
         support = (size > tau).nonzero()[0]
         support = support[size[support].argsort()[-most:]]
@@ -112,6 +105,37 @@ class PublishedChannel(Channel):
         if not failed:
             zero_below(fit, tau / _root_log(K))
             window.x[-K:][support] = np.maximum(fit, 0) if self.setting.positive else fit
+
+
+def _paper(channel: PublishedChannel) -> Array:
+    """Equation 16 as it is printed: ``beta = M (||a||_2 / ||a||_1)^2``."""
+    return reweighted(channel.window.x, channel.tau, float(channel.window.measurements), 2)
+
+
+def _authors(channel: PublishedChannel) -> Array:
+    """And as the authors' code has it after the first window, with no square."""
+    return reweighted(channel.window.x, channel.tau, float(channel.window.measurements), 1)
+
+
+def _unweighted(channel: PublishedChannel) -> Array:
+    return np.full(len(channel.window.x), channel.tau)
+
+
+def _by_rule(rule: Rule, channel: PublishedChannel) -> Array:
+    view = WindowView(channel.window, channel.setting.basis, channel.sigma, channel.block)
+    return weights_by(rule, view)
+
+
+RECIPES = {
+    "paper": Recipe(_paper, _paper),
+    "authors": Recipe(_paper, _authors, renews_tau=False),
+    "unweighted": Recipe(_unweighted, _unweighted, renews_tau=False),
+}
+
+
+def recipe_of(rule: Rule) -> Recipe:
+    weights = partial(_by_rule, rule)
+    return Recipe(weights, weights, thresholds_start=False)
 
 
 def _root_log(count: int) -> float:

@@ -1,12 +1,13 @@
 """`WindowReport`: what a stream tells of each window."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from .._checks import Samples
 from .channel import Channel
-from .estimator import Form
+from .engine import Form
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,14 +60,13 @@ class WindowReport:
         return int(np.count_nonzero(self.coefficients - self.centre))
 
 
-def report_of(channels: list[Channel], form: Form) -> WindowReport:
+def report_of(channels: Sequence[Channel], form: Form) -> WindowReport:
     """One report of the windows that the channels have just solved."""
     basis = channels[0].setting.basis
 
     def joined(parts: list[Samples]) -> Samples:
-        columns = form.from_real_parts(np.array(parts).T)
-        unit = columns.reshape(-1, basis._K, form.channels)
-        return (unit / np.reshape(basis._lengths, (-1, 1))).reshape(-1, basis._K, *form.shape)
+        unit = form.joined(parts).reshape(-1, basis.K, form.channels)
+        return (unit / np.reshape(basis.atom_lengths, (-1, 1))).reshape(-1, basis.K, *form.shape)
 
     solutions = [solution for one in channels for solution in one.solutions]
     noise = [one.noise_std for one in channels]

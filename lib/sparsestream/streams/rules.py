@@ -30,16 +30,15 @@ class WindowView:
 
     def __init__(self, window: Window, basis: Basis, noise_std: float, block: int) -> None:
         self._window, self._basis, self.noise_std, self.block = window, basis, noise_std, block
-        counts = [len(rows.y) for rows in window.rows if rows.measured] or [0]
-        self.measurements = counts[0] if len(set(counts)) == 1 else sum(counts) / len(counts)
+        self.measurements = window.measurements
 
     @cached_property
     def estimate(self) -> Array:
-        return self._window.x.reshape(-1, self._basis._K) / self._basis._lengths
+        return self._window.x.reshape(-1, self._basis.K) / self._basis.atom_lengths
 
     @cached_property
     def correlation(self) -> Array:
-        return self._window.correlation().reshape(-1, self._basis._K) * self._basis._lengths
+        return self._window.correlation().reshape(-1, self._basis.K) * self._basis.atom_lengths
 
 
 Rule = Callable[[WindowView], ArrayLike]
@@ -59,7 +58,7 @@ def weights_by(rule: Rule, view: WindowView) -> Array:
     if not np.all(weights >= 0):
         raise ValueError(f"{name} gave {'NaN' if np.isnan(weights).any() else 'negative'} weights")
     try:
-        return (np.broadcast_to(weights, shape) / view._basis._lengths).ravel()
+        return (np.broadcast_to(weights, shape) / view._basis.atom_lengths).ravel()
     except ValueError:
         raise ValueError(
             f"{name} gave weights of shape {weights.shape}, which does not broadcast to {shape}"

@@ -5,13 +5,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from .._checks import Array, Samples
+from .._checks import Array, Samples, noise_level, whole_number
 from .._cholesky import add_to_diagonal
 from .._kernels.dense_products import mirror
 from .._state import Parts, State
 from ..bases.basis import Basis
-from .dynamics import Dynamics, Model
-from .estimator import Estimator, real_parts
+from .dynamics import Dynamics, Model, frame_length
+from .engine import Engine, Form, Origin, Packet, real_parts
+from .estimator import Estimator
 from .kalman_filter import Step, predict_covariance, smooth, update, whitener
 from .normal_equations import NormalEquations
 from .panel import Panel
@@ -22,7 +23,7 @@ _VAGUE = 1e5  # beyond this range of variances, the recursion's subtractions los
 _BACK_OFF = 1.2  # after a vain try at the recursion, wait until the stream is this much longer
 
 
-class Block(NamedTuple):
+class _Input(NamedTuple):
     """What a push brings to a group of channels."""
 
     F: Any
@@ -34,10 +35,10 @@ class Block(NamedTuple):
 class _Identity(Basis):
     """The identity: each sample is its own coefficient."""
 
-    def _analyze(self, x: Array) -> Array:
+    def analyze_columns(self, x: Array) -> Array:
         return np.array(x, order="C")
 
-    def _synthesize(self, alpha: Array) -> Array:
+    def synthesize_columns(self, alpha: Array) -> Array:
         return alpha.copy()
 
 
@@ -69,40 +70,43 @@ class KalmanSmoother(Estimator):
     """
 
     def __init__(self, dynamics: Dynamics, window: int = 3, noise_std: float | None = None) -> None:
-        if not isinstance(dynamics, Dynamics):
-            raise ValueError(f"dynamics must be a Dynamics, not {type(dynamics).__name__}")
-        super().__init__(dynamics._size, window, noise_std)
-        self._model = Model(dynamics, _Identity(self._N), self._noise_std, _LEAST_VARIANCE)
-        self._check_memory(0, self._N)
+        identity = _Identity(frame_length(dynamics))
+        window, noise_std = whole_number("window", window), noise_level(noise_std)
+        model = Model(dynamics, identity, noise_std, _LEAST_VARIANCE)
+        super().__init__(KalmanEngine(model, window))
 
-    def _begin(self) -> None:
-        """Channels share all matrices, unless the covariance depends on the frame."""
-        frames = self._model.first_frames(self._form, self._has_measured)
+
+class KalmanEngine(Engine):
+    """Channels share all matrices, unless the covariance depends on the frame."""
+
+    def __init__(self, model: Model, window: int) -> None:
+        super().__init__(model.N, window)
+        self._model = model
+
+    def begin(self, origin: Origin) -> None:
+        self._form, frames = origin.form, self._model.first_frames(origin)
         groups = [[frame] for frame in frames] if self._model.needs_estimate else [frames]
-        self._groups = Parts(_Group(self._model, self._length, self._earliest, g) for g in groups)
+        self._groups = Parts(_Smoothing(self._model, self.P, origin.earliest, g) for g in groups)
 
-    def _advance(self, phi: Array, y: Samples) -> None:
-        F, phi = self._model.dynamics._matrix(self._pushed), phi.copy()
-        columns = np.hsplit(real_parts(y), len(self._groups))
-        for group, own in zip(self._groups, columns, strict=True):
-            group.advance(self._pushed, F, phi if len(y) else phi[:, : self._N], own)
+    def take(self, packet: Packet) -> None:
+        F, phi = self._model.matrix(packet.block), packet.phi.copy()
+        columns = np.hsplit(real_parts(packet.y), len(self._groups))
+        for group, y in zip(self._groups, columns, strict=True):
+            group.advance(packet.block, F, phi if len(y) else phi[:, : self.N], y)
 
-    def _finish(self) -> None:
-        pass
-
-    def _samples(self, first: int, stop: int) -> Samples:
+    def samples(self, first: int, stop: int) -> Samples:
         samples = np.hstack([group.estimate(first, stop) for group in self._groups])
-        return self._form.from_real_parts(samples)
+        return self._form.joined(samples.T)
 
-    def _floats_needed(self, m: int, k: int) -> float:
-        N, P, band = self._N, self._length, max(k, 2)
-        groups = self._form.real_channels if self._model.needs_estimate else 1
+    def floats_needed(self, form: Form, m: int, k: int) -> float:
+        N, P, band = self.N, self.P, max(k, 2)
+        groups = form.real_channels if self._model.needs_estimate else 1
         held = (P + 1) * (N * N * (band + 1) + 3 * m * N)  # equations and steps of one group
         factor = N * N * ((P + band) * band + band * band)
         return groups * held + factor + 6 * N * N + 3 * m * k * N  # and one step's temporaries
 
 
-class _Group(State):
+class _Smoothing(State):
     """Channels that share their covariances, in whichever of two exact forms is the faster.
 
     The normal equations serve every case. Kalman's recursion needs a finite covariance and a phi
@@ -110,12 +114,12 @@ class _Group(State):
     """
 
     def __init__(self, model: Model, window: int, earliest: int, frames: list[Any]) -> None:
-        self._model, self._length, self._N = model, window, model.dynamics._size
+        self._model, self._length, self._N = model, window, model.N
         self._initial = None if frames[0] is None else np.array(frames).T
         self._equations: NormalEquations | None
         self._equations = NormalEquations(self._N, earliest * self._N, len(frames))
         self._steps: list[Step] = []
-        self._blocks: list[Block] = []  # what went into those steps
+        self._inputs: list[_Input] = []  # what went into those steps
         self._newest = -1
         self._retry_at = 0.0  # the block at which to try the recursion again
 
@@ -124,14 +128,14 @@ class _Group(State):
         previous = self._initial if block == 0 else np.zeros((N, y.shape[1]))
         if block and model.needs_estimate:
             previous = self.estimate(block - 1, block)
-        new = Block(F, None if previous is None else F @ previous, phi, y)
+        new = _Input(F, None if previous is None else F @ previous, phi, y)
         overlaps = phi.shape[1] > N
         step = self._recursion(*new) if self._steps and not overlaps else None
         if not step and (self._steps or overlaps):  # hand back for good
             self._equations = self._equations or self._rebuilt()
             self._retry_at = np.inf
         self._steps = [*self._steps, step][-self._length :] if step else []
-        self._blocks = [*self._blocks, new][-self._length :]
+        self._inputs = [*self._inputs, new][-self._length :]
         self._newest = block
         if len(self._steps) == self._length:  # the recursion covers the window
             self._equations = None
@@ -146,7 +150,7 @@ class _Group(State):
     def estimate(self, first: int, stop: int) -> Array:
         if not self._equations:
             return smooth(self._steps[first - self._newest - 1 :], stop - first)
-        x = self._equations.solve().reshape(-1, self._blocks[-1].y.shape[1])
+        x = self._equations.solve().reshape(-1, self._inputs[-1].y.shape[1])
         return x[first * self._N - self._equations.first : stop * self._N - self._equations.first]
 
     def _recursion(self, F: Any, predicted: Array, phi: Array, y: Array) -> Step | None:
@@ -189,6 +193,6 @@ class _Group(State):
         equations = NormalEquations(self._N, first * self._N, oldest.mean.shape[1])
         white = whitener(oldest.covariance)
         self._add(equations, first, None, None, white, white @ oldest.mean)
-        for block, given in enumerate(self._blocks[1:], first + 1):
+        for block, given in enumerate(self._inputs[1:], first + 1):
             self._add(equations, block, *given)
         return equations

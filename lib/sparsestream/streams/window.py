@@ -96,6 +96,12 @@ class Window(State):
         self.layout = np.array([part.layout for part in rows] or np.empty((0, 4), np.intp))
         self.norms = dense_products.column_norms(self.energies, self.layout, first, len(x))
 
+    @property
+    def measurements(self) -> float:
+        """M, as the mean over the packets that were not lost; an int if all are alike."""
+        counts = [len(part.y) for part in self.rows if part.measured] or [0]
+        return counts[0] if len(set(counts)) == 1 else sum(counts) / len(counts)
+
     def slide(self, cut: int, size: int, rows: list[Rows]) -> "Window":
         """The next window (Fig. 3): add `size` coefficients and new rows, and commit up to `cut`.
 

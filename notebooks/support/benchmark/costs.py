@@ -20,7 +20,7 @@ from threadpoolctl import threadpool_limits
 
 from sparsestream import LOT, AdaptiveStream, BlockDCT, Dynamics, KalmanSmoother, Stream, recover
 from sparsestream._checks import Array, Samples
-from sparsestream.streams.estimator import Estimator
+from sparsestream.streams.estimator import Estimator, push_all
 
 from ..sensing import Measurements, in_blocks, ser_db
 from ..signals import demo_signal
@@ -28,7 +28,7 @@ from ..trials import Experiment
 from .clock import in_turns, peak_megabytes, push_times, pushes, timed
 
 _PARTS = {  # of a push, and the functions that do them
-    "transforms": ("_analyze", "_synthesize"),
+    "transforms": ("analyze_columns", "synthesize_columns"),
     "gradients": ("gradient",),
     "Gram entries": ("gram",),
     "descent": ("descend",),
@@ -43,7 +43,7 @@ def profile(signals: Iterable[str]) -> pd.DataFrame:
         experiment = Experiment(signal, R=4)
         data, profiler = experiment.measurements(), cProfile.Profile()
         experiment.run("auto")  # load the compiled code
-        profiler.runcall(experiment.stream("auto", data)._run, list(data))
+        profiler.runcall(push_all, experiment.stream("auto", data), list(data))
         entries = pstats.Stats(profiler).stats.items()  # type: ignore[attr-defined]
         spent = pd.DataFrame([(key[2], value[3]) for key, value in entries]).groupby(0)[1].max()
         shares = {
@@ -58,7 +58,7 @@ def recording(samples: Samples, rate: float) -> pd.DataFrame:
     rows, blocks = {}, in_blocks(samples, 256)
     for sensing in ("sign", "fixed"):
         pairs = Measurements(blocks, 2, 35, (0,), sensing)
-        estimate = Stream(LOT(256))._run(pairs)[: len(samples)]
+        estimate = push_all(Stream(LOT(256)), pairs)[: len(samples)]
         times = sorted([push_times(Stream(LOT(256)), pairs) for _ in range(3)], key=np.sum)[1]
         rows[sensing] = {
             "SER (dB)": ser_db(samples, estimate),
@@ -78,7 +78,7 @@ def same_phi(signals: Iterable[str], repeats: int) -> pd.DataFrame:
             data = Measurements(experiment.measurements().blocks, 4, 35, (0,), sensing)
             runs[sensing] = pushes(partial(experiment.stream, "auto", data), list(data))
         new, same = (times.mean() for times in in_turns(runs, repeats).values())
-        rows[signal] = {"new (ms)": new, "same (ms)": same, "gain": new / same}
+        rows[signal] = {"new (ms)": new, "same (ms)": same, "speed-up": new / same}
     return pd.DataFrame(rows).T
 
 
@@ -158,7 +158,7 @@ def video(sides: Iterable[int]) -> pd.DataFrame:
 def scaling(sizes: Iterable[tuple[int, int, int]]) -> pd.DataFrame:
     """Time and memory of the default stream for each (N, P, pushes), on a repeated MishMash."""
     rows = []
-    Stream(LOT(64))._run(_mishmash(64, 8))  # load the compiled code
+    push_all(Stream(LOT(64)), _mishmash(64, 8))  # load the compiled code
     for N, P, count in sizes:
         data = _mishmash(N, 128)
 

@@ -158,11 +158,11 @@ def _streaming_descent(p: Problem, tol: float, screening: bool = False) -> Calla
 def _lars(p: Problem, tol: float) -> Callable[[], Array]:
     # Its stopping rule has an absolute tolerance, so give it a problem whose alpha is 1000.
     A, ratio = p.scaled.copy("F"), p.weights / p.weights.max()
-    gain = 1000 * len(p.y) / p.weights.max()
+    scale = 1000 * len(p.y) / p.weights.max()
     model = linear_model.LassoLars(
         1000, fit_intercept=False, fit_path=False, max_iter=100_000, copy_X=False, precompute=False
     )
-    return lambda: model.fit(A, gain * p.y).coef_.ravel() / ratio / gain
+    return lambda: model.fit(A, scale * p.y).coef_.ravel() / ratio / scale
 
 
 def _on_sparse(peer: Peer) -> Peer:

@@ -13,6 +13,7 @@ from filterpy.kalman import FixedLagSmoother, KalmanFilter
 from sparsestream import Dynamics, KalmanSmoother, solve
 from sparsestream._checks import Array, Indices
 from sparsestream.streams.channel import Channel
+from sparsestream.streams.estimator import push_all
 
 from ..sensing import ser_db
 from ..signals import demo_signal, shift_matrix
@@ -29,7 +30,7 @@ def window_problems(
     """The dense problems, with their warm starts, that the pushes of some blocks solve first."""
     data, wanted, problems = experiment.measurements(), set(blocks), {}
 
-    minimise = Channel._minimise
+    minimise = Channel.minimise
 
     def capture(channel: Channel, weights: Array, *rest: Any) -> None:
         block, window = channel.block, channel.window
@@ -38,8 +39,8 @@ def window_problems(
             problems[block] = peers.Problem(*given, new_rows=data.count)
         minimise(channel, weights, *rest)
 
-    with mock.patch.object(Channel, "_minimise", capture):
-        experiment.stream(recipe, data)._run(data)
+    with mock.patch.object(Channel, "minimise", capture):
+        push_all(experiment.stream(recipe, data), data)
     return list(problems.values())
 
 
@@ -126,7 +127,7 @@ def kalman(repeats: int) -> pd.DataFrame:
         rows[f"window={window}"] = {
             "ours (ms)": np.median(times["ours"]),
             "filterpy (ms)": np.median(times["theirs"]),
-            "our SER (dB)": ser_db(data.blocks.ravel(), make()._run(pairs)),
+            "our SER (dB)": ser_db(data.blocks.ravel(), push_all(make(), pairs)),
             "filterpy's SER (dB)": ser_db(data.blocks, estimates[window]),
         }
     return pd.DataFrame(rows).T

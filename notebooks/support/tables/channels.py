@@ -8,7 +8,7 @@ import pandas as pd
 
 from sparsestream import recover
 from sparsestream._checks import Samples
-from sparsestream.streams.estimator import real_parts
+from sparsestream.streams.engine import real_parts
 
 from ..sensing import Measurements, ser_db
 from . import LENGTH, SNR_DB, Cell, N, R, Read, Rows

@@ -10,6 +10,7 @@ import scipy.sparse
 from sparsestream import BlockDCT, BlockWavelet, Dynamics, KalmanSmoother, Stream
 from sparsestream._checks import Array
 from sparsestream.bases.basis import Basis
+from sparsestream.streams.estimator import push_all
 
 from ..sensing import Measurements
 from . import Cell, R, Read, Rows
@@ -40,7 +41,7 @@ def compare(frames: Array, name: str, basis: Basis) -> Rows:
         "default": stream(),
         "refine": stream(refine=True),
     }
-    errors = {title: one._run(data) - frames[1:].ravel() for title, one in estimators.items()}
+    errors = {title: push_all(one, data) - frames[1:].ravel() for title, one in estimators.items()}
     scores = {title: 10 * np.log10(_PEAK**2 / np.mean(e**2)) for title, e in errors.items()}
     return [{"frames": name} | scores]
 

@@ -8,13 +8,18 @@ from sparsestream.experiments.survey import compare
 import sparsestream as ss
 from helpers import N, measure, ser, tones
 from sparsestream.beyond.adaptive import group
-from sparsestream.beyond.adaptive.packets import Packet, Sensing
+from sparsestream.beyond.adaptive.packets import ScaledPacket, Sensing
 from sparsestream.beyond.adaptive.posterior import _INFLATION, Posterior
 from sparsestream.beyond.adaptive.repeats import Repeats
 from sparsestream.beyond.adaptive.spectra import Layer
 from sparsestream.beyond.faults.common_mode import RowSums
+from sparsestream.streams.estimator import engine_of, outputs
 
 LOST = np.empty((0, N)), np.empty(0)
+
+
+def count_groups(stream):
+    return len(engine_of(stream).inner.groups)
 
 
 def with_std(pairs, *args, **options):
@@ -43,15 +48,17 @@ def test_a_solve_is_the_dense_posterior(two_sided):
             power = power if two_sided else np.r_[power, power[-2:0:-1]]
             atoms = taper[:, None] * np.exp(2j * np.pi * np.outer(t, np.arange(length)) / length)
             C = C + 1 / length * (atoms * power) @ atoms.conj().T
-    repeats, gains, scales = Repeats(), np.repeat([1.0, 3.0], n // 2), np.array([1.0, 5.0])
+    repeats, envelope, scales = Repeats(), np.repeat([1.0, 3.0], n // 2), np.array([1.0, 5.0])
     repeats.search(draw(2, start + n), np.ones(start + n, bool), start, start + n)
     spans, noise = [(0, 200), (0, 400), (400, 600)], [0.1, 0.3, 0.2]
     packets = [
-        Packet(start + a, phi, draw(30, 2), variance, 0.0, 1.0, RowSums.of(phi), (None, None), 0)
+        ScaledPacket(
+            start + a, phi, draw(30, 2), variance, 0.0, 1.0, RowSums.of(phi), (None, None), 0
+        )
         for (a, b), variance in zip(spans, noise, strict=True)
         for phi in [draw(30, b - a) / 15]
     ]
-    sensing = Sensing(packets, start, gains, np.float64)
+    sensing = Sensing(packets, start, envelope, np.float64)
     solved = Posterior(sensing, layers, repeats, scales, np.zeros(2), robust=False, seed=0)
     variance = solved.variance(start, start + n, np.ones(n, bool))
 
@@ -64,7 +71,9 @@ def test_a_solve_is_the_dense_posterior(two_sided):
     )
     for c, own in enumerate(repeats.atoms(start, start + n, 2, y.dtype)):
         assert own.any()
-        prior = np.outer(gains, gains) * (C + own.T @ own.conj()) + 1e4 * baseline @ baseline.T
+        prior = (
+            np.outer(envelope, envelope) * (C + own.T @ own.conj()) + 1e4 * baseline @ baseline.T
+        )
         K = Phi @ prior @ Phi.conj().T + np.diag(np.repeat(noise, 30))
         gain = np.linalg.solve(K, Phi @ prior).conj().T
         np.testing.assert_allclose(solved.estimate[c], gain @ y[:, c], atol=1e-3)
@@ -107,18 +116,18 @@ def test_recover_takes_the_block_length_from_phi_unless_given():
         ss.recover(measure(x), ss.LOT(N), block_length=32)
 
 
-@pytest.mark.parametrize("unit, gain", [(32768.0, 1.0), (1e-30, 1.0), (1e-20, 1e25)])
-def test_units_do_not_matter(unit, gain):
+@pytest.mark.parametrize("unit, scale", [(32768.0, 1.0), (1e-30, 1.0), (1e-20, 1e25)])
+def test_units_do_not_matter(unit, scale):
     pairs = measure(tones(10))
-    scaled = with_std([(gain * phi, gain * unit * y) for phi, y in pairs])
+    scaled = with_std([(scale * phi, scale * unit * y) for phi, y in pairs])
     np.testing.assert_allclose(np.divide(scaled, unit), with_std(pairs), atol=1e-3)
 
 
 @pytest.mark.parametrize("level", [0, 1e-6, 1e-2, 1e3])
 def test_a_jump_in_level_harms_neither_side(level):
-    gains = np.where(np.arange(36) // 12 == 1, level, 1.0)
-    x = tones(36) * np.repeat(gains, N)
-    estimate = ss.recover(measure(x, noise=lambda t: 0.01 * gains[t]))
+    levels = np.where(np.arange(36) // 12 == 1, level, 1.0)
+    x = tones(36) * np.repeat(levels, N)
+    estimate = ss.recover(measure(x, noise=lambda t: 0.01 * levels[t]))
     assert min(ser(x, estimate, 0, 12), ser(x, estimate, 24)) > 28
     assert ser(x, estimate, 12, 24) > 25 if level else not estimate[12 * N : 24 * N].any()
 
@@ -129,7 +138,7 @@ def test_a_drifting_baseline_costs_little():
     assert ser(x, ss.recover(measure(x + drift)) - drift) > ser(x, ss.recover(measure(x))) - 1
 
 
-def test_lost_packets_have_a_larger_std_and_spoil_no_others():
+def test_lost_packets_have_a_larger_std_and_harm_no_others():
     x = membrane()[2000:][: 50 * N]
     pairs, lost = measure(x, noise=0.001), [*range(6), 15, *range(24, 40)]
     estimate, std = with_std([LOST if t in lost else pair for t, pair in enumerate(pairs)])
@@ -178,11 +187,11 @@ def test_unlike_channels_get_their_own_spectra_and_like_ones_share(blocks):
         X = np.exp(1j * (frequencies * n + np.arange(8)))
         ys = phis @ X.reshape(blocks, 128, 8) + 0.01 * rng.standard_normal((blocks, 32, 8))
         stream = ss.AdaptiveStream(128)
-        pieces = [(output, stream.std) for output in stream._outputs(zip(phis, ys, strict=True))]
+        pieces = [(output, stream.std) for output in outputs(stream, zip(phis, ys, strict=True))]
         together, std = map(np.concatenate, zip(*pieces, strict=True))
         apart = np.column_stack([ss.recover(zip(phis, y, strict=True)) for y in ys.T.mT])
         assert np.linalg.norm(X - together) < 1.12 * np.linalg.norm(X - apart)  # 1 dB
-        assert len(stream._groups) == groups and np.isfinite(std).all()
+        assert count_groups(stream) == groups and np.isfinite(std).all()
 
 
 def sensed_together(X, noise=0.01, seed=0, m=32):
@@ -193,7 +202,7 @@ def sensed_together(X, noise=0.01, seed=0, m=32):
     return list(zip(phis, ys + noise * rng.standard_normal(ys.shape), strict=True))
 
 
-def gains_on_one_at_a_time(X, pairs):
+def lead_on_one_at_a_time(X, pairs):
     """In dB, for each channel of X. The pairs may hold more."""
     together = ss.recover(pairs)
     apart = [ss.recover((phi, y[:, c]) for phi, y in pairs) for c in range(X.shape[1])]
@@ -209,7 +218,7 @@ def test_a_channel_with_a_tone_of_its_own_teaches_it_to_the_shared_spectra(
     n = np.arange(24 * 128)
     X = np.cos(0.4 * n[:, None] + [0, 1])
     X[:, 1] += 0.3 * np.cos(1.1 * n) * (n >= onset * 128)
-    assert gains_on_one_at_a_time(X, sensed_together(X, seed=seed)).min() > -0.5
+    assert lead_on_one_at_a_time(X, sensed_together(X, seed=seed)).min() > -0.5
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -219,24 +228,24 @@ def test_channels_are_not_split_for_what_half_learnt_spectra_lack(seed):
     X[:, 1] += 0.3 * np.exp(-1.1j * n)
     for pair in sensed_together(X, 0.02, seed, m=48):
         stream.push(*pair)
-    assert len(stream._groups) == 1
+    assert count_groups(stream) == 1
 
 
 def test_many_channels_of_mere_noise_do_not_teach_the_one_with_a_signal():
     X = membrane()[2048:][:2048, None]
     pairs = sensed_together(np.pad(X, [(0, 0), (0, 8)]), noise=0.002)
-    assert gains_on_one_at_a_time(X, pairs) > -1
+    assert lead_on_one_at_a_time(X, pairs) > -1
 
 
 @pytest.mark.parametrize("seed", range(2))
 def test_a_channel_that_is_split_off_keeps_its_level(seed):
     """Without noise the channels' misfits differ most, and their scales with them."""
     X = np.cos(np.arange(12 * 128)[:, None] * np.random.default_rng(seed).uniform(0.1, 3, 4))
-    assert gains_on_one_at_a_time(X, sensed_together(X, 1e-5, seed)).min() > -1.5
+    assert lead_on_one_at_a_time(X, sensed_together(X, 1e-5, seed)).min() > -1.5
 
 
 @pytest.mark.parametrize("level", [0.0, 0.5])
-def test_a_channel_that_goes_flat_keeps_its_last_blocks_and_spoils_no_other(level):
+def test_a_channel_that_goes_flat_keeps_its_last_blocks_and_harms_no_other(level):
     n = np.arange(22 * 128)[:, None]
     X = np.cos(0.9 * n + np.arange(3)) + 0.5 * np.cos(2.1 * n + 2 * np.arange(3))
     X[11 * 128 :, 0] = level
@@ -250,7 +259,7 @@ def test_a_block_that_comes_back_as_its_channels_part_has_their_own_error():
     X = np.cos(np.arange(128)[:, None] * [0.3, 1.1, 1.9, 2.7])
     stream = ss.AdaptiveStream(128, window=1)
     error = X - stream.push(*sensed_together(X)[0])
-    assert len(stream._groups) == 4
+    assert count_groups(stream) == 4
     assert abs(20 * np.log10(np.linalg.norm(error) / np.linalg.norm(stream.std))) < 6
 
 

@@ -16,19 +16,21 @@ from scipy.sparse.linalg import LinearOperator
 
 import sparsestream as ss
 from sparsestream.beyond.adaptive import stretches
+from sparsestream.beyond.adaptive.engine import AdaptiveEngine
+from sparsestream.streams.estimator import engine_of
 
 N, M, RAILS = 128, 24, (-5.0, 5.0)
 
 
 @pytest.fixture
 def short_stretches(monkeypatch):
-    monkeypatch.setattr(stretches, "_RUN_IN_LIMITS", (24, 24))
+    monkeypatch.setattr(stretches, "_WARM_UP_LIMITS", (24, 24))
     monkeypatch.setattr(stretches, "_LENGTH_LIMITS", (48, 48))
 
 
 @pytest.fixture
 def tiny_stretches(monkeypatch):
-    monkeypatch.setattr(stretches, "_RUN_IN_LIMITS", (3, 3))
+    monkeypatch.setattr(stretches, "_WARM_UP_LIMITS", (3, 3))
     monkeypatch.setattr(stretches, "_LENGTH_LIMITS", (6, 6))
 
 
@@ -112,9 +114,9 @@ def test_an_outlier_counts_once_wherever_the_cuts_fall(tiny_stretches):
 @pytest.mark.parametrize("count", [0, 1, 11, 12, 25, 37, 48, 61])
 def test_each_block_comes_back_once_and_in_its_place(tiny_stretches, monkeypatch, window, count):
     """Each block is replaced by its number, and the solves are left out."""
-    monkeypatch.setattr(ss.AdaptiveStream, "_advance", lambda *_: None)
-    monkeypatch.setattr(ss.AdaptiveStream, "_finish", lambda *_: None)
-    monkeypatch.setattr(ss.AdaptiveStream, "_samples", lambda _, a, b: np.arange(a, b)[:, None])
+    monkeypatch.setattr(AdaptiveEngine, "take", lambda *_: None)
+    monkeypatch.setattr(AdaptiveEngine, "finish", lambda *_: None)
+    monkeypatch.setattr(AdaptiveEngine, "samples", lambda _, a, b: np.arange(a, b)[:, None])
     rng = np.random.default_rng(count)
     rows = (rng.random(count) < 0.8) * (abs(np.arange(count) - 30) > 6)
     spans = np.minimum(rng.integers(1, window + 1, count), np.arange(count) + 1)
@@ -133,7 +135,7 @@ def test_pairs_are_read_only_a_few_stretches_ahead(tiny_stretches):
 
     def slow_map(function, tasks):
         for task in tasks:
-            ahead.append(len(read) - task.stream._first)
+            ahead.append(len(read) - engine_of(task.stream).first)
             time.sleep(0.01)
             yield function(task)
 

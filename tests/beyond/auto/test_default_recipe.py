@@ -9,10 +9,10 @@ LOT = ss.LOT(N)
 
 
 @pytest.mark.parametrize("refine", [False, True])
-@pytest.mark.parametrize("unit, gain", [(32768.0, 1.0), (1e-9, 1.0), (1.0, 1e6)])
-def test_the_default_does_not_depend_on_units(refine, unit, gain):
+@pytest.mark.parametrize("unit, scale", [(32768.0, 1.0), (1e-9, 1.0), (1.0, 1e6)])
+def test_the_default_does_not_depend_on_units(refine, unit, scale):
     pairs = measure(tones(10))
-    scaled = ss.recover([(gain * phi, gain * unit * y) for phi, y in pairs], LOT, refine=refine)
+    scaled = ss.recover([(scale * phi, scale * unit * y) for phi, y in pairs], LOT, refine=refine)
     np.testing.assert_allclose(scaled / unit, ss.recover(pairs, LOT, refine=refine), atol=1e-7)
 
 
@@ -24,8 +24,8 @@ def test_the_noise_level_is_estimated():
     assert ser(x, blind) > ser(x, ss.recover(pairs, LOT, noise_std=0.1)) - 1
 
 
-def level(gain, first=10, stop=99):
-    return lambda t: gain if first <= t < stop else 1.0
+def level(factor, first=10, stop=99):
+    return lambda t: factor if first <= t < stop else 1.0
 
 
 DISTURBANCES = {  # the signal's level and the number of measurements, by block; all end by 16
@@ -42,13 +42,13 @@ DISTURBANCES = {  # the signal's level and the number of measurements, by block;
 @pytest.mark.parametrize("modelled", [False, True])
 @pytest.mark.parametrize("refine", [False, True])
 def test_quality_returns_within_two_windows(name, modelled, refine):
-    gain, m = DISTURBANCES[name]
+    factor, m = DISTURBANCES[name]
     x, F, _ = frames(40) if modelled else (tones(40), None, None)
     basis, dynamics = (BASES["wavelet"], ss.Dynamics(F)) if modelled else (LOT, None)
     options = dict(window=4, dynamics=dynamics, refine=refine)
     normal = ser(x, ss.recover(measure(x), basis, **options), 24)
-    x = x * np.repeat([gain(t) for t in range(40)], N)
-    estimate = ss.recover(measure(x, m, lambda t: 0.01 * gain(t)), basis, **options)
+    x = x * np.repeat([factor(t) for t in range(40)], N)
+    estimate = ss.recover(measure(x, m, lambda t: 0.01 * factor(t)), basis, **options)
     assert np.isfinite(estimate).all() and ser(x, estimate, 24) > normal - 2.5 > 25
 
 

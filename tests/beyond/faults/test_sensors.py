@@ -42,11 +42,11 @@ def test_corrupt_measurements_are_set_aside_and_counted(make, size, burst):
     bad = rng.random(ys.shape) < 0.02
     if burst:
         bad[:], bad[9, 20:34] = False, True
-    spoilt = ys + bad * size * ys.std() * rng.choice([-1, 1], ys.shape)
+    corrupted = ys + bad * size * ys.std() * rng.choice([-1, 1], ys.shape)
     stream, fragile = make(), make(robust=False)
-    assert ser(stream, phis, spoilt) > ser(make(), phis, ys, without=bad) - 1.5
+    assert ser(stream, phis, corrupted) > ser(make(), phis, ys, without=bad) - 1.5
     assert bad.sum() <= stream.outliers <= bad.sum() + 0.01 * bad.size
-    assert ser(fragile, phis, spoilt) < 20 and fragile.outliers == 0
+    assert ser(fragile, phis, corrupted) < 20 and fragile.outliers == 0
 
 
 @both
@@ -74,8 +74,8 @@ def test_the_refiners_get_the_repaired_measurements(modelled):
     phis, ys, rng = sensed(x)
     bad, options = rng.random(ys.shape) < 0.02, {"refine": True, "window": 3}
     options["dynamics"] = ss.Dynamics(np.eye(N)) if modelled else None
-    spoilt = ser(MAKERS["l1"](**options), phis, ys + 3 * bad + 1, x)
-    assert spoilt > ser(MAKERS["l1"](**options), phis, ys, x, bad) - 2
+    corrupted = ser(MAKERS["l1"](**options), phis, ys + 3 * bad + 1, x)
+    assert corrupted > ser(MAKERS["l1"](**options), phis, ys, x, bad) - 2
 
 
 @both
@@ -229,5 +229,5 @@ def test_bursts_under_a_sparse_phi_do_not_pass_for_spikes(make):
     phis, ys, rng = sensed(phis=ones / 2)
     bad = np.zeros(ys.shape, bool)
     bad[6::3, 10:24] = True
-    spoilt = ys + 100 * bad * rng.standard_normal(ys.shape)
-    assert ser(make(), phis, spoilt) > ser(make(), phis, ys, without=bad) - 3
+    corrupted = ys + 100 * bad * rng.standard_normal(ys.shape)
+    assert ser(make(), phis, corrupted) > ser(make(), phis, ys, without=bad) - 3

@@ -5,6 +5,7 @@ import pytest
 from test_sensors import M, N, T, X, both, sensed, ser
 
 import sparsestream as ss
+from helpers import run
 
 
 @both
@@ -60,7 +61,7 @@ def test_a_late_dark_level_is_found_within_two_windows(make):
     ys = np.einsum("tmn,tn->tm", phis, x) + 0.02 * rng.standard_normal((blocks, M))
     dark = 0.7 * (np.arange(blocks) >= begins)[:, None]
     errors = [
-        (make()._run(zip(phis, one, strict=True)).reshape(x.shape) - x)[begins + window :]
+        (run(make(), zip(phis, one, strict=True)).reshape(x.shape) - x)[begins + window :]
         for one in (ys + dark, ys)
     ]
     assert np.linalg.norm(errors[0]) < 1.2 * np.linalg.norm(errors[1])

@@ -1,4 +1,4 @@
-"""Codes that stand for a missing sample."""
+"""Sentinel values, which stand for a missing sample."""
 
 import ast
 import re
@@ -12,17 +12,20 @@ from text_tables import V, rows
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
 
-@pytest.mark.parametrize("code", [-9999, -999.9, 9999, -32768, 9.96921e36])
-def test_a_code_gets_a_warning_and_can_be_named(load, tmp_path, code):
-    content = "u\n" + rows("{v}", [*V, code])
+@pytest.mark.parametrize("sentinel", [-9999, -999.9, 9999, -32768, 9.96921e36])
+def test_a_sentinel_gets_a_warning_and_can_be_named(load, tmp_path, sentinel):
+    content = "u\n" + rows("{v}", [*V, sentinel])
     with pytest.warns(UserWarning, match="missing="):
-        assert load(content).samples[-1] == load(content, missing=[]).samples[-1] == code
-    np.save(tmp_path / "a.npy", np.float32([*V, code]))
-    for signal in (load(content, missing=code), ss.load_signal(tmp_path / "a.npy", missing=[code])):
+        assert load(content).samples[-1] == load(content, missing=[]).samples[-1] == sentinel
+    np.save(tmp_path / "a.npy", np.float32([*V, sentinel]))
+    for signal in (
+        load(content, missing=sentinel),
+        ss.load_signal(tmp_path / "a.npy", missing=[sentinel]),
+    ):
         np.testing.assert_allclose(signal.samples, [*V, np.nan], rtol=1e-6)
 
 
-def test_words_as_codes_and_readings_that_only_look_like_codes(load):
+def test_words_as_sentinels_and_readings_that_only_look_like_sentinels(load):
     samples = load("t,u\n" + rows("{i},{v}", [3, "M", 4, "-1"]), missing=["M", "-1"]).samples
     np.testing.assert_array_equal(samples, [3, np.nan, 4, np.nan])
     assert load("u\n" + rows("{v}", [970, 999, 985, 990])).samples.max() == 999
@@ -31,14 +34,14 @@ def test_words_as_codes_and_readings_that_only_look_like_codes(load):
 
 
 def weather():
-    """999 is a code for the direction, and a true pressure."""
+    """999 is a sentinel for the direction, and a true pressure."""
     table = np.c_[np.arange(60), 90 + np.arange(60) % 20, 997 + np.arange(60) % 9 / 2]
     table[5, 1], table[25, 2] = 999, 9999
     return "time,direction,hPa\n" + "".join("{:g},{:g},{:g}\n".format(*row) for row in table)
 
 
 @pytest.mark.parametrize("told", [None, {"Direction": 999}, {2: [9999]}])
-def test_the_advice_erases_the_codes_and_no_reading(load, told):
+def test_the_advice_erases_the_sentinels_and_no_reading(load, told):
     with pytest.warns(UserWarning) as caught:
         load(weather(), channel="all", missing=told)
     (advice,) = [ast.literal_eval(str(one.message).split("missing=")[1]) for one in caught]
@@ -47,13 +50,13 @@ def test_the_advice_erases_the_codes_and_no_reading(load, told):
 
 
 @pytest.mark.parametrize("missing", [-9999, "M", {"direction": 9999, "hPa": 9999}, "9999,7777"])
-def test_a_code_that_matches_nothing_gets_a_warning(load, missing):
+def test_a_sentinel_that_matches_nothing_gets_a_warning(load, missing):
     with pytest.warns(UserWarning, match="matches nothing"):
         load(weather(), channel="hPa", missing=missing)
 
 
 @pytest.mark.parametrize("clock", [r"\1,", r"2024-03-01 06:\1,"])
-def test_a_code_for_all_columns_that_may_be_a_reading_gets_a_warning(load, clock):
+def test_a_sentinel_for_all_columns_that_may_be_a_reading_gets_a_warning(load, clock):
     table = re.sub(r"(?m)^(\d\d),", clock, re.sub(r"(?m)^(?=\d,)", "0", weather()))
     with pytest.warns(UserWarning, match="999 lies among the readings of 'hPa'") as caught:
         samples = load(table, channel="all", missing="999,9999").samples
@@ -89,6 +92,6 @@ def test_a_value_that_recurs_far_outside_gets_a_warning_and_ordinary_ones_do_not
         load("u\n" + rows("{v}", skewed))
 
 
-def test_a_second_level_of_readings_is_not_taken_for_codes(load):
+def test_a_second_level_of_readings_is_not_taken_for_sentinels(load):
     two_stations = [*np.arange(40) % 5 / 4, *30 + np.arange(40) % 3]
     assert load("u\n" + rows("{v}", two_stations)).samples.tolist() == two_stations

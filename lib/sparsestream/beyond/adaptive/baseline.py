@@ -81,9 +81,9 @@ def _terms(sensing: Sensing, with_dark_level: bool, level: Samples) -> _Terms:
     packets, y = sensing.packets, sensing.y
     span = min([one.start for one in packets]) - sensing.start, packets[-1].stop - sensing.start
     count = min(len(packets) + 2, 1 + len(y) // _ROWS_EACH, span[1] - span[0], len(y) - 1)
-    polynomials = _polynomials(len(sensing.gains), *span)
-    if not sensing.gains.all():  # silence has no baseline
-        polynomials = polynomials * (sensing.gains > 0)[:, None]
+    polynomials = _polynomials(len(sensing.envelope), *span)
+    if not sensing.envelope.all():  # silence has no baseline
+        polynomials = polynomials * (sensing.envelope > 0)[:, None]
     seen = sensing.exactly(polynomials[:, :count])
     energy = sum([one.row_sums.energy / one.unit**2 for one in packets])
     visible = np.linalg.norm(seen, axis=0) ** 2 > BLIND * energy

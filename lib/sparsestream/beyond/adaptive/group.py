@@ -7,13 +7,13 @@ import numpy as np
 
 from ..._checks import Array, Indices, Mask, Samples
 from ..._state import Parts, State
-from ...streams.estimator import Form
+from ...streams.engine import Form, Origin
 from ..faults.saturation import Limits
 from ..faults.screen import Screen
 from ..faults.signal_like import mixes_samples
 from .baseline import MOST_TERMS
 from .levels import Levels
-from .packets import Packet, Sensing
+from .packets import ScaledPacket, Sensing
 from .posterior import PROBES, Posterior
 from .repeats import ATOMS, HISTORY, HOP, Repeats
 from .spectra import LAYERS, SHORT_LAYERS, Layer, white_floor
@@ -27,8 +27,8 @@ _INERTIA = 0.4  # older blocks then keep this share of their last estimate, to a
 _SOLVES_AT_START, _SOLVES_AT_END = 4, 3
 _FEWEST_SOLVES = 10  # a stream of a block or two makes up for the pushes that it lacks
 
-# With enough measurements that mix the samples, the spectra keep up on one solve a push: quick and
-# whole in turns.
+# With enough measurements that mix the samples, a push makes one solve: quick and whole in turns.
+# docs/adaptive.md says what that saves, and what it costs.
 _MOST_COMPRESSION = 6
 _SHORTEST, _LONGEST = 128, 512  # blocks
 _INNOVATION = 1.4  # times its expected power: a new block that brings more gets another quick solve
@@ -39,7 +39,7 @@ _ONSET = 6.0  # while a block that brought this many times is among the newest, 
 _UNLIKE, _UNLIKE_MEMORY = 0.4, 0.65
 
 
-class Setting(NamedTuple):
+class AdaptiveSetting(NamedTuple):
     block_length: int
     window: int
     noise_std: float | None
@@ -51,6 +51,12 @@ class Setting(NamedTuple):
         context = min(math.ceil(_CONTEXT / self.block_length), _MOST_CONTEXT)
         return max(self.window + max(k - 1, 1), context)
 
+    def takes_turns(self, phi: Samples) -> bool:
+        """Whether a push with this phi makes only one of its two solves."""
+        size_suits = self.window > _NEWEST and _SHORTEST <= self.block_length <= _LONGEST
+        has_enough_rows = _MOST_COMPRESSION * len(phi) >= self.block_length
+        return size_suits and has_enough_rows and mixes_samples(phi)
+
 
 class Group(State):
     """Samples are numbered from the start of block 0. Signals have a row for each channel.
@@ -61,7 +67,8 @@ class Group(State):
         Their numbers in the stream.
     """
 
-    def __init__(self, setting: Setting, form: Form, first: int, earliest: int) -> None:
+    def __init__(self, setting: AdaptiveSetting, origin: Origin) -> None:
+        form, first, earliest, _ = origin
         self._setting, self._N = setting, setting.block_length
         self._first, self._block = first, first - 1  # the first push's block, and the newest
         self.channels = np.arange(form.channels)
@@ -69,7 +76,7 @@ class Group(State):
         self._screens = Parts(Screen(setting.robust, setting.limits) for _ in self.channels)
         self._levels = Levels(self._N, form.channels, setting.noise_std, setting.robust)
         self._layers = Parts(Layer(length, self._start, form.is_complex) for length in LAYERS)
-        self._repeats, self._packets = Repeats(), list[Packet]()
+        self._repeats, self._packets = Repeats(), list[ScaledPacket]()
         self._posterior: Posterior | None = None  # of the last solve of the whole window
         self._solved_at = self._block  # and the newest block then
         self._onset = -math.inf  # the block of the last
@@ -77,7 +84,7 @@ class Group(State):
         self._divergence = np.zeros(form.channels)  # of each channel from the shared spectra
 
         # These all end with the window.
-        self._gains, self._measured = np.empty(0), np.empty(0, bool)
+        self._envelope, self._measured = np.empty(0), np.empty(0, bool)
         self._estimate: Samples = np.empty((form.channels, 0), form.dtype)
         self._history = self._estimate.astype(np.complex64 if form.is_complex else np.float32)
         # The newest block's mean; and the baseline's constant, when it was last measured.
@@ -128,11 +135,8 @@ class Group(State):
         """The solves of a push that brought phi. A quick one starts at sample `newest`."""
         N, window, pushes = self._N, self._setting.window, self._block + 1 - self._first
         starting = pushes <= max(window, _NEWEST + 1)
-        has_enough_rows = _MOST_COMPRESSION * len(phi) >= N
-        size_suits = window > _NEWEST and _SHORTEST <= N <= _LONGEST
-        in_turns = size_suits and has_enough_rows and mixes_samples(phi)
         searched = self._start if pushes * N <= HISTORY // 2 else newest
-        if starting or not in_turns or self._block <= self._onset + _NEWEST:
+        if starting or not self._setting.takes_turns(phi) or self._block <= self._onset + _NEWEST:
             inertia = _INERTIA if self._solved_at == self._block - 1 else 0.0
             self._solve(newest, _FAST_RATE, renewed=max(self._stop - N - N // 2, newest))
             self._solve_whole(searched, _WHOLE_RATE, inertia, _SOLVES_AT_START if starting else 1)
@@ -168,19 +172,19 @@ class Group(State):
     def variance(self, first: int, stop: int) -> Array:
         """That of some samples of the window."""
         own = slice(first - self._stop, stop - self._stop or None)
-        gains, measured = self._gains[own], self._measured[own]
+        envelope, measured = self._envelope[own], self._measured[own]
         if not self._posterior:
-            variance = np.outer(self._levels.scales, gains) ** 2 * self._levels.usual
-            return np.where(measured | (gains > 0), variance, np.inf)
+            variance = np.outer(self._levels.scales, envelope) ** 2 * self._levels.usual
+            return np.where(measured | (envelope > 0), variance, np.inf)
         solved = self._posterior.sensing
-        in_solve = self._measured[solved.start - self._stop :][: len(solved.gains)]
+        in_solve = self._measured[solved.start - self._stop :][: len(solved.envelope)]
         variance = self._posterior.variance(first, stop, in_solve)
         if self._setting.noise_std is None and solved.packets[-1].has_orthogonal_rows():
             # White noise in y is then just like white signal, and may have been taken for it.
             variance += (
-                white_floor(self._posterior.detail) * np.outer(self._levels.scales, gains) ** 2
+                white_floor(self._posterior.detail) * np.outer(self._levels.scales, envelope) ** 2
             )
-        return np.where(measured | (gains > 0), variance, np.inf)
+        return np.where(measured | (envelope > 0), variance, np.inf)
 
     def _admit(self, start: int, phi: Samples, y: Samples) -> float:
         """Screen a push, and keep it as a packet. Gives the factor for the new frames' power."""
@@ -195,10 +199,10 @@ class Group(State):
 
     def _extend(self, count: int, covered: int, silent: bool) -> None:
         """Make room for new samples, of which a push measured the last `covered`."""
-        keep, gain = max(HISTORY, self._stop - self._start), np.sqrt(self._levels.power)
-        unknown = ~self._measured & (self._gains == 0)
-        gains = np.where(unknown, gain, self._gains), np.full(count, 0.0 if silent else gain)
-        self._gains = np.concatenate(gains)[-keep:]
+        keep, size = max(HISTORY, self._stop - self._start), np.sqrt(self._levels.power)
+        unknown = ~self._measured & (self._envelope == 0)
+        envelope = np.where(unknown, size, self._envelope), np.full(count, 0.0 if silent else size)
+        self._envelope = np.concatenate(envelope)[-keep:]
         self._measured = np.append(self._measured, np.zeros(count, bool))[-keep:]
         self._measured[len(self._measured) - covered :] = True
         new = np.zeros((len(self._history), count), self._history.dtype)
@@ -230,7 +234,7 @@ class Group(State):
         packets = [packet for packet in self._packets if packet.start >= start]
         if not packets:
             return None
-        sensing = Sensing(packets, start, self._gains[start - self._stop :], levels.real)
+        sensing = Sensing(packets, start, self._envelope[start - self._stop :], levels.real)
         # If each sample reaches one row at most, short frames could explain any y.
         has_overlap = np.count_nonzero(packets[-1].phi) > packets[-1].phi.shape[1]
         layers = self._layers if has_overlap else self._layers[SHORT_LAYERS:]
@@ -258,8 +262,8 @@ class Group(State):
         """How much likelier, for each measurement, each channel would be under its own spectra."""
         sensing, pairs = solved.sensing, zip(layers, solved.spectra, strict=True)
         span = sensing.start, sensing.stop
-        gains = [layer.divergence(q, weights, solved.misfit, *span) for layer, q in pairs]
-        divergence = np.sum(gains, axis=0) / len(sensing.y)
+        of_layers = [layer.divergence(q, weights, solved.misfit, *span) for layer, q in pairs]
+        divergence = np.sum(of_layers, axis=0) / len(sensing.y)
         self._divergence = divergence + _UNLIKE_MEMORY * (self._divergence - divergence)
 
     def _only(self, kept: Indices) -> Self:
@@ -287,7 +291,7 @@ def _renewed(old: Samples, new: Samples, kept: Array) -> Samples:
     return out
 
 
-def floats_needed(setting: Setting, form: Form, groups: int, m: int, k: int) -> float:
+def floats_needed(setting: AdaptiveSetting, form: Form, groups: int, m: int, k: int) -> float:
     """The most that a stream may hold, if each phi has m rows and spans k blocks."""
     N, blocks = setting.block_length, setting.blocks_solved(k)
     n, rows = blocks * N, blocks * m

@@ -13,7 +13,7 @@ from ..faults.common_mode import ROUNDING, RowSums, significant_coefficient
 from ..faults.first_look import JUMP
 from ..faults.outliers import FEWEST_KEPT
 from ..faults.repair import Repair
-from .packets import Packet
+from .packets import ScaledPacket
 from .posterior import TINY, Posterior
 
 # The unit of power stays as it is until a block is this much above or below the recent ones. So a
@@ -32,7 +32,7 @@ _FIRST_NOISE = 0.1  # of the power; a start from above keeps the first spectra s
 _HIDDEN = 0.12
 _LEAST_NOISE, _MOST_NOISE, _MOST_KNOWN_NOISE = 1e-14, 1e6, 1e12  # so that K has a factor
 _SINGLE = 2e-5  # single precision serves while the noise is above this share of the signal
-# The predictability that earns a full vote on the spectra. Mere noise has 1, and an EEG about 5.
+# The predictability that gives a full vote on the spectra. Mere noise has 1, and an EEG about 5.
 _FULL_VOTE = 4.0
 
 
@@ -85,16 +85,16 @@ class Levels(State):
         repairs: Sequence[Repair | None],
         steps: Array,
         offset: Samples,
-    ) -> tuple[Packet, float]:
+    ) -> tuple[ScaledPacket, float]:
         """Follow a push's level. Gives it as a packet, and the factor for the new frames' power."""
         row_sums = RowSums.of(phi)
-        gain = row_sums.energy / len(y)
+        row_energy = row_sums.energy / len(y)
         line = phi @ _line(phi.shape[1])
         varying = _varying_power(line, y, offset, self._robust)
         height = significant_coefficient(line[:, 1], line[:, :1], y) * row_sums.sees_level
         moved = np.abs(height - self._height) ** 2 if self.power else 0.0
         self._height, self._step = height, np.maximum(moved, _MEMORY * self._step)
-        power = self._common_power(np.maximum(varying / gain, _STEP * self._step), y)
+        power = self._common_power(np.maximum(varying / row_energy, _STEP * self._step), y)
         usual = (self._last + self.usual) / 2
         if not self.power * usual / _FALL < power < self.power * usual * _RISE:
             self.power = power / usual
@@ -104,11 +104,11 @@ class Levels(State):
         self.usual = _MEMORY * self.usual + (1 - _MEMORY) * self._last
         # A lesser jump scales the new frames, by as much as it goes beyond a common one.
         change = self._last / min(max(self._last, usual / JUMP**2), usual * JUMP**2)
-        unit = math.sqrt(gain) * math.sqrt(self.power)
+        unit = math.sqrt(row_energy) * math.sqrt(self.power)
         known = self._known / unit**2
         noise = max(min(self._noise * max(change, 1), self._last), self._least(known))
         scaled = tuple(repair and repair.in_units_of(unit) for repair in repairs)
-        return Packet(
+        return ScaledPacket(
             start, phi / unit, y / unit, noise, known, unit, row_sums, scaled, steps / unit
         ), change
 
@@ -125,7 +125,7 @@ class Levels(State):
         self._peak_power = np.maximum(powers / power, _MEMORY * self._peak_power)
         return power
 
-    def learn(self, posterior: Posterior, is_whole: bool) -> tuple[list[Packet], Array]:
+    def learn(self, posterior: Posterior, is_whole: bool) -> tuple[list[ScaledPacket], Array]:
         """Gives the packets with new noise, and the channels' weights.
 
         A channel's scale holds for the whole window, so only a solve of all of it moves that.

@@ -15,7 +15,7 @@ TILE = 256  # samples; a square of the covariance with this side stays in the ca
 _ORTHOGONAL = 1.1  # mean square over squared mean; a random matrix has 1 + m / N
 
 
-class Packet(NamedTuple):
+class ScaledPacket(NamedTuple):
     """One push, divided by a `unit`: the size that its measurements should have."""
 
     start: int  # its first sample
@@ -46,14 +46,14 @@ class Packet(NamedTuple):
                 worth[repair.rows] = repair.worth[repair.rows]
         return worths
 
-    def with_repair(self, channel: int, repair: Repair) -> "Packet":
+    def with_repair(self, channel: int, repair: Repair) -> "ScaledPacket":
         y, repairs = self.y.copy(), list(self.repairs)
         old = repairs[channel]
         y[:, channel] += repair.correction - (old.correction if old else 0)
         repairs[channel] = repair if repair.rows.any() else None
         return self._replace(y=y, repairs=tuple(repairs))
 
-    def only(self, channels: Indices) -> "Packet":
+    def only(self, channels: Indices) -> "ScaledPacket":
         return self._replace(
             y=self.y[:, channels],
             steps=self.steps[channels],
@@ -75,13 +75,15 @@ class _Strip(NamedTuple):
 class Sensing:
     """Phi for the samples from `start` to `stop`, in upright strips of one tile each.
 
-    Its columns are multiplied by `gains`, so that it acts on a signal of even level. Products
+    Its columns are multiplied by an `envelope`, so that it acts on a signal of even level. Products
     are in the precision of `real`.
     """
 
-    def __init__(self, packets: list[Packet], start: int, gains: Array, real: type) -> None:
-        self.packets, self.start, self.stop = packets, start, start + len(gains)
-        self.gains, self.real = gains, real
+    def __init__(
+        self, packets: list[ScaledPacket], start: int, envelope: Array, real: type
+    ) -> None:
+        self.packets, self.start, self.stop = packets, start, start + len(envelope)
+        self.envelope, self.real = envelope, real
         self.y = np.concatenate([packet.y for packet in packets])
         self.dtype = np.result_type(real, np.complex64 if np.iscomplexobj(self.y) else real)
         self.counts = np.array([len(packet.y) for packet in packets])
@@ -100,8 +102,8 @@ class Sensing:
                 one, rows = self.packets[i], slice(self._edges[i] - top, self._edges[i + 1] - top)
                 low, high = max(one.start, left), min(one.stop, right)
                 own = one.phi[:, low - one.start : high - one.start]
-                gains = self.gains[low - self.start : high - self.start]
-                np.multiply(own, gains, out=entries[rows, low - left : high - left])
+                envelope = self.envelope[low - self.start : high - self.start]
+                np.multiply(own, envelope, out=entries[rows, low - left : high - left])
             columns = slice(left - self.start, right - self.start)
             self._strips.append(_Strip(slice(top, bottom), columns, entries))
 
@@ -110,7 +112,7 @@ class Sensing:
         return np.add.reduceat(values, self._edges[:-1]) / self.counts
 
     def exactly(self, columns: Array) -> Samples:
-        """Phi times some columns, in double precision and without the gains."""
+        """Phi times some columns, in double precision and without the envelope."""
         first = self.start
         return np.vstack([p.phi @ columns[p.start - first : p.stop - first] for p in self.packets])
 
@@ -123,7 +125,7 @@ class Sensing:
 
     def adjoint(self, values: Samples) -> Samples:
         """Phi^H times each row of `values`."""
-        out = np.zeros((len(values), len(self.gains)), self.dtype)
+        out = np.zeros((len(values), len(self.envelope)), self.dtype)
         for rows, columns, entries in self._strips:
             out[:, columns] = values[:, rows] @ entries.conj()
         return out

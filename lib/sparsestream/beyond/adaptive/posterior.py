@@ -23,7 +23,7 @@ PROBES = 8  # twice as many gain nothing, and half as many lose 0.1 dB
 _INFLATION = 2.0
 _ROUNDINGS = 10  # of each diagonal entry of K: no noise is taken to be less
 _RIDGE = 1e-5  # of an atom's energy, as atoms may be dependent
-# Solves of a packet: until the prior knows it, and until it is trusted.
+# Solves of a packet: until the prior knows it, and until it is no longer searched for outliers.
 _LEARNT, _FIRST_LOOKS = 2, 4
 TINY = 1e-100
 
@@ -80,10 +80,10 @@ class Posterior:
 
     Attributes
     ----------
-    packets : list of Packet
+    packets : list of ScaledPacket
         Those of `sensing`, with their repairs revised.
     estimate, detail : ndarray, shape (channels, samples)
-        The signal; and the same without its baseline, divided by the gains and the scales.
+        The signal; and the same without its baseline, divided by the envelope and the scales.
     level : ndarray, shape (channels,)
         The baseline's constant.
     y : ndarray, shape (channels, rows)
@@ -119,7 +119,7 @@ class Posterior:
         baseline = fit_baseline(sensing, self._whiten, scales, robust, level)
         self.level, self._shapes, rest = baseline.level, baseline.shapes, baseline.rest
         self._copies = repeats.atoms(*span, channels, sensing.dtype)
-        seen = self._whiten(sensing.times(self._copies.reshape(-1, len(sensing.gains))))
+        seen = self._whiten(sensing.times(self._copies.reshape(-1, len(sensing.envelope))))
         shared = np.broadcast_to(baseline.seen, (channels, *baseline.seen.shape))
         seen = np.concatenate([shared, seen.reshape(channels, -1, len(sensing.y))], axis=1)
         is_copy = np.arange(seen.shape[1]) >= len(self._shapes)  # the baseline has a flat prior
@@ -147,7 +147,7 @@ class Posterior:
         self.detail = (of_copies @ self._copies)[:, 0].astype(sensing.y.dtype)
         for layer, spectra in zip(layers, self.spectra, strict=True):
             layer.apply(spectra[:channels], sensing.start, self.detail)
-        varying = self.detail * sensing.gains + of_terms[:, 0] @ self._shapes
+        varying = self.detail * sensing.envelope + of_terms[:, 0] @ self._shapes
         self.estimate = baseline.samples + scales[:, None] * varying
 
     def variance(self, first: int, stop: int, measured: Mask) -> Array:
@@ -160,17 +160,17 @@ class Posterior:
         terms, copies = len(self._shapes), self._copies.shape[1]
         for left in range(first - sensing.start, stop - sensing.start, TILE):
             own = slice(left, min(left + TILE, stop - sensing.start))
-            gains = sensing.gains[own]
+            envelope = sensing.envelope[own]
             whitened = self._whiten(sensing.cross_covariance(self._prior, own).T)
             prior = tile(self._prior, own, own).diagonal().real
             # Where nothing was measured, no repeat was found and no frame has learnt its power.
             unlearnt = np.maximum(usual - prior, 0) * ~measured[own]
             of_layers = np.maximum(prior - _energy(whitened), 0) + unlearnt / _INFLATION
-            R = -(atoms.seen @ whitened.conj().T) * gains
+            R = -(atoms.seen @ whitened.conj().T) * envelope
             R[:, :terms] += self._shapes[:, own]
-            R[:, terms : terms + copies] += self._copies[:, :, own] * gains
+            R[:, terms : terms + copies] += self._copies[:, :, own] * envelope
             of_atoms = (R.conj() * (atoms.inverse.conj() @ R)).real.sum(axis=1)
-            parts.append(of_layers * gains**2 + of_atoms)
+            parts.append(of_layers * envelope**2 + of_atoms)
         return _INFLATION * np.hstack(parts) * self._scales[:, None] ** 2
 
     def _factor(self) -> None:

@@ -144,13 +144,13 @@ class Layer(State):
         If it spends d degrees of freedom in a bin, and the channels together spend D, that is the
         sum of ``d - D - D log(d / D)``.
         """
-        power, gains = self._power[self._frames(start, stop)], np.zeros(len(weights))
+        power, ratios = self._power[self._frames(start, stop)], np.zeros(len(weights))
         shared = _degrees_of_freedom(power, spectra[: len(weights)], weights)
         mean_misfit = weights @ misfit
         for c in np.flatnonzero(misfit):
             own = _degrees_of_freedom(power, spectra[c : c + 1], mean_misfit / misfit[c : c + 1])
-            gains[c] = np.sum(own - shared - shared * np.log(own / shared)) / mean_misfit
-        return gains if self._two_sided else 2 * gains
+            ratios[c] = np.sum(own - shared - shared * np.log(own / shared)) / mean_misfit
+        return ratios if self._two_sided else 2 * ratios
 
     def _frames(self, start: int, stop: int) -> slice:
         first, last = (start - self._length) // self._hop + 1, (stop - 1) // self._hop

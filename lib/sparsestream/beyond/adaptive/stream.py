@@ -1,25 +1,26 @@
 """`AdaptiveStream`: recovery with no basis."""
 
+import copy
 import warnings
-from typing import Any, Self
+from typing import cast
 
-import numpy as np
-
-from ..._checks import Array, Samples, flag, whole_number
-from ..._state import Parts
-from ..faults.common_mode import UNMEASURED_LEVEL, sees_level
+from ..._checks import Array, flag, noise_level, whole_number
+from ...streams.engine import Engine
+from ...streams.estimator import Estimator, engine_of
+from ..faults.common_mode import UNMEASURED_LEVEL
 from ..faults.saturation import checked_limits
-from ..faults.watch import Watch, Watched
-from .group import Group, Setting, floats_needed
+from ..faults.watch import Watch
+from .engine import AdaptiveEngine
+from .group import AdaptiveSetting
 
 LEVEL_WARNING = f"{UNMEASURED_LEVEL}, and std leaves that error out"
 
 
-class AdaptiveStream(Watched):
+class AdaptiveStream(Estimator):
     """Recover a signal block by block, with no basis: it is learnt from the measurements.
 
     The signal gets a Gaussian prior: a free baseline, plus frames of seven lengths that each have
-    their own power spectrum, plus copies of earlier stretches that resemble the present one.
+    their own power spectrum, plus copies of earlier segments that resemble the present one.
     Each push gives the posterior mean, and then moves the spectra towards the most likely ones.
     `push`, `flush` and `delay` are those of `Stream`, and phi may be complex. Channels share their
     spectra for as long as the measurements show them to be alike.
@@ -51,8 +52,6 @@ class AdaptiveStream(Watched):
     (True, (64,))
     """
 
-    _takes_complex_phi = True
-
     def __init__(
         self,
         block_length: int,
@@ -62,18 +61,16 @@ class AdaptiveStream(Watched):
         robust: bool = True,
         saturation: tuple[float, float] | None = None,
     ) -> None:
-        super().__init__(whole_number("block_length", block_length), window, noise_std)
-        self._setting = Setting(
-            self._N,
-            self._length,
-            self._noise_std,
+        setting = AdaptiveSetting(
+            whole_number("block_length", block_length),
+            whole_number("window", window),
+            noise_level(noise_std),
             flag("robust", robust),
             checked_limits(saturation),
         )
-        self._watch = Watch(self._setting.limits) if robust else None
-        self._check_memory(0, self._N)
-        self._level_seen = self._has_warned = False
-        self._begin()
+        engine = AdaptiveEngine(setting)
+        super().__init__(Watch(engine, setting.limits) if robust else engine)
+        self._has_warned = False
 
     @property
     def std(self) -> Array:
@@ -82,62 +79,31 @@ class AdaptiveStream(Watched):
         It is infinite for lost blocks that come back before any signal has been measured. If phi
         cannot see the signal's level, it is the error about that level.
         """
-        first, stop = (block * self._N for block in self._returned)
-        variance = np.empty((stop - first, self._form.channels))
-        if stop > first:
-            with self._threads():
-                for group in self._groups:
-                    variance[:, group.channels] = group.variance(first, stop).T
-        return self._shaped(np.sqrt(variance))
+        return self._engine.shaped(_inner(self).std(*self._engine.returned))
 
-    def _count_outliers(self) -> int:
-        return sum(group.outliers for group in self._groups)
+    @property
+    def outliers(self) -> int:
+        """The measurements that have been set aside as corrupt so far, over all channels."""
+        return self._engine.outliers()
 
-    def _unexplained(self, block: int) -> float:
-        return min([group.unexplained((block + 1) * self._N) for group in self._groups])
-
-    def _from_block(self, first: int) -> Self:
-        """This new stream, for a part of a recording. It leaves any warning to its caller."""
-        part = self.fork()
-        part._first = part._pushed = first
-        part._has_warned = True
-        return part
-
-    def _begin(self) -> None:
-        self._groups = Parts([Group(self._setting, self._form, self._first, self._earliest)])
-
-    def _advance(self, phi: Samples, y: Samples) -> None:
-        self._level_seen = self._level_seen or sees_level(phi)
-        for group in self._groups:
-            group.advance(phi, y[:, group.channels], self._most_columns // self._N)
-        self._regroup()
-
-    def _finish(self) -> None:
-        for group in self._groups:
-            group.finish()
-        self._regroup()
-
-    def _regroup(self) -> None:
-        """Give each channel that fits its group's spectra poorly a group of its own, for good."""
-        while parts := [part for group in self._groups if (part := group.split())]:
-            kept = [group for group in self._groups if not group.unlike.any()]
-            self._groups = Parts(kept + [group for part in parts for group in part])
-            self._check_memory(self._most_rows, self._most_columns)
-
-    def _samples(self, first: int, stop: int) -> Samples:
-        samples: Samples = np.empty(
-            ((stop - first) * self._N, self._form.channels), self._form.dtype
-        )
-        for group in self._groups:
-            samples[:, group.channels] = group.samples(first * self._N, stop * self._N).T
-        return samples
-
-    def _announce(self, before: dict[str, Any]) -> None:
-        has_output = self._returned[1] > 0 and any(group.has_signal for group in self._groups)
-        if has_output and not (self._level_seen or self._has_warned):
-            self._has_warned = True
+    def _announce(self, before: Engine) -> None:
+        has_output = self._engine.returned[1] > 0 and _inner(self).has_signal
+        if has_output and not (measures_level(self) or self._has_warned):
             warnings.warn(LEVEL_WARNING, stacklevel=4)
+            self._has_warned = True
 
-    def _floats_needed(self, m: int, k: int) -> float:
-        groups = len(self._groups) if self._has_measured and self._pushed else 1
-        return floats_needed(self._setting, self._form, groups, m, k)
+
+def from_block(stream: AdaptiveStream, first: int) -> AdaptiveStream:
+    """A new stream's copy, for a part of a recording. It leaves any warning to its caller."""
+    part = copy.copy(stream)
+    engine_of(part).first = engine_of(part).block = first
+    part._has_warned = True
+    return part
+
+
+def measures_level(stream: AdaptiveStream) -> bool:
+    return _inner(stream).level_seen
+
+
+def _inner(stream: AdaptiveStream) -> AdaptiveEngine:
+    return cast(AdaptiveEngine, engine_of(stream).inner)

@@ -5,9 +5,10 @@ stretch gives nearly the samples that an old one would. It keeps the recording's
 with them the same frames and the same probes.
 """
 
+import copy
 import math
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any, NamedTuple
@@ -15,14 +16,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._checks import Array, Samples
-from .stream import LEVEL_WARNING, AdaptiveStream
+from ...streams.delay_line import naming
+from ...streams.estimator import Pairs, engine_of, outputs
+from .stream import LEVEL_WARNING, AdaptiveStream, from_block, measures_level
 from .workers import Workers, side_by_side
 
-Pairs = Iterable[tuple[Any, Any]]
-
-# Both are in samples, within limits in packets. The run-in fills most of the repeats' history. A
+# Both are in samples, within limits in packets. The warm-up fills most of the repeats' history. A
 # stretch is long enough to pay for that, and short enough that its matrices fit in memory.
-_RUN_IN, _RUN_IN_LIMITS = 6144, (24, 64)
+_WARM_UP, _WARM_UP_LIMITS = 6144, (24, 64)
 _LENGTH, _LENGTH_LIMITS = 2**17, (64, 256)
 
 
@@ -51,15 +52,16 @@ class Stretch:
     is_last: bool = True
 
     def recover(self) -> Part:
-        stream, pairs = self.stream.fork(), iter(self.pairs)
+        stream, pairs = copy.copy(self.stream), iter(self.pairs)
         for phi, y in islice(pairs, self.lead):
             stream.push(phi, y)
         earlier, samples, stds = stream.outliers, [], []
-        for output in stream._outputs(pairs, flush=self.is_last):
+        for output in outputs(stream, pairs, flush=self.is_last):
             samples.append(output)
             if self.with_std:
                 stds.append(stream.std)
-        return Part(stream._first, samples, stds, stream.outliers - earlier, stream._level_seen)
+        outliers = stream.outliers - earlier
+        return Part(engine_of(stream).first, samples, stds, outliers, measures_level(stream))
 
 
 def recover_stored(stream: AdaptiveStream, pairs: Pairs, workers: Workers, with_std: bool) -> Any:
@@ -83,10 +85,10 @@ def recover_stored(stream: AdaptiveStream, pairs: Pairs, workers: Workers, with_
 
 def _stretches(stream: AdaptiveStream, pairs: Pairs, with_std: bool) -> Iterator[Stretch]:
     """Cut the pairs as they are read. Lost packets teach nothing, so only the others count."""
-    N, delay = stream._N, stream.delay
-    run_in = max(int(np.clip(_RUN_IN // N, *_RUN_IN_LIMITS)), delay + 1)
-    length = max(int(np.clip(_LENGTH // N, *_LENGTH_LIMITS)), 2 * run_in)
-    held: dict[int, tuple[Samples, Samples]] = {}  # by block, from the next stretch's run-in on
+    N, delay = engine_of(stream).N, stream.delay
+    warm_up = max(int(np.clip(_WARM_UP // N, *_WARM_UP_LIMITS)), delay + 1)
+    length = max(int(np.clip(_LENGTH // N, *_LENGTH_LIMITS)), 2 * warm_up)
+    held: dict[int, tuple[Samples, Samples]] = {}  # by block, from the next stretch's warm-up on
     measured: list[int] = []  # the blocks of that stretch and after it
     start = count = 0
 
@@ -96,10 +98,10 @@ def _stretches(stream: AdaptiveStream, pairs: Pairs, with_std: bool) -> Iterator
         first, stop = min(held, default=0), measured[size] if size else math.inf
         own = [pair for block, pair in held.items() if block < stop + delay]
         lead = start - first + delay if start else 0
-        stretch = Stretch(stream._from_block(first), own, with_std, lead, is_last=not size)
+        stretch = Stretch(from_block(stream, first), own, with_std, lead, is_last=not size)
         if size:
             # No later phi may start before a stream's first.
-            first = min(measured[size - run_in :], key=lambda t: t - held[t][0].shape[1] // N)
+            first = min(measured[size - warm_up :], key=lambda t: t - held[t][0].shape[1] // N)
             held = {block: pair for block, pair in held.items() if block >= first}
             measured, start, count = measured[size:], measured[size], count + 1
         return stretch
@@ -112,7 +114,7 @@ def _stretches(stream: AdaptiveStream, pairs: Pairs, with_std: bool) -> Iterator
             yield cut(length)
     # The end is shared out so that two workers finish together.
     last = (len(measured) - length * (count % 2)) // 2
-    if last >= 2 * run_in:
+    if last >= 2 * warm_up:
         yield cut(len(measured) - last)
     yield cut(None)
 
@@ -121,7 +123,7 @@ def _copies(stream: AdaptiveStream, pairs: Pairs) -> Iterator[tuple[Samples, Sam
     """Checked copies, as the caller may reuse its buffers. A phi that recurs is kept once."""
     kept: Samples = np.empty(0)
     for block, (phi, y) in enumerate(pairs):
-        phi, y = stream._naming(block, stream._checked, phi, y)
+        phi, y = naming(block, engine_of(stream).checked, phi, y)
         if phi.dtype != kept.dtype or not np.array_equal(phi, kept):
             kept = phi.copy("K")
         yield kept, y.copy()

@@ -1,4 +1,4 @@
-"""A still background: how far a dynamic model can be trusted with what lies under the threshold.
+"""A still background: how well a dynamic model predicts what lies under the threshold.
 
 The l1 penalty erases such coefficients in every frame, and the noise estimate, which takes them in,
 keeps the threshold high. That is right if they are noise, but in a video they are the background.
@@ -18,7 +18,7 @@ from .weights import small_part_regression
 _MEMORY = 0.9  # of the evidence, for each block
 _MARGIN = 3.0  # standard deviations by which the slope is discounted
 _HEAD_START, _HEAD_START_MEMORY = 5.0, 0.7  # less so many at first, and what each block leaves
-_NO_TRUST, _FULL_TRUST = 0.5, 0.7  # slopes; to keep a part pays once over half of it is confirmed
+_LOW, _HIGH = 0.5, 0.7  # slopes; to keep a part pays once over half of it is confirmed
 
 
 class Background(State):
@@ -26,29 +26,31 @@ class Background(State):
 
     Attributes
     ----------
-    trust : float
-        From 0 to 1, as the slope goes from 0.5 to 0.7. It is the share of a prediction that goes
+    share : float
+        From 0 to 1, as the slope goes from 0.5 to 0.7. So much of a prediction goes
         into the centre, so that the penalty falls on the change instead. Until there is a
         prediction to test it is `presumed`, as detail that the first window erases returns slowly.
     """
 
     def __init__(self, presumed: bool) -> None:
         self._cross = self._energy = 0.0  # the regression's two sums, in noise variances
-        self.trust, self._head_start = float(presumed), _HEAD_START * presumed
+        self.share, self._head_start = float(presumed), _HEAD_START * presumed
 
     def test(self, rows: Rows | None, guess: Array, residual: Array | None) -> None:
-        """Renew `trust` from a guess at a block, and its residual on the block's measurements."""
-        if rows and residual is not None and rows.panel.gain:
+        """Renew `share` from a guess at a block, and its residual on the block's measurements."""
+        if rows and residual is not None and rows.panel.total_energy:
             variance, N = sum_of_squares(residual) / len(residual), len(guess)
             if variance:
-                small = variance * N / rows.panel.gain  # a square that noise alone could give
+                small = (
+                    variance * N / rows.panel.total_energy
+                )  # a square that noise alone could give
                 energy, cross = small_part_regression(rows.columns[-N:], guess, small, residual)
                 self._energy = _MEMORY * self._energy + energy / variance
                 self._cross = _MEMORY * self._cross + cross / variance
         margin = (_MARGIN - self._head_start) * math.sqrt(self._energy)
         self._head_start *= _HEAD_START_MEMORY
         slope = (self._cross - margin) / (self._energy or 1.0)
-        self.trust = min(max((slope - _NO_TRUST) / (_FULL_TRUST - _NO_TRUST), 0.0), 1.0)
+        self.share = min(max((slope - _LOW) / (_HIGH - _LOW), 0.0), 1.0)
 
 
 def least_norm_correction(window: Window, N: int) -> Array:

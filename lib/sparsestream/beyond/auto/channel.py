@@ -1,19 +1,19 @@
 """The default recipe: weights that are free of units, and follow the noise as it changes."""
 
 import math
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from ..._checks import Array
 from ..._kernels.vectors import sum_of_squares
-from ...streams.channel import Channel, Setting
+from ...streams.channel import Channel, Setting, block_of
 from ...streams.window import Rows, Window
 from ..faults.first_look import JUMP
 from ..faults.outliers import FEWEST_KEPT
 from .background import Background, least_norm_correction
 from .descent import improve_start
-from .neighbourhood import POOR_FIT, Lending
+from .neighbourhood import POOR_FIT, Neighbourhood
 from .noise import NoiseTracker
 from .offset import Offset
 from .weights import weights_for, zero_under_weights
@@ -50,22 +50,37 @@ class AutoChannel(Channel):
         ``alpha - centre``, and so has the centre's part taken off its y. A positive stream has
         none, as it is alpha that must not fall below zero.
     noise : NoiseTracker
-    lending : Lending
+    neighbourhood : Neighbourhood
     """
 
     def __init__(self, setting: Setting, earliest: int, initial: Array | None) -> None:
         super().__init__(setting, earliest, initial)
         self.noise = NoiseTracker(setting)
-        self._offset = Offset(setting)
+        self.offset = Offset(setting)
         has_white_error = bool(setting.model and setting.model.has_white_error)
         self._background = Background(has_white_error and not setting.positive)
         self._levels, self._tau = np.ones((2, 1)), _THRESHOLD  # as of the last weights
-        self.lending = Lending(self._K)
+        self.neighbourhood = Neighbourhood(self.K)
         self._most_energy: dict[int, float] = {}  # that y allows each block, if there is no model
 
     @property
     def noise_std(self) -> float:
         return self.noise.std()
+
+    @property
+    def clustered(self) -> tuple[bool, bool]:
+        """Whether large coefficients have large neighbours: across blocks, and along a block."""
+        return self.neighbourhood.across, self.neighbourhood.along
+
+    def step(self, F: Any, measured: Rows | None) -> None:
+        self.add_block(F, measured)
+        # A prediction is worth a warm start once it comes from a solution, or from a known frame.
+        guess = None
+        if self.predicted is not None and (self.slides or self.initial is not None):
+            guess = block_of(self.predicted, self.setting)
+        self._slide(self.commit(), guess)
+        if self.slides:
+            self.update()
 
     def samples(self, first: int, stop: int) -> Array:
         """Lapped atoms spill a loud block's error into quiet ones, unseen by their phi.
@@ -75,43 +90,43 @@ class AutoChannel(Channel):
         x, N = super().samples(first, stop), self.setting.basis.block_length
         for block, own in enumerate(x.reshape(-1, N), first):
             most, energy = self._most_energy.get(block, math.inf), sum_of_squares(own)
-            if energy > most and self.noise.unexplained((block + 1) * self._K) >= POOR_FIT:
+            if energy > most and self.noise.unexplained((block + 1) * self.K) >= POOR_FIT:
                 own *= most / energy
         return x
 
-    def _previous_frame(self) -> Array:
+    def previous_frame(self) -> Array:
         """With a still background, also predict from what the threshold left out."""
-        if not (self.block and self._background.trust):
-            return super()._previous_frame()
-        basis, K = self.setting.basis, self._K
-        alpha = self._coefficients((self.block - 1 - basis.reach) * K, self.block * K).copy()
+        if not self._background.share:
+            return super().previous_frame()
+        basis, K = self.setting.basis, self.K
+        alpha = self.coefficients((self.block - 1 - basis.reach) * K, self.block * K).copy()
         alpha[-K:] += least_norm_correction(self.window, min(basis.block_length, K))[-K:]
-        return basis._synthesize(alpha[:, None]).ravel()
+        return basis.synthesize_columns(alpha[:, None]).ravel()
 
     def _slide(self, cut: int, guess: Array | None) -> None:
-        start, new_centre = None, self._offset.coefficients()
+        start, new_centre = None, self.offset.coefficients()
         if guess is not None and self._follows_model(guess):
             start = guess if new_centre is None else guess - new_centre
-            if trust := self._background.trust:  # that share of the guess goes into the centre
-                start = (1 - trust) * start
+            if share := self._background.share:  # of the guess, which goes into the centre
+                start = (1 - share) * start
                 new_centre = guess - start
         elif self.setting.model:
-            self._background = Background(not self.slides and self._background.trust > 0)
+            self._background = Background(not self.slides and self._background.share > 0)
         else:
-            self._note_energy(cut // self._K)
+            self._note_energy(cut // self.K)
         rows = self._extend_centre(new_centre, cut)
         if cut > self.window.first:
-            self.lending.slide(self.window.x[: self._K])
-        self.window = self.window.slide(cut, self._K, rows)
+            self.neighbourhood.slide(self.window.x[: self.K])
+        self.window = self.window.slide(cut, self.K, rows)
         if start is not None:
-            self.window.x[-self._K :] = start
+            self.window.x[-self.K :] = start
         self.noise.admit(self.window.rows[len(self.window.rows) - len(rows) :], cut)
 
     def _note_energy(self, first: int) -> None:
         self._most_energy = {t: most for t, most in self._most_energy.items() if t >= first}
         for rows in self.new_rows:
-            if len(rows.y) >= FEWEST_KEPT and rows.panel.gain:
-                energy = sum_of_squares(rows.y) * self._K / rows.panel.gain
+            if len(rows.y) >= FEWEST_KEPT and rows.panel.total_energy:
+                energy = sum_of_squares(rows.y) * self.K / rows.panel.total_energy
                 self._most_energy[self.block] = JUMP * energy
 
     def _follows_model(self, guess: Array) -> bool:
@@ -129,7 +144,7 @@ class AutoChannel(Channel):
                 self.new_rows = [rows]
                 return False
         if self.setting.model and not (self.setting.model.has_covariance or self.setting.positive):
-            offset = self._offset.coefficients()
+            offset = self.offset.coefficients()
             self._background.test(rows, guess if offset is None else guess - offset, residual)
         return True
 
@@ -145,37 +160,35 @@ class AutoChannel(Channel):
         if self.centre is None and new_centre is None:
             return self.new_rows
         old = np.zeros(len(self.window.x)) if self.centre is None else self.centre
-        centre = np.concatenate([old, np.zeros(self._K) if new_centre is None else new_centre])
+        centre = np.concatenate([old, np.zeros(self.K) if new_centre is None else new_centre])
         kept = centre[cut - self.window.first :]
         self.centre = kept if kept.any() else None
         return _less(self.new_rows, centre, self.window.first)
 
-    def _move_offset(self, step: float) -> None:
+    def move_offset(self, step: float) -> None:
         """Add a constant to the centre. Nonzero coefficients stay in place, and the rest follow."""
         window = self.window
-        change = np.resize(self._offset.move(step), len(window.x))
+        change = np.resize(self.offset.move(step), len(window.x))
         x = np.where(window.x == 0, 0.0, window.x - change)
         self.window = Window(window.first, x, _less(window.rows, change, window.first))
         self.centre = change if self.centre is None else self.centre + change
 
     def _follow_offset(self) -> None:
-        if step := self._offset.drift(self.window, self._levels):
-            self._move_offset(step)
+        if step := self.offset.drift(self.window, self._levels):
+            self.move_offset(step)
             self.noise.note_powers(self.window)
 
-    def _start(self) -> None:
+    def start(self) -> Self:
         """A mean may be an offset, or that of positive pulses. Try both, and keep the better."""
-        rival, step = self.fork(), self._offset.missed(self.window)
+        self.solutions = []
+        rival, step = self.fork(), self.offset.missed(self.window)
         self.settle()
-        if step:
-            rival._move_offset(step)
-            rival.noise.restart(rival.window)
-            rival.settle()
-            self._keep_the_better(rival)
-
-    def _keep_the_better(self, rival: Self) -> None:
-        if rival.noise.total() < self.noise.total():
-            self.__dict__ = rival.__dict__
+        if not step:
+            return self
+        rival.move_offset(step)
+        rival.noise.restart(rival.window)
+        rival.settle()
+        return min(self, rival, key=lambda one: one.noise.total())
 
     def settle(self, fewest: int = _REWEIGHTINGS) -> None:
         """Solve again and again, moving tau until it meets the noise."""
@@ -183,43 +196,43 @@ class AutoChannel(Channel):
         for count in range(1, _MOST_SOLVES + 1):
             before = self.noise.total()
             self._follow_offset()
-            settled = self._solve_once(self._weights()) < _SETTLED
+            settled = self.solve_once(self._weights()) < _SETTLED
             if count >= fewest and (settled or overshot):  # it would only swing
                 break
             overshot = count > 1 and self.noise.total() > before
 
-    def _update(self) -> None:
+    def update(self) -> None:
         modelled = self.setting.model is not None
         self._follow_offset()
         weights = self._weights(newest_unknown=not modelled)
         if modelled:
             zero_under_weights(self.window.x, self.window.norms, weights)
         chances = self.setting.window - self.setting.basis.reach  # pushes that see a block whole
-        is_even = not (modelled or self.lending.across)  # the new block's weights, with no loan
-        if self._solve_once(weights) >= _MISJUDGED or chances < _REWEIGHTINGS or is_even:
+        is_even = not (modelled or self.neighbourhood.across)  # as the new block's weights then are
+        if self.solve_once(weights) >= _MISJUDGED or chances < _REWEIGHTINGS or is_even:
             self.settle((_REWEIGHTINGS - 1) // chances)
 
-    def _solve_once(self, weights: Array) -> float:
+    def solve_once(self, weights: Array) -> float:
         """Minimise, and estimate the noise anew. Gives the largest factor by which that changed."""
         large = self.setting.model or np.count_nonzero(self.window.x) > _SMALL_SUPPORT
-        self._minimise(weights, improve_start if large and not self.setting.positive else None)
-        self.lending.learn(
+        self.minimise(weights, improve_start if large and not self.setting.positive else None)
+        self.neighbourhood.learn(
             self.window.x, weights, self._levels, self._tau, self.noise.unexplained()
         )
-        return self.noise.update(self.window, self._imputed())
+        return self.noise.update(self.window, self.imputed())
 
-    def _imputed(self) -> dict[int, int]:
+    def imputed(self) -> dict[int, int]:
         """The number of rows that were not measured as they stand, by the `end` of their block."""
         return {}
 
     def _weights(self, newest_unknown: bool = False) -> Array:
         window, noise = self.window, self.noise
         if self.setting.model:
-            self._tau = _THRESHOLD_MODELLED * (1 - _FALL_IF_BACKGROUND * self._background.trust)
+            self._tau = _THRESHOLD_MODELLED * (1 - _FALL_IF_BACKGROUND * self._background.share)
         else:
-            scattered = not self.lending.along and noise.unexplained() < POOR_FIT
+            scattered = not self.neighbourhood.along and noise.unexplained() < POOR_FIT
             self._tau = _THRESHOLD + _RISE_IF_SPARSE * noise.sparseness(window, scattered)
-        energy = self.lending.energy(window.x, newest_unknown)
+        energy = self.neighbourhood.energy(window.x, newest_unknown)
         self._levels = noise.levels(window)
         return weights_for(energy, self._levels, self._tau, _KNEE)
 

@@ -30,7 +30,7 @@ class ErrorCovariance(State):
 
     - Octave bands of the DCT, for errors that are smooth or rough throughout.
     - The predicted frame, and its first and second differences along each axis, each of rank
-      one: a change of gain, a shift and a blur.
+      one: a change of brightness, a shift and a blur.
     - Two diagonals, for errors at edges, and where the frames have lately changed.
     - Last, the measurement noise, unless it is known.
     """
@@ -59,7 +59,7 @@ class ErrorCovariance(State):
         """Learn from new measurements, and add the result in place. False if the track is lost."""
         vectors, diagonals = self._terms(predicted)
         if phi.any() and noise:
-            spectra = self._dct._analyze(phi.T)
+            spectra = self._dct.analyze_columns(phi.T)
             factors = [spectra[self._band == band] for band in range(self._band.max() + 1)]
             factors += [(phi @ vector)[None] for vector in vectors]
             factors += [np.sqrt(diagonal)[:, None] * phi.T for diagonal in diagonals]
@@ -68,8 +68,8 @@ class ErrorCovariance(State):
         if not len(self._weights):
             return False
         bands, own, local = np.split(self._weights[:-1], [-len(vectors) - 2, -2])
-        half = self._dct._synthesize(np.diag(bands[self._band]))
-        covariance += self._dct._synthesize(np.ascontiguousarray(half.T))
+        half = self._dct.synthesize_columns(np.diag(bands[self._band]))
+        covariance += self._dct.synthesize_columns(np.ascontiguousarray(half.T))
         covariance += (vectors.T * own) @ vectors
         add_to_diagonal(covariance, local @ diagonals)
         return True

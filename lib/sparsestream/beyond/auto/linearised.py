@@ -27,8 +27,8 @@ def linearise(
         score = (y_t - B^T L^-1 A^T y) / sigma^2
     """
     v = energy.ravel()
-    level, gain = noise.levels(window)
-    variance = np.repeat(level / np.maximum(gain, TINY), len(v) // len(level))
+    level, norm2 = noise.levels(window)
+    variance = np.repeat(level / np.maximum(norm2, TINY), len(v) // len(level))
     columns = np.flatnonzero((v * window.norms**2 > _NOTICEABLE * variance) & (variance > 0))
     L = np.empty((0, 0))
     if len(columns):

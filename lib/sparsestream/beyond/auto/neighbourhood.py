@@ -1,7 +1,7 @@
-"""Whether a large coefficient's neighbours are large too, and so may borrow its energy.
+"""Neighbourhood weights: a large coefficient lowers the weights of those beside it.
 
-That holds for a tone, a chirp or an edge, and is worth 6 to 12 dB. On a scattered support it lets
-wrong coefficients in, and a low weight then confirms itself. So the solutions have to show it.
+That suits a tone, a chirp or an edge, and is worth 6 to 12 dB. On a scattered support it lets wrong
+coefficients in, and a low weight then confirms itself. So the solutions must first show clusters.
 """
 
 import numpy as np
@@ -11,22 +11,22 @@ from ..._kernels.jit import kernel
 from ..._state import State
 from .weights import TINY, expected_energy
 
-_ACROSS_BLOCKS, _ALONG_BLOCK = 0.25, 0.2  # how much of its energy a coefficient lends a neighbour
-_LARGE = 1.2  # times tau: a coefficient this large would have got in with no loan
+_ACROSS_BLOCKS, _ALONG_BLOCK = 0.25, 0.2  # the share of a neighbour's energy that counts
+_LARGE = 1.2  # times tau: a coefficient this large would have got in by itself
 _CORRELATED = 0.15  # scattered supports stay under 0.1, and tones and recordings have over 0.3
-_DOUBT = 2.0  # so many large coefficients are presumed to stand alone
+_ISOLATED = 2.0  # so many large coefficients are presumed to stand alone
 _MEMORY = 0.8  # of the evidence, for each block that has left the window
 POOR_FIT = 0.15  # of the measurements' power. A solution that leaves so much has shown nothing
 
 
-class Lending(State):
+class Neighbourhood(State):
     """Correlates the places of the large coefficients, from block to block and along each block.
 
     Attributes
     ----------
     across, along : bool
-        Whether to lend in that direction. The worse the fit, the less correlation it takes: then
-        the signal is not sparse, and only its neighbours can say where a coefficient may be.
+        Whether neighbours count in that direction. The worse the fit, the less correlation it
+        takes: then the signal is not sparse, and only neighbours can say where it may be.
     """
 
     def __init__(self, N: int) -> None:
@@ -42,7 +42,7 @@ class Lending(State):
         marks = marks_of(self._marks[0], x, weights, levels, _LARGE * tau)
         self._oldest = marks[1:2], correlations(marks[:2])
         needed = _CORRELATED * (1 - min(unexplained, 1) / POOR_FIT)
-        self.across, self.along = are_earned(self._evidence, marks, needed)
+        self.across, self.along = are_clustered(self._evidence, marks, needed)
 
     def slide(self, departed: Array) -> None:
         """The window's first block leaves, with these coefficients."""
@@ -50,7 +50,7 @@ class Lending(State):
         self._evidence = _MEMORY * (self._evidence + evidence)
 
     def energy(self, x: Array, newest_unknown: bool) -> Array:
-        """`expected_energy`, with loans in the directions that have earned them."""
+        """`expected_energy`, with the neighbours in the directions that have shown clusters."""
         shares = _ACROSS_BLOCKS * self.across, _ALONG_BLOCK * self.along
         return expected_energy(self._departed, x, newest_unknown and self.across, *shares)
 
@@ -94,9 +94,9 @@ def correlations(marks: Array) -> Array:
 
 
 @kernel
-def are_earned(evidence: Array, marks: Array, needed: float) -> tuple[bool, bool]:
+def are_clustered(evidence: Array, marks: Array, needed: float) -> tuple[bool, bool]:
     """Whether some marks and the earlier evidence correlate as `needed`, across and along."""
     new = correlations(marks)
-    across = evidence[0, 0] + new[0, 0] > needed * (evidence[1, 0] + new[1, 0] + _DOUBT)
-    along = evidence[0, 1] + new[0, 1] > needed * (evidence[1, 1] + new[1, 1] + _DOUBT)
+    across = evidence[0, 0] + new[0, 0] > needed * (evidence[1, 0] + new[1, 0] + _ISOLATED)
+    along = evidence[0, 1] + new[0, 1] > needed * (evidence[1, 1] + new[1, 1] + _ISOLATED)
     return across, along

@@ -15,7 +15,7 @@ from ..faults.outliers import FEWEST_KEPT
 from . import noise_table as table
 
 _WELL_EXPLAINED, _FEW = 0.03, 0.2  # fractions of the measurements' power, and of their number
-_TRUSTED = 0.64  # the estimate is at least this fraction of a known noise variance
+_FLOOR_SHARE = 0.64  # the estimate is at least this fraction of a known noise variance
 _FIRST_GUESS = 0.01  # of the power at a start or an onset; from above, the support stays small
 _RANK_TOLERANCE = 1e-10
 
@@ -34,10 +34,10 @@ class NoiseTracker(State):
     """
 
     def __init__(self, setting: Setting) -> None:
-        self._N, self._K = setting.basis.block_length, setting.basis._K
+        self._N, self.K = setting.basis.block_length, setting.basis.K
         self._known_std = setting.noise_std
         self._measured_only = setting.model is not None and setting.model.has_covariance
-        self._floor = None if setting.noise_std is None else _TRUSTED * setting.noise_std**2
+        self._floor = None if setting.noise_std is None else _FLOOR_SHARE * setting.noise_std**2
         self.residuals: dict[int, Array] = {}  # A x - y of each packet, at the last `update`
         self._forget()
 
@@ -57,7 +57,7 @@ class NoiseTracker(State):
         Means, as all atoms are of one size: one that the rows barely see must not become cheap.
         """
         rows = window.layout, window.energies, window.first
-        return table.levels_of(self._blocks, *rows, len(window.x), self._K, self._measured_only)
+        return table.levels_of(self._blocks, *rows, len(window.x), self.K, self._measured_only)
 
     def std(self) -> float:
         """The known standard deviation, or else the estimate for the window as a whole."""
@@ -111,7 +111,7 @@ class NoiseTracker(State):
                 floor = _outside_range(last)
             variance = max(min(guess, power), floor or 0.0)
             self._newest = end, variance, power
-        linked = any([part.base < end - self._K for part in rows])
+        linked = any([part.base < end - self.K for part in rows])
         floor = math.nan if floor is None else floor
         self._blocks = table.admitted(
             self._blocks, first, end, linked, count, power, floor, variance
@@ -158,4 +158,4 @@ def _outside_range(rows: Rows) -> float | None:
         rows.columns.T, rows.y, cond=_RANK_TOLERANCE, lapack_driver="gelsy"
     )
     residual, spare = rows.y - fit @ rows.columns, len(rows.y) - rank
-    return _TRUSTED * float(residual @ residual) / spare if spare >= FEWEST_KEPT else None
+    return _FLOOR_SHARE * float(residual @ residual) / spare if spare >= FEWEST_KEPT else None

@@ -91,13 +91,13 @@ def levels_of(
     levels, done = np.zeros((2, size // N)), 0
     for first, end, _, measured in layout:
         for block in range((first - origin) // N, (end - origin) // N):
-            gain = 0.0
+            energy = 0.0
             for i in range(np.uintp(done), np.uintp(done + N)):
-                gain += energies[i]
+                energy += energies[i]
             done += N
             if measured or not measured_only:
-                levels[0, block] += blocks[find(blocks, end)].variance * gain / N
-                levels[1, block] += gain / N
+                levels[0, block] += blocks[find(blocks, end)].variance * energy / N
+                levels[1, block] += energy / N
     return levels
 
 

@@ -1,8 +1,11 @@
 """The paper's recipes, where the noise level has to be estimated. The paper takes it as known."""
 
+from typing import Any, Self
+
 from ..._checks import Array
 from ...streams.channel import Setting
-from ...streams.published import PublishedChannel
+from ...streams.published import PublishedChannel, Recipe
+from ...streams.window import Rows
 from .channel import AutoChannel
 from .noise import NoiseTracker
 
@@ -10,33 +13,37 @@ from .noise import NoiseTracker
 class NoiseEstimatingChannel(PublishedChannel):
     """Takes any missing sigma from a pilot solution of the first window, by the default recipe.
 
-    With `keep_estimating`, `noise` also follows every later window, as `refine=True` needs.
+    With `keep_on`, `noise` also follows every later window, as `refine=True` needs.
     """
 
+    clustered = True, True  # as `AutoChannel`'s, but presumed
+
     def __init__(
-        self, setting: Setting, earliest: int, initial: Array | None, keep_estimating: bool
+        self, setting: Setting, earliest: int, initial: Array | None, recipe: Recipe, keep_on: bool
     ) -> None:
-        super().__init__(setting, earliest, initial)
-        self.noise, self._keep_estimating = NoiseTracker(setting), keep_estimating
+        super().__init__(setting, earliest, initial, recipe)
+        self.noise, self._keep_on = NoiseTracker(setting), keep_on
 
     @property
     def noise_std(self) -> float:
         return self.noise.std()
 
-    def solve(self) -> None:
-        super().solve()
-        if self._keep_estimating:
+    def step(self, F: Any, measured: Rows | None) -> None:
+        super().step(F, measured)
+        if self._keep_on or not self.slides:
+            self.noise.admit(self.new_rows, self.window.first)
+        if self._keep_on and self.slides:
             self.noise.update(self.window)
 
-    def _slide(self, cut: int, guess: Array | None) -> None:
-        super()._slide(cut, guess)
-        if self._keep_estimating or not self.slides:
-            self.noise.admit(self.new_rows, cut)
-
-    def _start(self) -> None:
+    def start(self) -> Self:
+        earlier = []
         if self.setting.noise_std is None:
             pilot = AutoChannel(self.setting, 0, None)
             pilot.window, pilot.noise = self.window, self.noise
             pilot.settle()
-            self._sigma, self.solutions = self.noise.std(), pilot.solutions
-        super()._start()
+            self.sigma, earlier = self.noise.std(), pilot.solutions
+        super().start()
+        self.solutions = earlier + self.solutions
+        if self._keep_on:
+            self.noise.update(self.window)
+        return self

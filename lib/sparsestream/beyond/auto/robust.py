@@ -1,7 +1,7 @@
 """The default recipe on a real sensor: repairs from `faults`, and a dark level."""
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from ..faults.common_mode import (
 from ..faults.first_look import JUMP, first_look
 from ..faults.outliers import Evidence
 from ..faults.repair import Repair, count_outliers
+from ..faults.saturation import Limits
 from ..faults.screen import Screen
 from ..faults.signal_like import mixes_samples
 from .channel import AutoChannel
@@ -29,9 +30,9 @@ _MOVED = 0.02  # of a block's noise variance: if its y moves by more, the window
 _WORTH_A_STEP = 1.5  # standard deviations, once a dark level is known to be there
 
 
-class Packet(NamedTuple):
+class _Screened(NamedTuple):
     phi: Array  # as it came
-    gain: float  # by which its common mode was scaled
+    factor: float  # by which its common mode was scaled
     atoms: Array  # phi, so scaled, times the basis
     repair: Repair | None
     revision: Array | float = 0.0  # all that has been added to its y since it entered the window
@@ -44,20 +45,25 @@ class RobustChannel(AutoChannel):
     """
 
     def __init__(
-        self, setting: Setting, earliest: int, initial: Array | None, screen: Screen
+        self,
+        setting: Setting,
+        earliest: int,
+        initial: Array | None,
+        robust: bool,
+        limits: Limits | None,
     ) -> None:
         super().__init__(setting, earliest, initial)
-        self._packets: dict[int, Packet] = {}  # by the `end` of their rows
-        self._screen, self._dark_level = screen, 0.0
+        self._packets: dict[int, _Screened] = {}  # by the `end` of their rows
+        self._screen, self._dark_level = Screen(robust, limits), 0.0
         self._has_repairs = False
 
-    def admit(self, phi: Array, gain: float, atoms: Array, y: Array) -> Array:
+    def admit(self, phi: Array, factor: float, atoms: Array, y: Array) -> Array:
         """The next block's y, as the window should take it."""
         y, repair = self._screen.admit(phi, y, atoms)
         self._packets = {end: one for end, one in self._packets.items() if end > self.window.first}
-        self._packets[(self.block + 2) * self._K] = Packet(phi, gain, atoms, repair)
+        self._packets[(self.block + 2) * self.K] = _Screened(phi, factor, atoms, repair)
         self._has_repairs = self._has_repairs or repair is not None
-        return scale_common_mode(y - self._dark_level if self._dark_level else y, gain)
+        return scale_common_mode(y - self._dark_level if self._dark_level else y, factor)
 
     def outliers(self) -> dict[int, Mask]:
         """Those of the packets that it still holds."""
@@ -67,23 +73,23 @@ class RobustChannel(AutoChannel):
     def revised(self, rows: Rows) -> Rows:
         return rows.with_y(rows.y + self._packets[rows.end].revision) if rows.measured else rows
 
-    def _start(self) -> None:
-        rival = self.fork()
-        super()._start()
-        if rival._fit_dark_level([rows.y for rows in rival._measured()]):
-            rival.noise.restart(rival.window)
-            AutoChannel._start(rival)
-            self._keep_the_better(rival)
+    def start(self) -> Self:
+        """Try with a dark level too, if y shows one."""
+        rival, plain = self.fork(), super().start()
+        if not rival._fit_dark_level([rows.y for rows in rival._measured()]):
+            return plain
+        rival.noise.restart(rival.window)
+        return min(plain, AutoChannel.start(rival), key=lambda one: one.noise.total())
 
-    def _update(self) -> None:
+    def update(self) -> None:
         """A repair from y alone is far off, and l1 would fit its error. So predict it first."""
-        if self._has_repairs and (self.block + 1) * self._K in self._imputed():
+        if self._has_repairs and (self.block + 1) * self.K in self.imputed():
             self._revise_repairs([], newest_unknown=self.setting.model is None)
             self.noise.note_powers(self.window)
-        super()._update()
+        super().update()
 
-    def _solve_once(self, weights: Array) -> float:
-        change, before = super()._solve_once(weights), self.window
+    def solve_once(self, weights: Array) -> float:
+        change, before = super().solve_once(weights), self.window
         suspects = self._suspects()
         if self._dark_level or not self.slides or self._newest_has_a_mean():
             self._fit_dark_level([-residual for residual in self.noise.residuals.values()])
@@ -99,13 +105,13 @@ class RobustChannel(AutoChannel):
         return change
 
     def _newest_has_a_mean(self) -> bool:
-        residual = self.noise.residuals.get((self.block + 1) * self._K)
+        residual = self.noise.residuals.get((self.block + 1) * self.K)
         if residual is None:
             return False
         mean, variance, _ = first_look(residual, 0.0)
         return len(residual) * mean**2 > (SIGNIFICANT - 1) ** 2 * variance  # nearly enough
 
-    def _imputed(self) -> dict[int, int]:
+    def imputed(self) -> dict[int, int]:
         packets = self._packets.items() if self._has_repairs else ()
         return {end: int(one.repair.rows.sum()) for end, one in packets if one.repair}
 
@@ -114,7 +120,7 @@ class RobustChannel(AutoChannel):
 
         It does if it is uneven, or else far the largest: l1 may have fitted a burst, and hidden it.
         """
-        residuals, repaired = self.noise.residuals, self._imputed()
+        residuals, repaired = self.noise.residuals, self.imputed()
         recent = list(residuals)[-_UNSETTLED:] if self.slides else list(residuals)
         suspects = [end for end in recent if end in repaired]
         if not (self._screen.robust and recent):
@@ -131,14 +137,16 @@ class RobustChannel(AutoChannel):
     def _revise_repairs(self, suspects: list[int], newest_unknown: bool = False) -> None:
         """Where there are outliers there may be more, so then all packets are searched."""
         known = count_outliers([packet.repair for packet in self._packets.values()])
-        energy = self.lending.energy(self.window.x, newest_unknown)
+        energy = self.neighbourhood.energy(self.window.x, newest_unknown)
         self._packets, changes = dict(self._packets), {}
         wanted = [
             end for end, one in self._packets.items() if known or one.repair or end in suspects
         ]
         for end, precision, score in linearise(self.window, self.noise, energy, wanted):
             packet = self._packets[end]
-            precision = scale_common_mode(scale_common_mode(precision, packet.gain).T, packet.gain)
+            precision = scale_common_mode(
+                scale_common_mode(precision, packet.factor).T, packet.factor
+            )
             old = packet.repair or Repair.none(np.zeros(len(score)))
             evidence = Evidence(
                 known - count_outliers([old]),
@@ -149,7 +157,7 @@ class RobustChannel(AutoChannel):
             new = old.revised(
                 packet.phi,
                 precision,
-                scale_common_mode(score, packet.gain),
+                scale_common_mode(score, packet.factor),
                 evidence if self._screen.robust else None,
             )
             if packet.repair or new.rows.any():
@@ -163,16 +171,16 @@ class RobustChannel(AutoChannel):
         packets = [self._packets[rows.end] for rows in self._measured()]
         if not (self._screen.robust and packets):
             return False
-        ones = np.concatenate([np.full(len(one.phi), one.gain) for one in packets])
-        offset, r = self._offset.measurements(self.window), np.concatenate(residuals)
+        ones = np.concatenate([np.full(len(one.phi), one.factor) for one in packets])
+        offset, r = self.offset.measurements(self.window), np.concatenate(residuals)
         significance = _WORTH_A_STEP if self._dark_level else SIGNIFICANT
         step = float(significant_coefficient(ones, offset, r, significance))
         if not (step and tells_dark_level([RowSums.of(one.phi) for one in packets])):
             return False
         self._dark_level += step
         self._add_to_y({end: np.full(len(one.phi), -step) for end, one in self._packets.items()})
-        if offset.size and self._offset.coefficients() is not None:  # it had stood in for this
-            self._move_offset(float(np.linalg.lstsq(offset, r - step * ones)[0][0]))
+        if offset.size and self.offset.coefficients() is not None:  # it had stood in for this
+            self.move_offset(float(np.linalg.lstsq(offset, r - step * ones)[0][0]))
         return True
 
     def _add_to_y(self, changes: dict[int, Array]) -> None:
@@ -181,7 +189,7 @@ class RobustChannel(AutoChannel):
         for i, part in enumerate(rows):
             if part.measured and part.end in changes:
                 packet = self._packets[part.end]
-                change = scale_common_mode(changes[part.end], packet.gain)
+                change = scale_common_mode(changes[part.end], packet.factor)
                 self._packets[part.end] = packet._replace(revision=packet.revision + change)
                 rows[i] = part.with_y(part.y + change)
         self.window = Window(self.window.first, self.window.x, rows)

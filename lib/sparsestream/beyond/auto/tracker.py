@@ -5,12 +5,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._checks import Array
+from ..._state import State
 from ...streams.channel import Setting
 from ...streams.kalman_filter import Step, predict_covariance, smooth, update
 from ...streams.window import Rows
 from .error_covariance import ErrorCovariance
 from .noise_table import LEAST
-from .refine import L1, Refiner
+from .reweighter import L1
 
 # The mix with l1 starts from this share, as if it had that much evidence, in squared errors.
 _SHARE, _EVIDENCE = 0.7, 3.0
@@ -18,14 +19,14 @@ _MEMORY = 0.97  # of that evidence, for each block
 _SQUARES_OF_M = 80  # matrices among the measurements, while the error's terms are weighed
 
 
-class _Block(NamedTuple):
+class _Waiting(NamedTuple):
     F: Any  # None if the block does not follow the last
     phi: Array
     measured: Rows | None
     l1_prediction: Array | None
 
 
-class Tracker(Refiner):
+class Tracker(State):
     """Smooths under a learnt `ErrorCovariance`, and mixes the result with the l1 estimate.
 
     The mix follows how well each predicts the next measurements. So sparsity still counts where
@@ -36,7 +37,7 @@ class Tracker(Refiner):
         setting = channel.setting
         self._N, self._length = setting.basis.block_length, setting.window
         self._error = ErrorCovariance(setting.basis.shape, bool(setting.noise_std))
-        self._waiting: list[_Block] = []
+        self._waiting: list[_Waiting] = []
         self._steps: list[Step] = []
         self._initial = channel.initial
         self._cross = self._energy = 0.0  # the sums of the regression that gives the mix
@@ -47,7 +48,7 @@ class Tracker(Refiner):
         measured = rows[-1] if rows and rows[-1].measured else None
         phi = phi if measured else np.empty((0, self._N))
         predicted = channel.predicted if channel.slides else None
-        self._waiting = [*self._waiting, _Block(F if linked else None, phi, measured, predicted)]
+        self._waiting = [*self._waiting, _Waiting(F if linked else None, phi, measured, predicted)]
 
     def solve(self, channel: L1) -> None:
         """Take in the blocks that are waiting."""
@@ -72,7 +73,7 @@ class Tracker(Refiner):
         return l1 + min(max(share, 0.0), 1.0) * (smoothed - l1)
 
     def _restart(self, l1: Array, phi: Array, y: Array, noise: float) -> Step:
-        """Start from the l1 estimate, and trust it little."""
+        """Start from the l1 estimate, with a wide variance."""
         self._error.forget()
         variance = max(l1.var(), noise * len(y) / (np.vdot(phi, phi) or 1.0))
         return update(None, l1[:, None], variance * np.eye(self._N), phi, y[:, None], noise)

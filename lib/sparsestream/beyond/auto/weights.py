@@ -45,9 +45,9 @@ def weights_for(energy: Array, levels: Array, threshold: float, knee: float) -> 
     """``w = tau / (1 + ||a||^2 sqrt(energy) / (knee tau))``, under `NoiseTracker.levels`."""
     N, w = energy.shape[1], np.empty(energy.size)
     for b in range(len(energy)):
-        tau, gain = threshold * np.sqrt(levels[0, b]), levels[1, b] / knee
+        tau, scale = threshold * np.sqrt(levels[0, b]), levels[1, b] / knee
         for i in range(N):
-            size = np.sqrt(energy[b, i]) * gain
+            size = np.sqrt(energy[b, i]) * scale
             w[np.uintp(b * N + i)] = tau * (tau / max(tau + size, TINY))
     return w
 

@@ -1,7 +1,7 @@
 """What real sensors do to measurements. `AdaptiveStream` and the default recipe share all of it.
 
 A corrupt measurement stays in its window, and is replaced by its expected value given all the
-others, which leaves a Gaussian estimate where it would be without it. So a verdict can be revised
+others, which leaves a Gaussian estimate where it would be without it. So it can be tested again
 for as long as the measurement is in the window.
 
 An estimator describes what it expects of one packet, y ~ N(mean, P^-1), by two arrays:
@@ -16,9 +16,9 @@ saturation.py    what a measurement at a rail stands for
 common_mode.py   what all rows have in common: a dark level, or the mean of a mask
 signal_like.py   whether a suspect pattern could be the signal's
 
-What spoils a packet as a whole is left out before an estimator sees it, or taken back:
+A packet that is corrupt as a whole is left out before an engine sees it, or taken back:
 
-packets.py       garbage and dropouts; stuck.py finds runs of one value
+watch.py         garbage and dropouts; stuck.py finds runs of one value
 
 docs/sensors.md has the method and its results.
 """

@@ -88,7 +88,7 @@ def common_mode_energy(phi: Array) -> tuple[float, float]:
     return common / len(phi), energy
 
 
-def common_mode_gain(phi: Array) -> float:
+def common_mode_factor(phi: Array) -> float:
     """The factor that keeps the mean row from dominating; 1 unless it does.
 
     The rows of a mask share a large mean. That makes all columns of Phi Psi alike, and l1 fails.
@@ -100,6 +100,6 @@ def common_mode_gain(phi: Array) -> float:
     return math.sqrt(most / common) if common > most > ROUNDING * common else 1.0
 
 
-def scale_common_mode(values: Samples, gain: float) -> Samples:
-    """``(I - (1 - gain) 1 1^T / m) values``."""
-    return values if gain == 1 else values - (1 - gain) * values.mean(axis=0)
+def scale_common_mode(values: Samples, factor: float) -> Samples:
+    """``(I - (1 - factor) 1 1^T / m) values``."""
+    return values if factor == 1 else values - (1 - factor) * values.mean(axis=0)

@@ -17,7 +17,7 @@ FEWEST_KEPT = 8  # measurements of a packet; fewer cannot tell the scale of the 
 # What it costs to claim outliers at all. At the first, one row in 64 must be 4.7 deviations out;
 # at the second, for a window that is known to have some, 3.4.
 _PENALTY, _PENALTY_IF_COMMON, _COMMON = 7.0, -2.0, 3
-# A burst spoils all residuals, so it is first set aside on slight evidence, and then tested again.
+# A burst biases all residuals, so it is first set aside on slight evidence, and then tested again.
 _TRIAL_PENALTY = -5.0
 FLOOR = 0.25  # of the expected variance; the rest fit no better than this, or than their median
 _ROUNDS = 6  # of concentration, which nearly always ends within three
@@ -87,10 +87,10 @@ def _runs(m: int) -> tuple[Indices, Indices]:
 def held_out_residuals(precision: Samples, score: Samples, aside: Mask) -> tuple[Samples, Array]:
     """What the rows that are not set aside fail to predict of each other row, and its variance."""
     covariance = np.linalg.inv(precision[np.ix_(aside, aside)])
-    gain = precision[:, aside] @ covariance
-    diagonal = precision.diagonal().real - np.einsum("ij,ji->i", gain, precision[aside]).real
+    regression = precision[:, aside] @ covariance
+    diagonal = precision.diagonal().real - np.einsum("ij,ji->i", regression, precision[aside]).real
     variance = 1 / np.where(aside, 1.0, np.maximum(diagonal, np.finfo(float).tiny))
-    residual = (score - gain @ score[aside]) * variance
+    residual = (score - regression @ score[aside]) * variance
     residual[aside], variance[aside] = covariance @ score[aside], covariance.diagonal().real
     return residual, variance
 
@@ -134,7 +134,7 @@ def find_outliers(
                 atoms = np.hstack([atoms, evidence.atoms])
             atoms = (atoms - atoms.mean(axis=0))[tested]
             rest = beyond_signal(atoms, deviation, standardised, suspects)
-            # A false explanation must not hide the suspects by spoiling the other rows.
+            # A false explanation must not hide the suspects by distorting the other rows.
             found[tested] = suspects & test(np.where(suspects, np.abs(rest) ** 2, squares))
         if np.array_equal(found, outliers) and (count or not found.any()):
             break

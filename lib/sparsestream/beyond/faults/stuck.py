@@ -5,7 +5,7 @@ from scipy.ndimage import binary_opening
 
 from ..._checks import Array, Mask, Samples
 from ..._state import State
-from ...streams.estimator import real_parts
+from ...streams.engine import real_parts
 from .common_mode import RowSums, tells_dark_level
 from .first_look import spread
 from .outliers import FEWEST_KEPT
@@ -29,7 +29,7 @@ class Runs(State):
         """The next packet's stuck rows, if it has any. Those at a rail are saturated."""
         if not len(y):
             return None
-        y = real_parts(y).reshape(len(y), -1)
+        y = real_parts(y)
         _, step, repeats = spread(y)
         self._step = min(self._step, step)
         if not repeats and self._stuck_at is None:

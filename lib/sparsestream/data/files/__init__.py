@@ -5,5 +5,5 @@ sound.py                                  WAV, FLAC, AIFF, Ogg and MP3
 arrays.py, variables.py                   NumPy's, MATLAB's and Octave's files
 text.py, layout.py, cells.py              tables in text; editing.py writes one back
 clocks.py, dates.py, units.py             where a sample rate comes from
-codes.py                                  numbers that stand for a missing sample
+sentinels.py                              numbers that stand for a missing sample
 """

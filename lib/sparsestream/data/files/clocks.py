@@ -6,7 +6,7 @@ import re
 import numpy as np
 
 from ..._checks import Array, Indices, Samples
-from .reading import TRY_PANDAS, Rate, warn
+from .reading import TRY_PANDAS, Rate, ask_for_rate, warn
 from .units import agreed, may_be_temperature, names_time, time_unit, words
 
 _COUNT = re.compile(
@@ -61,7 +61,7 @@ def timing(
         cause = _cause(times, unit) if ticks is None else ", as digits such as HHMM would be"
         advice = TRY_PANDAS if restore else "resample, or pass rate= to take the samples as even"
         outcome = "no rows were restored" if restore else "they give no rate"
-        warn(f"{where} are uneven{cause}, so {outcome}; {advice}")
+        warn(f"{where} are uneven{cause}, so {outcome}; {advice}", of_rate=not restore)
         return stated, None
     if lost and not restore:
         advice = f"pass restore_rows=True to put back {lost:,} lost rows as missing samples"
@@ -79,7 +79,7 @@ def timing(
         unit, where = 1.0, f"{where}, taken to be seconds"
     if math.isnan(unit):
         if not stated:
-            warn(f"{where} are in an unknown unit, so there is no rate; pass rate=")
+            ask_for_rate(f"{where} are in an unknown unit, so there is no rate")
         return stated, places
     own = Rate(_frequency(times, ticks, unit), where)
     return agreed([stated, own] if stated else [own]), places
@@ -175,9 +175,9 @@ def _frequency(times: Array, ticks: Indices, unit: float) -> float:
     times, ticks = times[np.isfinite(times)], ticks[np.isfinite(times)]
     span, count = times[-1] - times[0], ticks[-1] - ticks[0]
     rate = float(count / span / unit)
-    doubt = max(2.5 * _jitter(times, ticks) / count, 2 * np.spacing(abs(times[-1])) / span, 1e-12)
+    error = max(2.5 * _jitter(times, ticks) / count, 2 * np.spacing(abs(times[-1])) / span, 1e-12)
     for digits in range(1, 13):
         rounded = float(f"{rate:.{digits}g}")
-        if abs(rounded - rate) <= min(doubt * rate, max(5e-4 * rate, min(0.5, 0.01 * rate))):
+        if abs(rounded - rate) <= min(error * rate, max(5e-4 * rate, min(0.5, 0.01 * rate))):
             return rounded
     return rate

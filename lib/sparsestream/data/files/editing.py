@@ -12,7 +12,7 @@ from ..._checks import Array, Indices
 from .cells import WRAPPING, cell_pattern, number, written_like
 from .clocks import keeps_to
 from .dates import joined, stamps_at
-from .reading import Source, Table, doubts
+from .reading import Source, Table, held_warnings
 
 Cells = Iterator[tuple[int, int, str]]  # a row of the new table, a place in its line, and a text
 
@@ -44,7 +44,7 @@ def edited(original: Original, samples: Array) -> bytes:
             expected[row, source.numbers.index(cell)] = number(text, source.mark)
     raw = _with_cells(source, places, new)
 
-    with doubts():
+    with held_warnings():
         back = source.read(raw)
     if not np.array_equal(back.values, expected, equal_nan=True) or np.isinf(samples).any():
         raise ValueError("it would not read back as these samples")

@@ -98,7 +98,7 @@ def usual_kind(cells: tuple[str, ...] | list[str]) -> str:
 
 
 def _setting(text: str, mark: str) -> float:
-    """A number in a header. Its decimal mark need not be the table's, unless that is in doubt."""
+    """A number in a header. Its decimal mark need not be the table's, unless that is unclear."""
     if re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", text):
         if mark not in text and not text.endswith("0"):
             raise ValueError("ambiguous")

@@ -14,7 +14,7 @@ from .variables import list_variables
 Pair = tuple[Samples, Samples]
 
 
-class Measurements(Sequence[Pair]):
+class MeasurementFile(Sequence[Pair]):
     """A file's pairs ``(phi, y)``, one for each block, ready for `recover` or `push`.
 
     A measurement that is NaN in the file was lost, and is left out with its row of phi.
@@ -60,7 +60,7 @@ def holds_measurements(path: FilePath) -> bool:
             return False
 
 
-def load_measurements(path: FilePath) -> Measurements:
+def load_measurements(path: FilePath) -> MeasurementFile:
     """Read `phi` and `y` from a .npz or .mat file. docs/files.md gives the layouts.
 
     Examples
@@ -86,7 +86,7 @@ def load_measurements(path: FilePath) -> Measurements:
         phi, y = variables[names["phi"]].load(), variables[names["y"]].load()
         rate = stored_rate(variables, names["y"]) or (None, None)
         if y.dtype == object:
-            return Measurements(_cells(phi, y), *rate)
+            return MeasurementFile(_cells(phi, y), *rate)
         layouts = _layouts(numeric_array("phi", phi), numeric_array("y", y))
         if not layouts:
             raise ValueError(f"phi of shape {phi.shape} does not fit y of shape {y.shape}")
@@ -95,7 +95,7 @@ def load_measurements(path: FilePath) -> Measurements:
                 f"with phi {phi.shape} and y {y.shape}, blocks may run along the first axis or "
                 "the last; save y as one vector, or both as cell arrays"
             )
-        return Measurements(list(zip(*layouts[0], strict=True)), *rate)
+        return MeasurementFile(list(zip(*layouts[0], strict=True)), *rate)
 
 
 def _cells(phi: Any, y: Any) -> list[tuple[Any, Samples]]:

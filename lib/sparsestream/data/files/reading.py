@@ -18,7 +18,7 @@ from ..._checks import Array, Indices, Samples
 
 FilePath = str | os.PathLike[str]
 TRY_PANDAS = "read it with pandas, as fill_gaps takes a DataFrame"
-_DOUBTS: ContextVar[list[str] | None] = ContextVar("doubts", default=None)
+_HELD: ContextVar[list[tuple[str, bool]] | None] = ContextVar("warnings", default=None)
 _FILTERS = threading.RLock()
 
 
@@ -38,7 +38,7 @@ class Source:
     delimiter: str
     mark: str  # the decimal mark
     starts: Indices  # of each row's line, in the text
-    values: Array  # as they stand there, with any codes
+    values: Array  # as they stand there, with any sentinels
     numbers: list[int]  # the place of each of the table's columns
     clocks: dict[str, list[int]]  # and of each clock, which may have a date and a time
 
@@ -95,21 +95,25 @@ def head_of(file: Path, size: int) -> bytes:
         return stream.read(size)
 
 
-def warn(message: str) -> None:
-    """Give a warning, or add it to the `doubts` that this thread is collecting."""
-    if (collected := _DOUBTS.get()) is None:
+def warn(message: str, of_rate: bool = False) -> None:
+    """Give a warning, unless this thread holds them. One `of_rate` is void if a rate is given."""
+    if (held := _HELD.get()) is None:
         warnings.warn(message, stacklevel=2)
     else:
-        collected.append(message)
+        held.append((message, of_rate))
+
+
+def ask_for_rate(reason: str) -> None:
+    warn(f"{reason}; pass rate=", of_rate=True)
 
 
 @contextmanager
-def doubts() -> Iterator[list[str]]:
-    token = _DOUBTS.set(collected := list[str]())
+def held_warnings() -> Iterator[list[tuple[str, bool]]]:
+    token = _HELD.set(held := list[tuple[str, bool]]())
     try:
-        yield collected
+        yield held
     finally:
-        _DOUBTS.reset(token)
+        _HELD.reset(token)
 
 
 @contextmanager

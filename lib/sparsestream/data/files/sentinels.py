@@ -1,4 +1,4 @@
-"""Codes that stand for a missing sample, such as -9999."""
+"""Sentinel values, which stand for a missing sample, such as -9999."""
 
 import numbers
 import re
@@ -10,79 +10,79 @@ import numpy as np
 from ..._checks import Samples
 from .reading import Table, pick, warn
 
-Codes = dict[Any, list[Any]]  # numbers and words, by a column's name or number; None is any column
+Sentinels = dict[Any, list[Any]]  # numbers and words, by column; None stands for any column
 
 # Runs of nines or eights; loggers' -6999 and -7999; the ends of 16 bits; huge ones, as netCDF's.
 _USUAL = re.compile(r"-?(99+(\.9+)?|888+|[67]999|3276[78]|65535|[\d.]+e\+([2-9]\d|\d{3}))")
 _NUMBERS = re.compile(r"( *[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|nan|inf) *(,|$))+", re.IGNORECASE)
-_BY_COLUMN = "if it is one of them, give each column its own codes, as missing={name: codes}"
+_BY_COLUMN = "if it is one of them, give each column its own sentinels, as missing={name: values}"
 _SINGLE_PRECISION = 2e-7
-_MOST_CODES = 3  # at either end of a channel's values
+_MOST_SENTINELS = 3  # at either end of a channel's values
 _NEAREST = 10  # so many distinct values, at least, show how far apart a channel's readings lie
 _FEWEST_LEVELS = 5  # a channel with fewer is a switch, whose states recur and lie far apart
 
 
-def checked_codes(missing: Any) -> tuple[Codes, list[str]]:
-    """The codes by column, and those of them that are words."""
+def checked_sentinels(missing: Any) -> tuple[Sentinels, list[str]]:
+    """The sentinels by column, and those of them that are words."""
     given = missing if isinstance(missing, Mapping) else {None: missing}
     lists = list | tuple | set | np.ndarray
-    codes = {c: list(own) if isinstance(own, lists) else [own] for c, own in given.items()}
-    every = [] if missing is None else [code for own in codes.values() for code in own]
-    if any(isinstance(code, bool) or not isinstance(code, str | numbers.Real) for code in every):
+    sentinels = {c: list(own) if isinstance(own, lists) else [own] for c, own in given.items()}
+    every = [] if missing is None else [value for own in sentinels.values() for value in own]
+    if any(isinstance(value, bool) or not isinstance(value, str | numbers.Real) for value in every):
         raise ValueError(f"missing must be numbers or words, by column or not, not {missing!r}")
-    words = {code for code in map(str, every) if not _NUMBERS.fullmatch(code)}
-    return {} if missing is None else codes, sorted(words, key=len, reverse=True)
+    words = {text for text in map(str, every) if not _NUMBERS.fullmatch(text)}
+    return {} if missing is None else sentinels, sorted(words, key=len, reverse=True)
 
 
-def without_codes(table: Table, codes: Codes) -> Samples:
-    """The values, with NaN for each code. "99,9" is two, unless the table has decimal commas."""
+def without_sentinels(table: Table, sentinels: Sentinels) -> Samples:
+    """The values, with NaN for each sentinel. "99,9" is two, unless commas are decimal marks."""
     values, names = table.values, table.labels
     mark = table.source.mark if table.source else "."
-    for column, own in codes.items():
+    for column, own in sentinels.items():
         where = slice(None) if column is None else pick("column", column, names, "missing")
-        listed = [code for code in map(str, own) if _NUMBERS.fullmatch(code)]
-        listed = [code.replace(mark, ".") if code.count(",") == 1 else code for code in listed]
-        for code in map(float, re.findall("[^,]+", ",".join(listed))):
+        listed = [text for text in map(str, own) if _NUMBERS.fullmatch(text)]
+        listed = [text.replace(mark, ".") if text.count(",") == 1 else text for text in listed]
+        for value in map(float, re.findall("[^,]+", ",".join(listed))):
             hits = np.zeros(values.shape, bool)
-            hits[:, where] = np.isclose(table.values[:, where], code, _SINGLE_PRECISION, 0, True)
+            hits[:, where] = np.isclose(table.values[:, where], value, _SINGLE_PRECISION, 0, True)
             if not hits.any():
-                warn(f"the missing code {code:.7g} matches nothing in {column or 'it'}")
+                warn(f"the sentinel value {value:.7g} matches nothing in {column or 'it'}")
             values = np.where(hits, np.nan, values)
     return values
 
 
-def warn_of_codes(table: Table, chosen: list[int], codes: Codes) -> None:
-    """Advise codes by column, as one column's code can be another's reading."""
-    names, advice = table.labels, dict(codes)
-    named = {pick("column", column, names) for column in codes if column is not None}
+def warn_of_sentinels(table: Table, chosen: list[int], sentinels: Sentinels) -> None:
+    """Advise sentinels by column, as one column's sentinel can be another's reading."""
+    names, advice = table.labels, dict(sentinels)
+    named = {pick("column", column, names) for column in sentinels if column is not None}
     for c in sorted(set(chosen) - named):
         x, key = table.values[:, c], names[c] if names[c] and names.count(names[c]) == 1 else c
-        if None not in codes:
-            if found := [code for sign in (1, -1) for code in _lowest_codes(x, sign)]:
+        if None not in sentinels:
+            if found := [sentinel for sign in (1, -1) for sentinel in _lowest_sentinels(x, sign)]:
                 advice[key] = found
         elif table.source:
             erased = table.source.values[np.isnan(x), c]
             if len(among := erased[(np.fmin.reduce(x) < erased) & (erased < np.fmax.reduce(x))]):
-                warn(f"the code {among[0]:g} lies among the readings of {key!r}; {_BY_COLUMN}")
-    if advice != codes:
+                warn(f"the sentinel {among[0]:g} lies among the readings of {key!r}; {_BY_COLUMN}")
+    if advice != sentinels:
         warn(f"values far from the rest may mean a missing sample; if so, pass missing={advice}")
 
 
-def _lowest_codes(column: Samples, sign: int) -> list[float]:
-    """The lowest values of sign * column, if they recur or look like codes, and stand apart.
+def _lowest_sentinels(column: Samples, sign: int) -> list[float]:
+    """The lowest values of sign * column, if they recur or look like sentinels, and stand apart.
 
     Apart is further from the rest than the nearest tenth of its distinct values span. Several
-    values that look like no code are another level of the readings.
+    values that look like no sentinel are another level of the readings.
     """
     values, counts = np.unique(sign * column[~np.isnan(column)], return_counts=True)
-    near = values[: _MOST_CODES + max(_NEAREST, len(values) // 10)]
+    near = values[: _MOST_SENTINELS + max(_NEAREST, len(values) // 10)]
     usual = np.array([bool(_USUAL.fullmatch(f"{sign * value:.7g}")) for value in near], bool)
     recurs = (counts[: len(near)] > 1) & (near != 0) & (len(values) > _FEWEST_LEVELS)
-    for count in range(min(_MOST_CODES, len(near)), 0, -1):
+    for count in range(min(_MOST_SENTINELS, len(near)), 0, -1):
         rest = near[count:][~usual[count:]]
         if len(rest):
             is_apart = near[count] - near[count - 1] > np.ptp(rest)
-        else:  # all look like codes, but positive ones are plausible readings
+        else:  # all look like sentinels, but positive ones are plausible readings
             is_apart = sign > 0 and near[-1] < 0
         if is_apart and np.all((usual | recurs)[:count]) and np.sum(~usual[:count]) <= 1:
             return [float(f"{sign * value:.7g}") for value in near[:count]]

@@ -11,8 +11,8 @@ from ..._checks import Samples, choice, flag, positive_number
 from .arrays import read_array
 from .clocks import is_clock, rises, timing
 from .editing import Original
-from .reading import FilePath, Rate, Table, doubts, head_of, pick, reading, warn
-from .sentinels import checked_codes, warn_of_codes, without_codes
+from .reading import FilePath, Rate, Table, head_of, held_warnings, pick, reading, warn
+from .sentinels import checked_sentinels, warn_of_sentinels, without_sentinels
 from .sound import SOUND, read_sound
 from .text import TEXT, read_table
 from .units import names_time
@@ -77,18 +77,18 @@ def load_signal(
     variable : int or str, optional
         Which array of a .npz or .mat file, by its name or its number from 0.
     decimal : {".", ","}, optional
-        The decimal mark of a text file, where the file leaves it in doubt.
+        The decimal mark of a text file, where the file leaves it unclear.
     rate : float, optional
         Samples per second, in place of what the file says.
     restore_rows : bool
         Whether to put back, as missing samples, the rows that an even clock shows to be lost.
     header : bool, optional
-        Whether a first line of numbers names the columns, where the file leaves that in doubt.
+        Whether a first line of numbers names the columns, where the file leaves that unclear.
     frames : bool
         Whether the array is a stack of frames, to be given as stored: one in each row.
     missing : number, str, list or dict, optional
-        Codes that stand for a missing sample, such as -9999, or ``{"rain": [99.9, "M"]}`` for
-        single columns. In any other column, a likely code gets a warning.
+        Sentinel values that mark a missing sample, such as -9999, or ``{"rain": [99.9, "M"]}`` for
+        single columns. In any other column, a likely one gets a warning.
 
     Returns
     -------
@@ -110,8 +110,8 @@ def load_signal(
     given = None if rate is None else Rate(positive_number("rate", rate), "the rate given")
     restore_rows, frames = flag("restore_rows", restore_rows), flag("frames", frames)
     header = None if header is None else flag("header", header)
-    codes, words = checked_codes(missing)
-    with reading(path) as file, doubts() as collected:
+    sentinels, words = checked_sentinels(missing)
+    with reading(path) as file, held_warnings() as held:
         table = _read(file, variable, decimal, header, words)
         shape, timed = table.values.shape, file.suffix.lower() not in SOUND
         if len(shape) == 3 and not (frames or channel == "all"):
@@ -120,14 +120,14 @@ def load_signal(
             raise ValueError(f"frames must be the rows of a 2-D array, not of shape {shape}")
         if has_columns := len(shape) == 2 and not frames:
             _turn_upright(table)
-        table.values = samples = without_codes(table, codes)
+        table.values = samples = without_sentinels(table, sentinels)
         names, chosen = None, []
         if has_columns:
             chosen = _channels(table, channel, timed, restore_rows)
             samples = np.ascontiguousarray(table.values[:, chosen])
             names = table.names and [table.names[c] for c in chosen]
             if timed and not np.iscomplexobj(samples):
-                warn_of_codes(table, chosen, codes)
+                warn_of_sentinels(table, chosen, sentinels)
         clocks = {name: t for name, t in table.clocks.items() if len(t) == len(samples)}
         found, places = timing(clocks, table.rate, restore_rows)
         if places is not None:
@@ -137,9 +137,9 @@ def load_signal(
             raise ValueError(f"sample {np.nonzero(np.isinf(samples))[0][0]} is infinite")
         if np.isnan(samples).all():
             raise ValueError("it has no samples")
-    for doubt in collected:
-        if not (given and "pass rate=" in doubt):
-            warnings.warn(f"{file.name}: {doubt}", stacklevel=2)
+    for message, of_rate in held:
+        if not (given and of_rate):
+            warnings.warn(f"{file.name}: {message}", stacklevel=2)
     original = None
     if table.source and chosen:
         places = np.arange(len(samples)) if places is None else places
@@ -165,7 +165,7 @@ def _read(
     ascii_mat = suffix == ".mat" and b"\0" not in head and not head.startswith(b"MATLAB")
     is_array = is_octave_text(file) or (suffix in ARRAYS and not ascii_mat)
     if missing and (is_array or suffix in SOUND):
-        warn(f"it holds only numbers, so the missing code {missing[0]!r} matches nothing")
+        warn(f"it holds only numbers, so the sentinel value {missing[0]!r} matches nothing")
     if is_array:
         return read_array(file, variable)
     if variable is not None:

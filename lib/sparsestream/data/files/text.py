@@ -15,7 +15,7 @@ from . import cells
 from .cells import WRAPPING, kind_of, number, split
 from .dates import joined, seconds_of
 from .layout import Layout, content, find_layout, usual_kind
-from .reading import Source, Table, warn
+from .reading import Source, Table, ask_for_rate, warn
 
 TEXT = (".csv", ".tsv", ".tab", ".txt", ".text", ".dat", ".asc", ".lvm", "")
 _DRESSED = re.compile(r"[($€<>]?[-+]?\d*[.,]?\d+ ?(\)|-|[^\d.,]{1,5})?")  # (0.5), 0.5-, 70%
@@ -32,7 +32,7 @@ def read_table(raw: bytes, decimal: str | None, header: bool | None, missing: li
         cell = rf"""(?<![^\s,;|"']){re.escape(word)}(?![^\s,;|"'])"""
         text, count = re.subn(cell, "?" * len(word), text)
         if not count:
-            warn(f"the missing code {word!r} matches nothing")
+            warn(f"the sentinel value {word!r} matches nothing")
     sample = [line for lines in _samples(text) for _, line in content(lines)]
     delimiter = cells.find_delimiter(sample, decimal)
     text = cells.one_line_to_a_row(text, delimiter)
@@ -169,7 +169,7 @@ def _table(columns: list[Any], layout: Layout) -> tuple[Table, tuple[list[int], 
         name = re.sub(r"[^a-zA-Z]", "", names[clock[0]]) if len(clock) == 1 else ""
         name, whole = f"{name or 'time'} (s)", joined([stamps[c] for c in clock])
         if (seconds := seconds_of(whole, name)) is None:
-            warn(f"times such as {whole[0]!r} are unclear, so they give no rate; pass rate=")
+            ask_for_rate(f"times such as {whole[0]!r} are unclear, so they give no rate")
         elif np.nanmax(seconds) > np.nanmin(seconds):
             table.clocks[name], places[name] = seconds, clock
     return table, (list(kept), places)

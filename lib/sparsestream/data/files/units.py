@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterable
 
-from .reading import Rate, warn
+from .reading import Rate, ask_for_rate
 
 _SPELLINGS = {
     1e-12: "ps psec picosec picosecond",
@@ -93,7 +93,7 @@ def stated_rate(lines: Iterable[str], number: Callable[[str], float]) -> Rate | 
             source = f"the header's {said[said.index(match['key'][0]) :]!r}"
             rates.append(Rate(float(f"{1 / value if match['interval'] else value:.12g}"), source))
         elif value:
-            warn(f"{said!r} has an unknown unit or number, so it gives no rate; pass rate=")
+            ask_for_rate(f"{said!r} has an unknown unit or number, so it gives no rate")
     return agreed(rates)
 
 
@@ -101,9 +101,9 @@ def agreed(rates: list[Rate]) -> Rate | None:
     """The first of some rates, unless another contradicts it."""
     for other in rates[1:]:
         if not math.isclose(other.hertz, rates[0].hertz, rel_tol=0.02):
-            warn(
+            ask_for_rate(
                 f"{rates[0].source} gives {rates[0].hertz:g} Hz, but {other.source} gives "
-                f"{other.hertz:g} Hz, so there is no rate; pass rate="
+                f"{other.hertz:g} Hz, so there is no rate"
             )
             return None
     return rates[0] if rates else None

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..._checks import Samples
 from ...beyond.adaptive.stream import AdaptiveStream
+from ...streams.estimator import push_all
 from .candidates import runs
 
 _SHORT = 64  # samples; a longer gap is left to the other fillers
@@ -48,4 +49,4 @@ def _recovered(x: Samples) -> Samples:
             known = np.flatnonzero(~np.isnan(x[start : start + N]))
             yield identity[known], x[start + known]
 
-    return AdaptiveStream(N, robust=False)._run(pairs())[: len(x)]
+    return push_all(AdaptiveStream(N, robust=False), pairs())[: len(x)]

@@ -1,13 +1,12 @@
-"""`refine=True`: a Gaussian estimate that follows each l1 solution."""
+"""`refine=True`: Gaussian priors whose variances come from the l1 solution."""
 
-from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
 
 from ..._checks import Array
 from ..._state import State
-from ...streams.channel import Setting, blocks_spanned
+from ...streams.channel import Setting
 from ...streams.normal_equations import NormalEquations
 from ...streams.window import Rows
 from .channel import AutoChannel
@@ -17,79 +16,59 @@ from .weights import expected_energy
 L1 = AutoChannel | NoiseEstimatingChannel
 
 # Variances are in units of that which the noise alone gives a coefficient.
-_LENT = 0.1  # the share of a coefficient's energy that goes to each neighbour's variance
+_NEIGHBOURS_SHARE = 0.1  # of a coefficient's energy, which goes to each neighbour's variance
 _FLOOR = 0.05
 _GATE, _GATE_IF_SPARSE = 1.0, 30.0  # energy below this is mostly noise, and counts for less
 _NOISE_SHARE = 0.8  # of the tracker's estimate; the floor explains the rest
 _PASSES = 2
-_LEAST_GAIN, _LEAST_UNIT = 1e-150, 1e-250  # so that silence gives a finite precision
+_LEAST_NORM2, _LEAST_UNIT = 1e-150, 1e-250  # so that silence gives a finite precision
 
 
-class Refiner(State, ABC):
-    """Follows one l1 channel: each method is called just after the channel's own."""
-
-    @abstractmethod
-    def __init__(self, channel: L1) -> None: ...
-
-    @abstractmethod
-    def advance(self, channel: L1, F: Any, phi: Array) -> None: ...
-
-    @abstractmethod
-    def solve(self, channel: L1) -> None: ...
-
-    def samples(self, channel: L1, first: int, stop: int) -> Array:
-        return channel.samples(first, stop)
-
-    @staticmethod
-    @abstractmethod
-    def floats_needed(setting: Setting, channels: int, m: int, k: int) -> float:
-        """As `channel.floats_needed`."""
-
-
-class Reweighter(Refiner):
+class Reweighter(State):
     """Solves each window again, with independent Gaussian priors in place of the l1 penalty.
 
         minimise  ||A alpha - y||^2 / sigma^2 + sum of (alpha[i] - centre[i])^2 / v[i]
 
     The variances v come from the estimate before, as in iteratively reweighted least squares. That
     removes the penalty's shrinkage, keeps the coefficients under its threshold, and carries the
-    uncertainty of a committed block forward. The result replaces the channel's `coefficients`.
+    uncertainty of a committed block forward. The result is the channel's `refined`.
     """
 
     def __init__(self, channel: L1) -> None:
-        self._K = channel.setting.basis._K
-        self._equations = NormalEquations(self._K, channel.window.first)
+        self.K = channel.setting.basis.K
+        self._equations = NormalEquations(self.K, channel.window.first)
         self._waiting: list[Rows] = []  # their noise level is known once the l1 window is solved
         self._precision = self._centre = np.empty(0)
         self._x = np.zeros(len(channel.window.x))  # the estimate, less the centre
-        self._departed = np.zeros(self._K)
+        self._departed = np.zeros(self.K)
 
     def advance(self, channel: L1, F: Any, phi: Array) -> None:
         self._equations.extend()
         self._waiting = self._waiting + channel.new_rows
-        channel.coefficients = np.zeros_like(channel.window.x)  # until `solve` has refined any
+        channel.refined = np.zeros_like(channel.window.x)  # until `solve` has refined any
 
     def solve(self, channel: L1) -> None:
         window, noise, model = channel.window, channel.noise, channel.setting.model
         self._take_in(channel)
-        level, gain = noise.levels(window)[:, :, None]
-        unit = np.maximum(_NOISE_SHARE * level / np.maximum(gain, _LEAST_GAIN) ** 2, _LEAST_UNIT)
+        level, norm2 = noise.levels(window)[:, :, None]
+        unit = np.maximum(_NOISE_SHARE * level / np.maximum(norm2, _LEAST_NORM2) ** 2, _LEAST_UNIT)
         gate = (_GATE + _GATE_IF_SPARSE * noise.sparseness(window)) * unit
         # A tight covariance ties many frames together, and each would count the same prior again.
-        total_gain = (window.norms**2).reshape(-1, self._K).mean(axis=1)
-        tied = np.sqrt(max(1.0, total_gain.max() / gain.max())) if gain.any() else 1.0
+        whole_norm2 = (window.norms**2).reshape(-1, self.K).mean(axis=1)
+        tied = np.sqrt(max(1.0, whole_norm2.max() / norm2.max())) if norm2.any() else 1.0
 
-        across = along = _LENT
-        if isinstance(channel, AutoChannel):  # which knows if the neighbours have earned it
-            across, along = _LENT * channel.lending.across, _LENT * channel.lending.along
+        across, along = (_NEIGHBOURS_SHARE * holds for holds in channel.clustered)
         self._x, self._centre = window.x, channel.l1_coefficients() - window.x
         for _ in range(_PASSES):
             energy = expected_energy(self._departed, self._x, False, across, along)
             if not model:  # with a model, the next frame tells noise from signal
                 energy *= energy / (energy + gate)
             self._precision = 1 / (tied * (energy + _FLOOR * unit)).ravel()
-            channel.coefficients = self._equations.solve(self._precision, self._centre)
-            self._x = channel.coefficients - self._centre
+            channel.refined = self._equations.solve(self._precision, self._centre)
+            self._x = channel.refined - self._centre
+
+    def samples(self, channel: L1, first: int, stop: int) -> Array:
+        return channel.samples(first, stop)
 
     def _take_in(self, channel: L1) -> None:
         """Add the waiting rows, and marginalise the blocks that have left the window."""
@@ -103,12 +82,12 @@ class Reweighter(Refiner):
                 self._equations.add(channel.revised(rows), 1 / variance)
         self._waiting = []
         if channel.window.first > self._equations.first:
-            self._departed = self._x[: self._K]
+            self._departed = self._x[: self.K]
             self._equations.marginalise(channel.window.first, self._precision, self._centre)
 
     @staticmethod
     def floats_needed(setting: Setting, channels: int, m: int, k: int) -> float:
-        P, band = setting.window, max(blocks_spanned(setting, k))
+        P, band = setting.window, max(setting.blocks_spanned(k))
         equations = channels * (2 * (P + 1) * band + P)  # before and after a push
         factor = (P + band) * band + 4
-        return (equations + factor) * setting.basis._K**2
+        return (equations + factor) * setting.basis.K**2
