@@ -50,6 +50,16 @@ def synthesis_matrix(basis, blocks):
     return Psi[reach * n : (reach + blocks) * n]
 
 
+def dense(window):
+    """A window's matrix, from its blocks of rows."""
+    A, top = np.zeros((len(window.y), len(window.x))), 0
+    for rows in window.rows:
+        own = slice(rows.first - window.first, rows.end - window.first)
+        A[top : top + len(rows.y), own] = rows.columns.T
+        top += len(rows.y)
+    return A
+
+
 BASES = {
     "lot": ss.LOT(N),
     "narrow lot": ss.LOT(N, overlap=9, taper="vorbis"),

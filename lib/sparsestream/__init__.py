@@ -25,7 +25,7 @@ from .streams.dynamics import Dynamics
 from .streams.report import WindowReport
 from .streams.smoother import KalmanSmoother
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 
 __all__ = [
     "LOT",

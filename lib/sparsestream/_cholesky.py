@@ -1,22 +1,19 @@
 """Cholesky factors of matrices that rounding may have left indefinite."""
 
 from collections.abc import Callable
-from typing import TypeVar
 
 import numpy as np
 from scipy.linalg import get_lapack_funcs
 
 from ._checks import Array, Samples
 
-Result = TypeVar("Result")
-
 _GROWTH = 100.0  # of the ridge, after each failure
 _ATTEMPTS = 20  # by then the ridge is far larger than any matrix that it started 1e-16 of
 
 
 def with_rising_ridge(
-    attempt: Callable[[Array | float], tuple[Result, int]], ridge: Array | float
-) -> tuple[Result, Array | float]:
+    attempt: Callable[[Array | float], tuple[Samples, int]], ridge: Array | float
+) -> tuple[Samples, Array | float]:
     """Call `attempt` with ever larger ridges. It gives a result, and LAPACK's `info`.
 
     Returns the first result whose `info` is 0, and its ridge.

@@ -10,13 +10,14 @@ from .beyond.auto.engine import AutoEngine
 from .beyond.auto.published import NoiseEstimatingChannel
 from .beyond.auto.refined import Refined
 from .beyond.faults.saturation import Limits, checked_limits
+from .beyond.faults.screen import Screen
 from .beyond.faults.watch import Watch
 from .solvers.api import METHODS
 from .streams import published
 from .streams.channel import Setting
 from .streams.dynamics import Dynamics, Model
 from .streams.engine import Engine
-from .streams.estimator import Estimator
+from .streams.estimator import Estimator, engine_of
 from .streams.l1 import L1Engine
 from .streams.report import WindowReport
 from .streams.rules import Rule
@@ -130,12 +131,12 @@ class Stream(Estimator):
     @property
     def report(self) -> WindowReport | None:
         """That of the latest window, or None before the first."""
-        return _report(self._engine)
+        return _report(engine_of(self))
 
     @property
     def outliers(self) -> int:
         """The measurements that have been set aside as corrupt so far, over all channels."""
-        return self._engine.outliers()
+        return engine_of(self).outliers()
 
     def _announce(self, before: Engine) -> None:
         if self._on_window and (report := self.report) and report is not _report(before):
@@ -152,7 +153,7 @@ def _published_engine(setting: Setting, refine: bool, recipe: str | Rule) -> Eng
 
 
 def _default_engine(setting: Setting, refine: bool, robust: bool, limits: Limits | None) -> Engine:
-    l1 = AutoEngine(setting, robust, limits)
+    l1 = AutoEngine(setting, Screen(robust, limits))
     engine = Refined(l1) if refine else l1
     return Watch(engine, limits) if robust else engine
 

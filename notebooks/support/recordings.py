@@ -25,7 +25,6 @@ from sparsestream._checks import (
 )
 from sparsestream.beyond.adaptive.workers import worker_count
 from sparsestream.beyond.faults.saturation import checked_limits
-from sparsestream.data.files.measurements import holds_measurements
 from sparsestream.data.files.sound import LOSSY
 from sparsestream.data.files.writing import check_format
 from sparsestream.streams.estimator import push_all
@@ -36,6 +35,7 @@ from .notebook import from_text, project_folder
 from .sensing import Measurements, in_blocks, selection
 from .signals import membrane
 from .trials import make_basis
+from .user_files import holds_measurements
 
 JOBS = ("auto", "simulate", "measurements", "fill")
 _BLOCK_LENGTH = 256

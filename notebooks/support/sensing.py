@@ -154,20 +154,20 @@ class Measurements:
     @property
     def bad(self) -> Mask:
         """Which entries of each block's y are corrupt or saturated."""
-        return self._spoilt[1]
+        return self._faulty[1]
 
     @property
     def saturation(self) -> tuple[float, float] | None:
-        return self._spoilt[2] if self.faults else None
+        return self._faulty[2] if self.faults else None
 
     @cached_property
-    def _spoilt(self) -> tuple[Samples, Mask, tuple[float, float] | None]:
+    def _faulty(self) -> tuple[Samples, Mask, tuple[float, float] | None]:
         ys = np.array([y for _, y in self._clean()])
         return self.faults.applied_to(ys, np.random.default_rng((*self.seed, _FAULTS_SEED)))
 
     def __iter__(self) -> Iterator[tuple[Array, Samples]]:
         for t, (phi, y) in enumerate(self._clean()):
-            yield phi, self._spoilt[0][t] if self.faults else y
+            yield phi, self._faulty[0][t] if self.faults else y
 
     def _clean(self) -> Iterator[tuple[Array, Samples]]:
         rng, phi = np.random.default_rng(self.seed), None

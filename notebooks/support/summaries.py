@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sparsestream._checks import Array, Mask, Samples
-from sparsestream.beyond.faults.common_mode import UNMEASURED_LEVEL, sees_level
+from sparsestream.beyond.faults.common_mode import sees_level
 from sparsestream.data.gaps.candidates import runs
 from sparsestream.data.gaps.fill import LONGEST
 
@@ -65,7 +65,10 @@ def of_sensor(pairs: Sequence[tuple[Samples, Samples]], saturation: object) -> l
             f"If it does, set saturation = ({rails[0]!r}, {rails[1]!r})."
         )
     if not any(sees_level(phi) for phi, _ in pairs):
-        lines.append(f"Do not trust the level: {UNMEASURED_LEVEL}.")
+        lines.append(
+            "Do not trust the level: phi does not measure the signal's level, as each of its rows "
+            "adds up to zero; the estimate may be off by a constant."
+        )
     return lines
 
 

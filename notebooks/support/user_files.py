@@ -13,7 +13,8 @@ import numpy as np
 
 from sparsestream import load_signal
 from sparsestream._checks import Samples, finite
-from sparsestream.data.files.measurements import holds_measurements
+from sparsestream.data.files.reading import FilePath, reading
+from sparsestream.data.files.variables import list_variables
 
 
 def names_file(value: Any) -> TypeGuard[str]:
@@ -44,6 +45,16 @@ def recording(path: Path, part: str | None) -> Samples:
     if np.isnan(x).any():
         raise ValueError(f"{path.name} has missing samples, so it has no SER; see fill_gaps")
     return x if x.ndim == 2 and x.shape[1] > 1 else x.ravel()
+
+
+def holds_measurements(path: FilePath) -> bool:
+    """Whether a file has a variable named phi."""
+    with reading(path) as file:
+        named = file.suffix.lower() in (".npz", ".mat")
+        try:
+            return named and "phi" in map(str.lower, list_variables(file, struct=""))
+        except ValueError:  # for load_signal to explain
+            return False
 
 
 def matrices(path: Path, part: str | None) -> Samples:

@@ -2,6 +2,7 @@ import numba
 import numpy as np
 import pytest
 
+from helpers import dense
 from sparsestream._kernels.arrays import padded_rows, zeros
 from sparsestream.solvers import cholesky
 from sparsestream.streams.panel import Panel
@@ -37,5 +38,5 @@ def test_an_updated_factor_solves_the_support(N):
         z, u = padded_rows(np.array([rng.random(n) < rng.random(), rng.normal(size=n)]))
         dx = solve_after(rng.integers(n, size=rng.integers(30)), *window.gram(np.arange(n)), z, u)
         support = np.flatnonzero(z)
-        A = window.dense()[:, support]
+        A = dense(window)[:, support]
         np.testing.assert_allclose(A.T @ (A @ dx[support]), u[support], atol=1e-9)

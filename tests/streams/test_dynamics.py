@@ -52,8 +52,8 @@ def test_the_normal_equations_give_the_dense_posterior_mean():
         b[span] += 2 * columns @ y
         window.extend()
         window.add(Rows(Panel(columns), span.stop, y), 2)
-        window.marginalise(span.start, precision[window.first :])
-    x = window.solve(precision[window.first :])
+        window.marginalise(span.start, (precision[window.first :], np.zeros(T * n)))
+    x = window.solve((precision[window.first :], np.zeros(T * n)))
     np.testing.assert_allclose(x, np.linalg.solve(H, b)[window.first :])
 
 

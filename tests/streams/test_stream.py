@@ -3,7 +3,7 @@ import pytest
 
 import sparsestream as ss
 from hard_problems import violation
-from helpers import BASES, N, frames, measure, run, ser, synthesis_matrix, tones
+from helpers import BASES, N, dense, frames, measure, run, ser, synthesis_matrix, tones
 from sparsestream.streams.channel import Channel
 from sparsestream.streams.estimator import engine_of
 
@@ -93,7 +93,7 @@ def test_published_weights_follow_their_formulas(recipe, power, monkeypatch):
 
     def check(channel, weights):
         block, window, a = channel.block, channel.window, np.abs(channel.window.x)
-        taus.append(1e-2 * np.abs(window.dense().T @ window.y).max())
+        taus.append(1e-2 * np.abs(dense(window).T @ window.y).max())
         exponent = 2 if block == 2 else power
         beta = 32 * (np.linalg.norm(a) / a.sum()) ** exponent if a.any() else 0
         np.testing.assert_allclose(weights, taus[-(recipe == "paper")] / (beta * a + 1))

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from helpers import dense
 from sparsestream.streams.panel import Panel
 from sparsestream.streams.recurring import RecurringPanel, RecurringRows
 from sparsestream.streams.window import Rows, Window
@@ -42,7 +43,7 @@ def test_a_window_is_its_dense_matrix(N):
     rng = np.random.default_rng(N)
     for blocks in range(1, 8):
         window = random_window(rng, N, blocks)
-        A, x = window.dense(), window.x
+        A, x = dense(window), window.x
         residual = A @ x - window.y
         np.testing.assert_allclose(window.norms, np.linalg.norm(A, axis=0), atol=1e-12)
         np.testing.assert_allclose(window.gradient(x), A.T @ residual, atol=1e-10)

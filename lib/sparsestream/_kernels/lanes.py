@@ -59,7 +59,7 @@ class _Type(types.Type):
 
 
 @register_model(_Type)
-class _Model(models.PrimitiveModel):
+class _DataModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: _Type) -> None:
         super().__init__(manager, kind, _VECTOR)
 

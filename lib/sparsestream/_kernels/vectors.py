@@ -41,14 +41,6 @@ def median(values: Array) -> float:
 
 
 @kernel
-def are_equal(a: Array, b: Array) -> bool:
-    for i in range(len(a)):  # noqa: SIM110
-        if a[i] != b[i]:
-            return False
-    return True
-
-
-@kernel
 def count_below(rising: Indices, bound: int) -> int:
     count = 0
     for i in range(len(rising)):
@@ -74,3 +66,10 @@ def csr_product(data: Array, indices: Indices, indptr: Indices, x: Array) -> Arr
         for k in range(indptr[i], indptr[i + 1]):
             out[i] += data[k] * x[indices[k]]
     return out
+
+
+@kernel
+def zero_below(x: Array, least: float) -> None:
+    """A hard threshold, in place."""
+    for i in range(len(x)):
+        x[i] = 0.0 if abs(x[i]) < least else x[i]

@@ -97,9 +97,8 @@ class BlockWavelet(_Wavelet):
         N, shift = self.block_length, self._taps // 2 - 1  # PyWavelets' alignment
         if len(x) == N:
             return transform(x, self._filters, shift, self.levels)
-        return np.concatenate(
-            [self._each_block(transform, x[i : i + N]) for i in range(0, len(x), N)]
-        )
+        blocks = x.reshape(-1, N, x.shape[1])
+        return np.concatenate([self._each_block(transform, block) for block in blocks])
 
 
 class LappedWavelet(_Wavelet):
@@ -131,9 +130,8 @@ class LappedWavelet(_Wavelet):
     def synthesize_columns(self, alpha: Array) -> Array:
         bands = np.empty(alpha.shape)
         bands[_block_order(len(bands), self.block_length, self.levels)] = alpha
-        return wavelet_synthesis(bands, self._filters, 0, self.levels)[
-            self.reach * self.block_length :
-        ]
+        x = wavelet_synthesis(bands, self._filters, 0, self.levels)
+        return x[self.reach * self.block_length :]
 
 
 @lru_cache(maxsize=16)

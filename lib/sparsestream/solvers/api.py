@@ -120,12 +120,8 @@ def _by_continuation(system: System, weights: Array, x0: Array, positive: bool) 
     raised = np.where(faint, weights / np.median(relative[faint]) * _FAINT, weights)
     first = minimise("homotopy", system, np.maximum(raised, weights), x0, positive)
     last = minimise("homotopy", system, weights, first.x, positive)
-    return replace(
-        last,
-        steps=first.steps + last.steps,
-        products=first.products + last.products,
-        converged=last.converged and first.kkt <= _SETTLED,
-    )
+    steps, products = first.steps + last.steps, first.products + last.products
+    return Solution(last.x, steps, last.converged and first.kkt <= _SETTLED, last.kkt, products)
 
 
 def minimise(

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from .._checks import Array, Indices
 from .._kernels.vectors import sum_of_squares
-from .optimality import EXACT, ranks, typical_weight, violations, weighted_length, working_set
+from .optimality import EXACT, ranks, typical_weight, violations, working_set
 from .path import follow_path
 from .problem import Solution, System
 
@@ -57,14 +57,9 @@ class Homotopy:
     and a fresh factor. That one rule brings in columns that were missed, undoes rounding drift,
     and removes the bias of the ridge.
 
-    Attributes
-    ----------
-    violators : int
-        The columns off the support that were past their bounds at the last `check`.
-    finished : bool
-        Whether that check found the optimum, or that no more can be gained.
-    products : int
-        Applications of A^T A so far, besides the steps.
+    violators   the columns off the support that were past their bounds at the last `check`
+    finished    whether that check found the optimum, or that no more can be gained
+    products    applications of A^T A so far, besides the steps
     """
 
     def __init__(self, system: System, weights: Array, x: Array, positive: bool) -> None:
@@ -81,7 +76,7 @@ class Homotopy:
             self.follow_path(self.subproblem())
             self.check()
         # With huge coefficients the check itself is uncertain, and one round may pass it by luck.
-        uncertainty = _EPSILON * weighted_length(self._best, self._system.norms)
+        uncertainty = _EPSILON * math.sqrt(sum_of_squares(self._best * self._system.norms))
         converged = self._least + uncertainty <= EXACT * self._scale
         products = float(self._steps + self.products)
         return Solution(self._best, self._steps, converged, self._least / self._scale, products)

@@ -66,9 +66,8 @@ class MatrixSystem:
     def packed(self) -> Packed:
         if not self._sparse:
             m, n = self.A.shape
-            return Packed(
-                np.require(self.A.T.ravel(), requirements="W"), np.array([[0, n, 0, m, 0]])
-            )
+            values = np.require(self.A.T.ravel(), requirements="W")
+            return Packed(values, np.array([[0, n, 0, m, 0]]))
         entries, ones = self.A.tocoo(), np.ones(self.A.nnz, np.intp)
         rectangles = [entries.col, ones, entries.row, ones, np.arange(len(ones))]
         return Packed(entries.data, np.column_stack(rectangles))

@@ -97,15 +97,6 @@ def working_set(rank: Ranks, wanted: int) -> Indices:
 
 
 @kernel
-def weighted_length(x: Array, norms: Array) -> float:
-    """The length of x, if the columns had unit length."""
-    total = 0.0
-    for i in range(len(x)):
-        total += (x[i] * norms[i]) ** 2
-    return np.sqrt(total)
-
-
-@kernel
 def typical_weight(w: Array, norms: Array, scale: float) -> float:
     """The mean weight on a column of unit length. Those that rule a column out count as `scale`."""
     weights = lengths = 0.0

@@ -95,13 +95,8 @@ class Packed(NamedTuple):
 class System(Protocol):
     """The pair (A, y) as the solvers use it, however A is stored."""
 
-    @property
-    def y(self) -> Array:
-        """The measurements."""
-
-    @property
-    def norms(self) -> Array:
-        """The length of each column of A."""
+    y: Array
+    norms: Array  # the length of each column of A
 
     def gradient(self, x: Array) -> Array:
         """A^T (A x - y), computed afresh."""

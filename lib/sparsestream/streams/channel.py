@@ -15,6 +15,8 @@ from ..solvers.problem import Solution
 from .dynamics import Model
 from .window import Rows, Window
 
+Frame = Array | None  # the samples before block 0, if a dynamic model knows them
+
 _NEGLIGIBLE = 1e-3  # of the largest correlation: the weight under which samples are decomposed
 
 
@@ -37,35 +39,19 @@ class Setting(NamedTuple):
 class Channel(State, ABC):
     """Weighted l1 recovery over a sliding window. A subclass has a recipe's `step`.
 
-    Parameters
-    ----------
-    setting : Setting
-    earliest : int
-        The first block that is measured: 0 or less.
-    initial : ndarray or None
-        The frame before block 0, if a dynamic model knows it.
-
-    Attributes
-    ----------
-    block : int
-        The newest one.
-    window : Window
-    new_rows : list of Rows
-        The newest block's, as they came: a dynamic model's, and then the measurements.
-    predicted : ndarray or None
-        The samples that a dynamic model expected under the newest block's atoms.
-    refined : ndarray or None
-        Coefficients that replace the l1 solution in the output and in the next prediction.
-    centre : ndarray or None
-        The part of the l1 solution that is not penalised, and so is not in the window's estimate.
-    solutions : list of Solution
-        Those of the latest window.
+    earliest    the first block that is measured: 0 or less
+    block       the newest block
+    new_rows    that block's rows as they came: a dynamic model's, and then the measurements
+    predicted   the samples that a dynamic model expected under that block's atoms
+    refined     coefficients that replace the l1 solution in the output and in the next prediction
+    centre      the part of the l1 solution that is not penalised, and so is not in the window's x
+    solutions   those of the latest window
     """
 
     centre: Array | None = None
     refined: Array | None = None
 
-    def __init__(self, setting: Setting, earliest: int, initial: Array | None) -> None:
+    def __init__(self, setting: Setting, earliest: int, initial: Frame) -> None:
         self.setting, self.initial, self.K = setting, initial, setting.basis.K
         first = (earliest - setting.basis.reach) * self.K
         self.block, self.window = -1, Window(first, np.zeros(-first), [])

@@ -18,12 +18,8 @@ _LARGEST, _SMALLEST = 1e50, 1e-50  # of phi and y, so that products of their squ
 class DelayLine(Wrapper):
     """Its `push` and `flush` are an estimator's, but one that fails leaves it unusable.
 
-    Attributes
-    ----------
-    first, block : int
-        The numbers of the first push's block, and of the next's.
-    returned : tuple
-        The first block that the last call returned, and the one after its last.
+    first, block   the numbers of the first push's block, and of the next's
+    returned       the first block that the last call returned, and the one after its last
     """
 
     def __init__(self, engine: Engine, estimator_name: str) -> None:

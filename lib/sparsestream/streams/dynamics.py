@@ -88,12 +88,6 @@ class Dynamics:
             self._covariance = _covariance(covariance, self._size)
 
 
-def frame_length(dynamics: Dynamics) -> int:
-    if not isinstance(dynamics, Dynamics):
-        raise ValueError(f"dynamics must be a Dynamics, not {type(dynamics).__name__}")
-    return dynamics._size
-
-
 def _is_sequence_of_matrices(F: Any) -> bool:
     if isinstance(F, list | tuple):
         return len(F) > 0 and np.ndim(F[0]) == 2
@@ -128,25 +122,32 @@ def _covariance(value: Any, size: int) -> Array:
     return Q
 
 
+class _Identity(Basis):
+    """The identity: each sample is its own coefficient."""
+
+    def analyze_columns(self, x: Array) -> Array:
+        return np.array(x, order="C")
+
+    def synthesize_columns(self, alpha: Array) -> Array:
+        return alpha.copy()
+
+
 class Model:
     """A `Dynamics` as one estimator uses it: checked, and turned into equations on a basis.
 
-    Attributes
-    ----------
-    has_rows : bool
-        Whether it adds equations. At lambda = 0 it only predicts.
-    has_covariance, has_white_error : bool
-        Whether those are weighed by a covariance, or else by lambda.
-    needs_estimate : bool
-        Whether the covariance depends on the predicted frame.
-    recurs : bool
-        Whether the equations are the same for every block.
+    has_rows          whether it adds equations; at lambda = 0 it only predicts
+    has_covariance    whether those are weighed by a covariance
+    has_white_error   or else by lambda
+    needs_estimate    whether the covariance depends on the predicted frame
+    recurs            whether the equations are the same for every block
     """
 
     def __init__(
-        self, dynamics: Dynamics, basis: Basis, noise_std: float | None, least_variance: float
+        self, dynamics: Dynamics, basis: Basis | None, noise_std: float | None, floor: float
     ) -> None:
-        self.N = frame_length(dynamics)
+        if not isinstance(dynamics, Dynamics):
+            raise ValueError(f"dynamics must be a Dynamics, not {type(dynamics).__name__}")
+        self.N, basis = dynamics._size, basis or _Identity(dynamics._size)
         if basis.block_length != self.N:
             raise ValueError(
                 f"F has shape {(self.N, self.N)}, but blocks have {basis.block_length} samples"
@@ -154,7 +155,7 @@ class Model:
         if dynamics._covariance is not None and not noise_std:
             raise ValueError("a Dynamics with a covariance needs a positive noise_std")
         self.dynamics, self._basis, self._noise_std = dynamics, basis, noise_std or 0.0
-        self._least_variance = least_variance  # of the noise's; a covariance may be singular
+        self._floor = floor  # on variances, in units of the noise's; a covariance may be singular
         self.has_covariance = dynamics._covariance is not None
         self.has_rows = self.has_covariance or dynamics.weight > 0
         self.has_white_error = self.has_rows and not self.has_covariance
@@ -224,7 +225,7 @@ class Model:
         if callable(Q):
             Q = _covariance(Q(predicted.copy()), len(predicted))
         relative = Q / self._noise_std**2
-        add_to_diagonal(relative, max(self._least_variance, 2 * _ROUNDING * np.abs(relative).max()))
+        add_to_diagonal(relative, max(self._floor, 2 * _ROUNDING * np.abs(relative).max()))
         return relative
 
     def _whitening(self, predicted: Array) -> Array:

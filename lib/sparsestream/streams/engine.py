@@ -123,11 +123,9 @@ class Engine(State, ABC):
         """Refuse a phi of this shape if it needs too much. With no rows, assume a small one."""
         m = rows or math.ceil(self.N / _MOST_COMPRESSION)
         shape = f", with a phi of shape {(rows, columns)}," if rows else ""
-        check_memory(
-            f"a window of {self.P} blocks of {self.N} samples{shape}",
-            8 * self.floats_needed(form, m, columns // self.N),
-            "; use shorter blocks or a shorter window",
-        )
+        what = f"a window of {self.P} blocks of {self.N} samples{shape}"
+        size = 8 * self.floats_needed(form, m, columns // self.N)
+        check_memory(what, size, "; use shorter blocks or a shorter window")
 
 
 class Wrapper(Engine):

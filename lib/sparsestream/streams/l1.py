@@ -6,10 +6,9 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from .._checks import Array, Samples
-from .._kernels.vectors import are_equal
 from .._state import Parts
 from ..bases.dictionary import Dictionary
-from .channel import Channel, Setting
+from .channel import Channel, Frame, Setting
 from .engine import Engine, Form, Origin, Packet, real_parts
 from .panel import Panel
 from .report import WindowReport, report_of
@@ -26,17 +25,12 @@ _CACHED = 2.5  # working sets; a panel meets about so many different columns in 
 class L1Engine(Engine, Generic[C]):
     """Weighted l1 recovery of each channel, and of each part of a complex one, by itself.
 
-    Attributes
-    ----------
-    F, phi
-        The newest block's prediction matrix, and the matrix of the newest rows that were measured.
-    panel : Panel
-        That phi times Psi.
+    F       the newest block's prediction matrix
+    phi     the matrix of the newest rows that were measured
+    panel   that phi times Psi
     """
 
-    def __init__(
-        self, setting: Setting, new_channel: Callable[[Setting, int, Array | None], C]
-    ) -> None:
+    def __init__(self, setting: Setting, new_channel: Callable[[Setting, int, Frame], C]) -> None:
         super().__init__(setting.basis.block_length, setting.window)
         self.setting, self._new_channel = setting, new_channel
         self.spare_blocks = max(setting.basis.reach - 1, 0)
@@ -111,7 +105,8 @@ class L1Engine(Engine, Generic[C]):
 
     def _is_last_phi(self, phi: Array) -> bool:
         last = self._given_phi
-        return phi.shape == last.shape and are_equal(phi.ravel(), last.ravel())
+        starts_alike = phi[:1].tobytes() == last[:1].tobytes()  # which is quick to rule out
+        return starts_alike and np.array_equal(phi, last)
 
     def _start(self) -> None:
         self.channels, self._report = Parts(channel.start() for channel in self.channels), None

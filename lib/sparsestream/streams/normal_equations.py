@@ -11,6 +11,7 @@ from .window import Rows
 _RIDGE = 1e-13  # of a block's largest diagonal entry; it decides what no equation determines
 
 Column = dict[int, Array]  # the blocks on and under the diagonal, by their distance from it
+Prior = tuple[Array, Array] | None  # the precision and the mean of each coefficient; or a flat one
 
 
 class NormalEquations(State):
@@ -49,18 +50,16 @@ class NormalEquations(State):
                 column[lag] = column[lag] + piece if lag in column else piece
         self._H, self._b = H, b
 
-    def marginalise(
-        self, cut: int, precision: Array | None = None, mean: Array | None = None
-    ) -> None:
-        """Eliminate the coefficients before `cut`, under any prior that `solve` would take."""
+    def marginalise(self, cut: int, prior: Prior = None) -> None:
+        """Eliminate the coefficients before `cut`."""
         count, (H, b) = (cut - self.first) // self._N, self._copies()
-        self._factor(H, b, count, precision, mean)
+        self._factor(H, b, count, prior)
         self._H, self._b, self.first = H[count:], b[count:], cut
 
-    def solve(self, precision: Array | None = None, mean: Array | None = None) -> Array:
-        """The posterior mean, channel by channel within each row, under any independent priors."""
+    def solve(self, prior: Prior = None) -> Array:
+        """The posterior mean, channel by channel within each row."""
         H, b = self._copies()
-        factors = self._factor(H, b, len(H), precision, mean)
+        factors = self._factor(H, b, len(H), prior)
         for i in reversed(range(len(H))):
             for lag in factors[i].keys() - {0}:
                 b[i] = b[i] - factors[i][lag].T @ b[i + lag]
@@ -70,51 +69,34 @@ class NormalEquations(State):
     def newest_information(self) -> Array:
         """The inverse covariance of the newest block, in its lower triangle."""
         H, b = self._copies()
-        self._factor(H, b, len(H) - 1, None, None)
+        self._factor(H, b, len(H) - 1, None)
         return H[-1][0]
 
     def _copies(self) -> tuple[list[Column], list[Array]]:
         return [dict(column) for column in self._H], list(self._b)
 
-    def _factor(
-        self,
-        H: list[Column],
-        b: list[Array],
-        count: int,
-        precision: Array | None,
-        mean: Array | None,
-    ) -> list[Column]:
+    def _factor(self, H: list[Column], b: list[Array], count: int, prior: Prior) -> list[Column]:
         """The first columns of the block Cholesky factor. Later entries of H and b are replaced.
 
         Its blocks share one array. Many small ones would go back to the system after each push.
         """
         room = np.empty((count, max(map(len, H), default=1), self._N, self._N)).swapaxes(2, 3)
-        return [self._eliminate(H, b, i, precision, mean, room[i]) for i in range(count)]
+        return [self._eliminate(H, b, i, prior, room[i]) for i in range(count)]
 
-    def _eliminate(
-        self,
-        H: list[Column],
-        b: list[Array],
-        i: int,
-        precision: Array | None,
-        mean: Array | None,
-        room: Array,
-    ) -> Column:
-        """One step of block Cholesky, and of forward substitution in b."""
+    def _eliminate(self, H: list[Column], b: list[Array], i: int, prior: Prior, L: Array) -> Column:
+        """A step of block Cholesky, and of forward substitution in b. L is room for its column."""
         own = slice(i * self._N, (i + 1) * self._N)
-        prior = 0.0 if precision is None else precision[own]
+        precision = prior[0][own] if prior else 0.0
         ridge: Array | float = _RIDGE * np.abs(H[i][0].diagonal()).max()
-        if not ridge and not np.all(prior):  # nothing at all is known of this block
+        if not ridge and not np.all(precision):  # nothing at all is known of this block
             ridge = 1.0
-        diagonal, ridge = ridged_cholesky(H[i][0], ridge, prior, room[0])
-        right_side = b[i] if mean is None else b[i] + ((prior + ridge) * mean[own])[:, None]
+        diagonal, ridge = ridged_cholesky(H[i][0], ridge, precision, L[0])
+        right_side = b[i] + ((precision + ridge) * prior[1][own])[:, None] if prior else b[i]
         b[i] = lapack.dtrtrs(diagonal, right_side, lower=1)[0]
         column = {0: diagonal}
         for lag in range(1, len(H[i])):
-            room[lag] = H[i][lag]
-            column[lag] = blas.dtrsm(
-                1.0, diagonal, room[lag], side=1, lower=1, trans_a=1, overwrite_b=1
-            )
+            L[lag] = H[i][lag]
+            column[lag] = blas.dtrsm(1, diagonal, L[lag], side=1, lower=1, trans_a=1, overwrite_b=1)
             b[i + lag] = b[i + lag] - column[lag] @ b[i]
             H[i + lag][0] = blas.dsyrk(-1.0, column[lag], 1.0, H[i + lag][0], lower=1)
             for near in range(1, lag):

@@ -22,19 +22,10 @@ class Panel:
     All channels share one, and so do all pushes with the same phi. That is safe, as an entry is
     the same whenever it is made.
 
-    Parameters
-    ----------
-    columns : ndarray
-        A^T.
-    height : int, optional
-        The number of A's rows, if the columns are already padded to whole lanes.
-
-    Attributes
-    ----------
-    padded : ndarray
-        A^T in whole lanes.
-    energy, total_energy
-        The squared length of each column, and their sum.
+    columns   A^T
+    height    the number of A's rows; give it if the columns are already padded
+    padded    A^T in whole lanes
+    energy    the squared length of each column
     """
 
     def __init__(self, columns: Array, height: int | None = None) -> None:

@@ -9,8 +9,9 @@ import numpy as np
 from scipy.linalg.lapack import dposv
 
 from .._checks import Array
-from .channel import Channel, Setting, block_of
-from .reweighting import reweighted, zero_below
+from .._kernels.jit import kernel
+from .._kernels.vectors import zero_below
+from .channel import Channel, Frame, Setting, block_of
 from .rules import Rule, WindowView, weights_by
 from .window import Rows
 
@@ -32,9 +33,7 @@ class Recipe(NamedTuple):
 class PublishedChannel(Channel):
     """The paper's system, for a known sigma. Under a user's rule, tau serves only the start."""
 
-    def __init__(
-        self, setting: Setting, earliest: int, initial: Array | None, recipe: Recipe
-    ) -> None:
+    def __init__(self, setting: Setting, earliest: int, initial: Frame, recipe: Recipe) -> None:
         super().__init__(setting, earliest, initial)
         self.recipe, self.sigma, self.tau = recipe, setting.noise_std or 0.0, 0.0
 
@@ -105,6 +104,20 @@ class PublishedChannel(Channel):
         if not failed:
             zero_below(fit, tau / _root_log(K))
             window.x[-K:][support] = np.maximum(fit, 0) if self.setting.positive else fit
+
+
+@kernel
+def reweighted(a: Array, tau: float, M: float, power: int) -> Array:
+    """``w = tau / (beta |a| + 1)`` (equation 16), with ``beta = M (||a||_2 / ||a||_1)^power``."""
+    l1_norm = energy = 0.0
+    for i in range(len(a)):
+        l1_norm += abs(a[i])
+        energy += a[i] * a[i]
+    beta = M * (np.sqrt(energy) / l1_norm) ** power if l1_norm else 0.0
+    w = np.empty(len(a))
+    for i in range(len(a)):
+        w[i] = tau / (beta * abs(a[i]) + 1.0)
+    return w
 
 
 def _paper(channel: PublishedChannel) -> Array:

@@ -48,14 +48,11 @@ class RecurringRows(Rows):
     _correlation: Array | None = None  # A^T y, once it has been needed
 
     def residual(self, x: Array, origin: int, end: int | None = None) -> Array:
-        stop = (self.end if end is None else end) - self.base
-        return sparse_products.residual(
-            *self.panel.lanes, self.skip, stop, self.y, x, self.base - origin
-        )
+        stop, shift = (self.end if end is None else end) - self.base, self.base - origin
+        return sparse_products.residual(*self.panel.lanes, self.skip, stop, self.y, x, shift)
 
     def add_gradient(self, x: Array, origin: int, out: Array) -> None:
         if self._correlation is None:
             self._correlation = sparse_products.correlation(*self.panel.lanes, self.skip, self.y)
-        sparse_products.add_gradient(
-            *self.panel.gram_lanes, self.skip, self._correlation, x, self.base - origin, out
-        )
+        gram, shift = self.panel.gram_lanes, self.base - origin
+        sparse_products.add_gradient(*gram, self.skip, self._correlation, x, shift, out)

@@ -9,8 +9,7 @@ from .._checks import Array, Samples, noise_level, whole_number
 from .._cholesky import add_to_diagonal
 from .._kernels.dense_products import mirror
 from .._state import Parts, State
-from ..bases.basis import Basis
-from .dynamics import Dynamics, Model, frame_length
+from .dynamics import Dynamics, Model
 from .engine import Engine, Form, Origin, Packet, real_parts
 from .estimator import Estimator
 from .kalman_filter import Step, predict_covariance, smooth, update, whitener
@@ -30,16 +29,6 @@ class _Input(NamedTuple):
     predicted: Any  # the frame, or None if there is none before this block
     phi: Array
     y: Array
-
-
-class _Identity(Basis):
-    """The identity: each sample is its own coefficient."""
-
-    def analyze_columns(self, x: Array) -> Array:
-        return np.array(x, order="C")
-
-    def synthesize_columns(self, alpha: Array) -> Array:
-        return alpha.copy()
 
 
 class KalmanSmoother(Estimator):
@@ -70,9 +59,8 @@ class KalmanSmoother(Estimator):
     """
 
     def __init__(self, dynamics: Dynamics, window: int = 3, noise_std: float | None = None) -> None:
-        identity = _Identity(frame_length(dynamics))
         window, noise_std = whole_number("window", window), noise_level(noise_std)
-        model = Model(dynamics, identity, noise_std, _LEAST_VARIANCE)
+        model = Model(dynamics, None, noise_std, _LEAST_VARIANCE)
         super().__init__(KalmanEngine(model, window))
 
 

@@ -26,14 +26,9 @@ class Rows:
     The matrix is a panel without its first `skip` columns, which have been committed. The rows
     are `measured`, or else come from a dynamic model.
 
-    Attributes
-    ----------
-    base : int
-        The coefficient that the panel's column 0 multiplies.
-    energy : ndarray
-        The squared length of each column.
-    layout : tuple
-        `first`, `end`, the number of equations and `measured`, for the kernels.
+    base     the coefficient that the panel's column 0 multiplies
+    energy   the squared length of each column
+    layout   `first`, `end`, the number of equations and `measured`, for the kernels
     """
 
     def __init__(
@@ -64,29 +59,21 @@ class Rows:
 
     def residual(self, x: Array, origin: int, end: int | None = None) -> Array:
         """A x - y, with any coefficients from `end` on taken as zero."""
-        stop = (self.end if end is None else end) - self.base
-        return dense_products.residual(
-            self.panel.padded, self.skip, stop, self.y, x, self.base - origin
-        )
+        stop, shift = (self.end if end is None else end) - self.base, self.base - origin
+        return dense_products.residual(self.panel.padded, self.skip, stop, self.y, x, shift)
 
     def add_gradient(self, x: Array, origin: int, out: Array) -> None:
         """Add A^T (A x - y) to its part of `out`."""
-        dense_products.add_gradient(
-            self.panel.padded, self.skip, self.y, x, self.base - origin, out
-        )
+        shift = self.base - origin
+        dense_products.add_gradient(self.panel.padded, self.skip, self.y, x, shift, out)
 
 
 class Window(State):
     """The block-banded `System` on coefficients `first` to ``first + len(x) - 1``.
 
-    Attributes
-    ----------
-    rows : list of Rows
-        Measurements and dynamic equations alike.
-    x : ndarray
-        The current estimate of the coefficients.
-    layout, energies : ndarray
-        The `layout` of each `Rows`, and their `energy`, one after another.
+    rows               measurements and dynamic equations alike
+    x                  the current estimate of the coefficients
+    layout, energies   the `layout` of each `Rows`, and their `energy`, one after another
     """
 
     def __init__(self, first: int, x: Array, rows: list[Rows]) -> None:
@@ -144,11 +131,3 @@ class Window(State):
         values = empty(size)[:size]  # aligned with the cache's lines, for faster products
         np.concatenate([one.ravel() for one in panels.values()], out=values)
         return Packed(values, np.array(rectangles))
-
-    def dense(self) -> Array:
-        """A itself, for figures and checks. No solver forms it."""
-        A, row = np.zeros((len(self.y), len(self.x)), order="F"), 0
-        for part in self.rows:
-            top, row = row, row + len(part.y)
-            A[top:row, part.first - self.first : part.end - self.first] = part.columns.T
-        return A

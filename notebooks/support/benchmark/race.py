@@ -14,6 +14,7 @@ from sparsestream import Dynamics, KalmanSmoother, solve
 from sparsestream._checks import Array, Indices
 from sparsestream.streams.channel import Channel
 from sparsestream.streams.estimator import push_all
+from sparsestream.streams.window import Window
 
 from ..sensing import ser_db
 from ..signals import demo_signal, shift_matrix
@@ -22,6 +23,13 @@ from . import peers
 from .clock import in_turns, pushes, timed
 
 RECIPES = {"default": "auto", '"authors"': "authors"}  # by their titles
+
+
+def dense(window: Window) -> Array:
+    """A window's matrix, which our own solvers never form. It is stored by columns."""
+    first, stop = window.first, window.first + len(window.x)
+    parts = [np.pad(r.columns, [(r.first - first, stop - r.end), (0, 0)]) for r in window.rows]
+    return np.ascontiguousarray(np.hstack(parts)).T
 
 
 def window_problems(
@@ -35,7 +43,7 @@ def window_problems(
     def capture(channel: Channel, weights: Array, *rest: Any) -> None:
         block, window = channel.block, channel.window
         if block in wanted and block not in problems:
-            given = window.dense(), window.y, weights, window.x.copy()
+            given = dense(window), window.y, weights, window.x.copy()
             problems[block] = peers.Problem(*given, new_rows=data.count)
         minimise(channel, weights, *rest)
 

@@ -51,10 +51,6 @@ class AdaptiveEngine(Engine):
             variance[:, group.channels] = group.variance(first * self.N, stop * self.N).T
         return np.sqrt(variance)
 
-    @property
-    def has_signal(self) -> bool:
-        return any(group.has_signal for group in self.groups)
-
     def unexplained(self, block: int) -> float:
         return min([group.unexplained((block + 1) * self.N) for group in self.groups])
 

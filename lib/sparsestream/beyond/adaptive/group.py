@@ -59,19 +59,13 @@ class AdaptiveSetting(NamedTuple):
 
 
 class Group(State):
-    """Samples are numbered from the start of block 0. Signals have a row for each channel.
-
-    Attributes
-    ----------
-    channels : ndarray
-        Their numbers in the stream.
-    """
+    """Samples are numbered from the start of block 0. Signals have a row for each channel."""
 
     def __init__(self, setting: AdaptiveSetting, origin: Origin) -> None:
         form, first, earliest, _ = origin
         self._setting, self._N = setting, setting.block_length
         self._first, self._block = first, first - 1  # the first push's block, and the newest
-        self.channels = np.arange(form.channels)
+        self.channels = np.arange(form.channels)  # their numbers in the stream
         self._start = self._stop = earliest * self._N  # of the window
         self._screens = Parts(Screen(setting.robust, setting.limits) for _ in self.channels)
         self._levels = Levels(self._N, form.channels, setting.noise_std, setting.robust)
@@ -173,27 +167,24 @@ class Group(State):
         """That of some samples of the window."""
         own = slice(first - self._stop, stop - self._stop or None)
         envelope, measured = self._envelope[own], self._measured[own]
+        power, known = np.outer(self._levels.scales, envelope) ** 2, measured | (envelope > 0)
         if not self._posterior:
-            variance = np.outer(self._levels.scales, envelope) ** 2 * self._levels.usual
-            return np.where(measured | (envelope > 0), variance, np.inf)
+            return np.where(known, power * self._levels.usual, np.inf)
         solved = self._posterior.sensing
         in_solve = self._measured[solved.start - self._stop :][: len(solved.envelope)]
         variance = self._posterior.variance(first, stop, in_solve)
         if self._setting.noise_std is None and solved.packets[-1].has_orthogonal_rows():
             # White noise in y is then just like white signal, and may have been taken for it.
-            variance += (
-                white_floor(self._posterior.detail) * np.outer(self._levels.scales, envelope) ** 2
-            )
-        return np.where(measured | (envelope > 0), variance, np.inf)
+            variance += white_floor(self._posterior.detail) * power
+        return np.where(known, variance, np.inf)
 
     def _admit(self, start: int, phi: Samples, y: Samples) -> float:
         """Screen a push, and keep it as a packet. Gives the factor for the new frames' power."""
         columns = zip(self._screens, y.T.copy(), strict=True)
         screened, repairs = zip(*[screen.admit(phi, own) for screen, own in columns], strict=True)
         y = np.array(screened).T
-        packet, change = self._levels.admit(
-            start, phi, y, repairs, np.array([s.step for s in self._screens]), self._offset
-        )
+        steps = np.array([screen.step for screen in self._screens])
+        packet, change = self._levels.admit(start, phi, y, repairs, steps, self._offset)
         self._packets = [*self._packets, packet]
         return change
 
@@ -269,11 +260,8 @@ class Group(State):
     def _only(self, kept: Indices) -> Self:
         """This group with some of its channels."""
         part = self.fork()
-        part.channels, part._gone, part._divergence = (
-            self.channels[kept],
-            self._gone[kept],
-            np.zeros(len(kept)),
-        )
+        part.channels, part._gone = self.channels[kept], self._gone[kept]
+        part._divergence = np.zeros(len(kept))
         part._estimate, part._history = self._estimate[kept], self._history[kept]
         part._offset, part._level = self._offset[kept], self._level[kept]
         part._screens = Parts(part._screens[c] for c in kept)

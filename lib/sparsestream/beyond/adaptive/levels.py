@@ -39,18 +39,11 @@ _FULL_VOTE = 4.0
 class Levels(State):
     """The units of a stream, which follow its measurements.
 
-    Attributes
-    ----------
-    power : float
-        The unit for the newest block. It is 0 until there has been a signal.
-    scales : ndarray
-        Each channel's size in that unit. It is 0 while a channel is dead.
-    usual : float
-        The mean power of the recent blocks, in that unit.
-    innovation : float
-        The power of the newest packet's score at the last solve, over what the prior expected.
-    real : type
-        The precision that the next solve needs.
+    power        the unit for the newest block; 0 until there has been a signal
+    scales       each channel's size in that unit; 0 while a channel is dead
+    usual        the mean power of the recent blocks, in that unit
+    innovation   the power of the newest packet's score at the last solve, over what was expected
+    real         the precision that the next solve needs
     """
 
     def __init__(
@@ -108,9 +101,8 @@ class Levels(State):
         known = self._known / unit**2
         noise = max(min(self._noise * max(change, 1), self._last), self._least(known))
         scaled = tuple(repair and repair.in_units_of(unit) for repair in repairs)
-        return ScaledPacket(
-            start, phi / unit, y / unit, noise, known, unit, row_sums, scaled, steps / unit
-        ), change
+        phi, y, steps = phi / unit, y / unit, steps / unit
+        return ScaledPacket(start, phi, y, noise, known, unit, row_sums, scaled, steps), change
 
     def _common_power(self, powers: Array, y: Samples) -> float:
         """The median of the channels' powers, each in units of its own scale."""

@@ -54,11 +54,8 @@ class ScaledPacket(NamedTuple):
         return self._replace(y=y, repairs=tuple(repairs))
 
     def only(self, channels: Indices) -> "ScaledPacket":
-        return self._replace(
-            y=self.y[:, channels],
-            steps=self.steps[channels],
-            repairs=tuple(self.repairs[c] for c in channels),
-        )
+        repairs = tuple(self.repairs[c] for c in channels)
+        return self._replace(y=self.y[:, channels], steps=self.steps[channels], repairs=repairs)
 
     def has_orthogonal_rows(self) -> bool:
         """Whether phi phi^H is near a multiple of the identity: its eigenvalues hardly spread."""

@@ -2,7 +2,6 @@
 
 import math
 from functools import cache
-from typing import Any
 
 import numpy as np
 from scipy.linalg import get_blas_funcs, get_lapack_funcs
@@ -26,11 +25,7 @@ _RIDGE = 1e-5  # of an atom's energy, as atoms may be dependent
 # Solves of a packet: until the prior knows it, and until it is no longer searched for outliers.
 _LEARNT, _FIRST_LOOKS = 2, 4
 TINY = 1e-100
-
-
-@cache
-def _blas(name: str, dtype: np.dtype) -> Any:
-    return get_blas_funcs(name, dtype=dtype)
+_blas = cache(get_blas_funcs)
 
 
 def _energy(rows: Samples) -> Array:
@@ -78,27 +73,19 @@ class Posterior:
     K is the same for all channels, and is factored once. The atoms are the baseline's terms and a
     channel's repeats. Bad measurements are corrected on the way.
 
-    Attributes
-    ----------
-    packets : list of ScaledPacket
-        Those of `sensing`, with their repairs revised.
-    estimate, detail : ndarray, shape (channels, samples)
-        The signal; and the same without its baseline, divided by the envelope and the scales.
-    level : ndarray, shape (channels,)
-        The baseline's constant.
-    y : ndarray, shape (channels, rows)
-        The measurements less the baseline's, divided by the scales.
-    misfit : ndarray, shape (channels,)
-        The mean of y^H K^-1 y over the rows: about 1 if a channel's scale is right.
-    predictability : ndarray, shape (channels,)
-        The misfit that white noise of the channel's power would have, over the channel's own:
-        ``mean(|y|^2) mean(diag(K^-1)) / misfit``, for y less its baseline. The probes estimate that
-        diagonal. It is about 1 for mere noise, under any prior.
-    scores, spectra
-        The score, and each layer's spectra of Phi^H score: for the channels, and then for probes.
-        A probe is the score of a y that is drawn from the prior (Hutchinson, 1989).
-    signal : ndarray
-        The diagonal of K without the noise.
+    packets          those of `sensing`, with their repairs revised
+    estimate         the signal, with a row for each channel
+    detail           the same without its baseline, divided by the envelope and the scales
+    level            the baseline's constant
+    y                the measurements less the baseline's, divided by the scales
+    misfit           the mean of y^H K^-1 y over the rows: about 1 if a channel's scale is right
+    predictability   the misfit of white noise with the channel's power, over the channel's own:
+                     ``mean(|y|^2) mean(diag(K^-1)) / misfit``. The probes estimate that diagonal.
+                     It is about 1 for mere noise, under any prior
+    scores           the score of each channel, and then of each probe. A probe is the score of a y
+                     that is drawn from the prior (Hutchinson, 1989)
+    spectra          each layer's spectra of Phi^H times those
+    signal           the diagonal of K without the noise
     """
 
     def __init__(
@@ -134,10 +121,9 @@ class Posterior:
         self._atoms = self._with_bad_rows()
         probes = self._probes(np.random.default_rng(seed))
         self.scores = self._whiten(np.vstack([residuals[:, 0], probes]), adjoint=True)
-        self.y = _blas("trmm", self._lower.dtype)(1.0, self._lower, rest.T, lower=1).T
-        misfit_of_noise = (
-            _energy(self.y) * _energy(self.scores[channels:]).mean() / len(sensing.y) ** 2
-        )
+        self.y = _blas("trmm", dtype=self._lower.dtype)(1.0, self._lower, rest.T, lower=1).T
+        trace_of_inverse = _energy(self.scores[channels:]).mean()
+        misfit_of_noise = _energy(self.y) * trace_of_inverse / len(sensing.y) ** 2
         self.predictability = misfit_of_noise / np.maximum(self.misfit, TINY)
 
         q = sensing.adjoint(self.scores)
@@ -183,9 +169,8 @@ class Posterior:
 
     def _whiten(self, rows: Samples, adjoint: bool = False) -> Samples:
         """L^-1, or its adjoint, times each row."""
-        return _blas("trsm", self._lower.dtype)(
-            1.0, self._lower, rows.T, lower=1, trans_a=2 * adjoint
-        ).T
+        trsm = _blas("trsm", dtype=self._lower.dtype)
+        return trsm(1.0, self._lower, rows.T, lower=1, trans_a=2 * adjoint).T
 
     def _revise_repairs(self, residuals: Samples, robust: bool) -> Samples:
         """Revise the repairs that there are, and any that the scores ask for. Gives y's change."""
@@ -206,12 +191,9 @@ class Posterior:
                 if old or (suspect and mixes_samples(phi)):
                     old = old or Repair.none(np.zeros_like(score[rows]))
                     model = self._precision(c, rows) / scale**2, score[rows] / scale
-                    evidence = Evidence(
-                        known - count_outliers([old]),
-                        provisional=solves == 0,
-                        learnt=solves >= _LEARNT,
-                        least=(packets[i].steps[c] / 2) ** 2,
-                    )
+                    others, least = known - count_outliers([old]), (packets[i].steps[c] / 2) ** 2
+                    provisional, learnt = solves == 0, solves >= _LEARNT
+                    evidence = Evidence(others, provisional, learnt, least)
                     new = old.revised(phi, *model, evidence if robust else None)
                     change[c, rows] = (new.correction - old.correction) / scale
                     packets[i] = packets[i].with_repair(c, new)
@@ -230,10 +212,8 @@ class Posterior:
         atoms, (channels, _, size) = self._atoms, self._atoms.seen.shape
         if not any([any(packet.repairs) for packet in self.packets]):
             return atoms
-        worths = (
-            np.hstack([packet.worths() for packet in self.packets])
-            * np.where(self._scales, self._scales, 1)[:, None] ** 2
-        )
+        scales = np.where(self._scales, self._scales, 1)[:, None]
+        worths = np.hstack([packet.worths() for packet in self.packets]) * scales**2
         most = np.isfinite(worths).sum(axis=1).max()
         identity, precision = np.zeros((channels, most, size)), np.ones((channels, most))
         for c, worth in enumerate(worths):
@@ -241,9 +221,7 @@ class Posterior:
             identity[c, np.arange(len(rows)), rows] = 1.0
             precision[c, : len(rows)] = worth[rows]
         seen = self._whiten(identity.reshape(-1, size)).reshape(identity.shape)
-        return Atoms(
-            np.concatenate([atoms.seen, seen], axis=1), np.hstack([atoms.precision, precision])
-        )
+        return Atoms(np.hstack([atoms.seen, seen]), np.hstack([atoms.precision, precision]))
 
     def _probes(self, rng: np.random.Generator) -> Samples:
         """Whitened residuals as they would be if the prior were true. Each channel draws some."""

@@ -7,7 +7,7 @@ much of each copy to use, so a false match costs little.
 from typing import NamedTuple
 
 import numpy as np
-import scipy.fft
+from scipy.fft import fft, ifft, irfft, next_fast_len, rfft
 from scipy.ndimage import uniform_filter1d
 
 from ..._checks import Array, Indices, Mask, Samples
@@ -70,10 +70,9 @@ class Repeats(State):
         mean = shares[:, None] @ copies
         atoms = np.concatenate([mean, np.gradient(mean, axis=3), copies[:, :, :_KEPT] - mean], 2)
         atoms, similarity = atoms * _TAPER, heights[:, [0, 0, *range(_KEPT)]] ** _SELECTIVITY
-        found = enumerate((begins + stop - size).tolist())
-        self._segments = self._segments | {
-            at: _Segment(atoms[:, i], similarity[i]) for i, at in found
-        }
+        found = map(_Segment, atoms.swapaxes(0, 1), similarity)
+        starts = (begins + stop - size).tolist()
+        self._segments = self._segments | dict(zip(starts, found, strict=True))
 
     def atoms(self, start: int, stop: int, channels: int, dtype: np.dtype) -> Samples:
         """Those that reach a range, scaled so that their coefficients have variance 1."""
@@ -90,13 +89,10 @@ class Repeats(State):
 
 def _correlations(x: Samples, segments: Samples, weights: Array) -> tuple[Array, Samples]:
     """For each segment and place in x, their weighted correlation and the best amplitude."""
-    two_sided, n = np.iscomplexobj(x), scipy.fft.next_fast_len(x.shape[1], real=True)
-    forward, inverse = (
-        (scipy.fft.fft, scipy.fft.ifft) if two_sided else (scipy.fft.rfft, scipy.fft.irfft)
-    )
-    products = inverse(
-        (forward(segments * weights, n).conj() * forward(x, n)[:, None]).sum(axis=0), n
-    )
+    two_sided, n = np.iscomplexobj(x), next_fast_len(x.shape[1], real=True)
+    forward, inverse = (fft, ifft) if two_sided else (rfft, irfft)
+    cross_spectra = forward(segments * weights, n).conj() * forward(x, n)[:, None]
+    products = inverse(cross_spectra.sum(axis=0), n)
     kinds = {row.tobytes(): row for row in weights}  # most are the taper itself
     power = forward((np.abs(x) ** 2).sum(axis=0), n)
     energies = {key: inverse(forward(row, n).conj() * power, n).real for key, row in kinds.items()}

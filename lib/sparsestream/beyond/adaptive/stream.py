@@ -7,13 +7,15 @@ from typing import cast
 from ..._checks import Array, flag, noise_level, whole_number
 from ...streams.engine import Engine
 from ...streams.estimator import Estimator, engine_of
-from ..faults.common_mode import UNMEASURED_LEVEL
 from ..faults.saturation import checked_limits
 from ..faults.watch import Watch
 from .engine import AdaptiveEngine
 from .group import AdaptiveSetting
 
-LEVEL_WARNING = f"{UNMEASURED_LEVEL}, and std leaves that error out"
+LEVEL_WARNING = (
+    "phi does not measure the signal's level, as each of its rows adds up to zero; "
+    "the estimate may be off by a constant, and std leaves that error out"
+)
 
 
 class AdaptiveStream(Estimator):
@@ -61,15 +63,11 @@ class AdaptiveStream(Estimator):
         robust: bool = True,
         saturation: tuple[float, float] | None = None,
     ) -> None:
-        setting = AdaptiveSetting(
-            whole_number("block_length", block_length),
-            whole_number("window", window),
-            noise_level(noise_std),
-            flag("robust", robust),
-            checked_limits(saturation),
-        )
-        engine = AdaptiveEngine(setting)
-        super().__init__(Watch(engine, setting.limits) if robust else engine)
+        N, P = whole_number("block_length", block_length), whole_number("window", window)
+        noise_std, robust = noise_level(noise_std), flag("robust", robust)
+        limits = checked_limits(saturation)
+        engine = AdaptiveEngine(AdaptiveSetting(N, P, noise_std, robust, limits))
+        super().__init__(Watch(engine, limits) if robust else engine)
         self._has_warned = False
 
     @property
@@ -79,16 +77,17 @@ class AdaptiveStream(Estimator):
         It is infinite for lost blocks that come back before any signal has been measured. If phi
         cannot see the signal's level, it is the error about that level.
         """
-        return self._engine.shaped(_inner(self).std(*self._engine.returned))
+        return engine_of(self).shaped(inner_engine(self).std(*engine_of(self).returned))
 
     @property
     def outliers(self) -> int:
         """The measurements that have been set aside as corrupt so far, over all channels."""
-        return self._engine.outliers()
+        return engine_of(self).outliers()
 
     def _announce(self, before: Engine) -> None:
-        has_output = self._engine.returned[1] > 0 and _inner(self).has_signal
-        if has_output and not (measures_level(self) or self._has_warned):
+        if self._has_warned or (engine := inner_engine(self)).level_seen:
+            return
+        if engine_of(self).returned[1] > 0 and any(group.has_signal for group in engine.groups):
             warnings.warn(LEVEL_WARNING, stacklevel=4)
             self._has_warned = True
 
@@ -101,9 +100,5 @@ def from_block(stream: AdaptiveStream, first: int) -> AdaptiveStream:
     return part
 
 
-def measures_level(stream: AdaptiveStream) -> bool:
-    return _inner(stream).level_seen
-
-
-def _inner(stream: AdaptiveStream) -> AdaptiveEngine:
+def inner_engine(stream: AdaptiveStream) -> AdaptiveEngine:
     return cast(AdaptiveEngine, engine_of(stream).inner)

@@ -18,7 +18,7 @@ import numpy as np
 from ..._checks import Array, Samples
 from ...streams.delay_line import naming
 from ...streams.estimator import Pairs, engine_of, outputs
-from .stream import LEVEL_WARNING, AdaptiveStream, from_block, measures_level
+from .stream import LEVEL_WARNING, AdaptiveStream, from_block, inner_engine
 from .workers import Workers, side_by_side
 
 # Both are in samples, within limits in packets. The warm-up fills most of the repeats' history. A
@@ -33,12 +33,12 @@ class Recovered(tuple[Samples, Array]):
     outliers = 0
 
 
-class Part(NamedTuple):
+class StretchResult(NamedTuple):
     first: int  # the block at which its stream began
     samples: list[Samples]
     stds: list[Array]
     outliers: int
-    sees_level: bool
+    level_seen: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +51,7 @@ class Stretch:
     lead: int = 0
     is_last: bool = True
 
-    def recover(self) -> Part:
+    def recover(self) -> StretchResult:
         stream, pairs = copy.copy(self.stream), iter(self.pairs)
         for phi, y in islice(pairs, self.lead):
             stream.push(phi, y)
@@ -60,8 +60,8 @@ class Stretch:
             samples.append(output)
             if self.with_std:
                 stds.append(stream.std)
-        outliers = stream.outliers - earlier
-        return Part(engine_of(stream).first, samples, stds, outliers, measures_level(stream))
+        outliers, level_seen = stream.outliers - earlier, inner_engine(stream).level_seen
+        return StretchResult(engine_of(stream).first, samples, stds, outliers, level_seen)
 
 
 def recover_stored(stream: AdaptiveStream, pairs: Pairs, workers: Workers, with_std: bool) -> Any:
@@ -70,11 +70,11 @@ def recover_stored(stream: AdaptiveStream, pairs: Pairs, workers: Workers, with_
         parts = [Stretch(stream, pairs, with_std).recover()]
     else:
         parts = side_by_side(Stretch.recover, _stretches(stream, pairs, with_std), workers)
-        if not all(isinstance(part, Part) for part in parts):
+        if not all(isinstance(part, StretchResult) for part in parts):
             raise ValueError("workers must give results, as an executor's map does, not futures")
         parts.sort(key=lambda part: part.first)
     samples = np.concatenate([block for part in parts for block in part.samples])
-    if workers != 1 and samples.any() and not all(part.sees_level for part in parts):
+    if workers != 1 and samples.any() and not all(part.level_seen for part in parts):
         warnings.warn(LEVEL_WARNING, stacklevel=3)
     if not with_std:
         return samples

@@ -24,12 +24,9 @@ _LOW, _HIGH = 0.5, 0.7  # slopes; to keep a part pays once over half of it is co
 class Background(State):
     """Regresses what the large coefficients leave of y on what the small ones predict of it.
 
-    Attributes
-    ----------
-    share : float
-        From 0 to 1, as the slope goes from 0.5 to 0.7. So much of a prediction goes
-        into the centre, so that the penalty falls on the change instead. Until there is a
-        prediction to test it is `presumed`, as detail that the first window erases returns slowly.
+    As the slope goes from 0.5 to 0.7, `share` goes from 0 to 1. So much of a prediction goes into
+    the centre, so that the penalty falls on the change instead. Until there is a prediction to test
+    it is `presumed`, as detail that the first window erases returns slowly.
     """
 
     def __init__(self, presumed: bool) -> None:
@@ -41,9 +38,7 @@ class Background(State):
         if rows and residual is not None and rows.panel.total_energy:
             variance, N = sum_of_squares(residual) / len(residual), len(guess)
             if variance:
-                small = (
-                    variance * N / rows.panel.total_energy
-                )  # a square that noise alone could give
+                small = variance * N / rows.panel.total_energy  # a square that noise could give
                 energy, cross = small_part_regression(rows.columns[-N:], guess, small, residual)
                 self._energy = _MEMORY * self._energy + energy / variance
                 self._cross = _MEMORY * self._cross + cross / variance

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._checks import Array
 from ..._kernels.vectors import sum_of_squares
-from ...streams.channel import Channel, Setting, block_of
+from ...streams.channel import Channel, Frame, Setting, block_of
 from ...streams.window import Rows, Window
 from ..faults.first_look import JUMP
 from ..faults.outliers import FEWEST_KEPT
@@ -43,17 +43,12 @@ class AutoChannel(Channel):
     expected to have, from the last estimate of it, and of its neighbours in time and frequency if
     they have proved to be alike. So a tone or an edge that moves finds low weights ahead.
 
-    Attributes
-    ----------
-    centre : ndarray or None
-        What is known but not sparse: an offset, or a still background. The window solves for
-        ``alpha - centre``, and so has the centre's part taken off its y. A positive stream has
-        none, as it is alpha that must not fall below zero.
-    noise : NoiseTracker
-    neighbourhood : Neighbourhood
+    The centre is what is known but not sparse: an offset, or a still background. The window solves
+    for ``alpha - centre``, and so has the centre's part taken off its y. A positive stream has
+    none, as it is alpha that must not fall below zero.
     """
 
-    def __init__(self, setting: Setting, earliest: int, initial: Array | None) -> None:
+    def __init__(self, setting: Setting, earliest: int, initial: Frame) -> None:
         super().__init__(setting, earliest, initial)
         self.noise = NoiseTracker(setting)
         self.offset = Offset(setting)
@@ -216,9 +211,8 @@ class AutoChannel(Channel):
         """Minimise, and estimate the noise anew. Gives the largest factor by which that changed."""
         large = self.setting.model or np.count_nonzero(self.window.x) > _SMALL_SUPPORT
         self.minimise(weights, improve_start if large and not self.setting.positive else None)
-        self.neighbourhood.learn(
-            self.window.x, weights, self._levels, self._tau, self.noise.unexplained()
-        )
+        unexplained = self.noise.unexplained()
+        self.neighbourhood.learn(self.window.x, weights, self._levels, self._tau, unexplained)
         return self.noise.update(self.window, self.imputed())
 
     def imputed(self) -> dict[int, int]:

@@ -9,16 +9,16 @@ from ...streams.engine import Packet
 from ...streams.l1 import L1Engine
 from ...streams.window import Rows
 from ..faults.common_mode import common_mode_factor, scale_common_mode
-from ..faults.saturation import Limits
+from ..faults.screen import Screen
 from .robust import RobustChannel
 
 
 class AutoEngine(L1Engine[RobustChannel]):
     """Scales down a mean that all rows of phi share, and counts the channels' outliers."""
 
-    def __init__(self, setting: Setting, robust: bool, limits: Limits | None) -> None:
-        super().__init__(setting, partial(RobustChannel, robust=robust, limits=limits))
-        self._robust, self._unscaled, self._factor = robust, self.phi, 1.0
+    def __init__(self, setting: Setting, screen: Screen) -> None:
+        super().__init__(setting, partial(RobustChannel, screen=screen))
+        self._robust, self._unscaled, self._factor = screen.robust, self.phi, 1.0
         self._final_outliers = 0  # in packets that have left the window
         self._outliers: dict[tuple[int, int], int] = {}  # by a packet's `end`, and the channel
 

@@ -83,9 +83,7 @@ class ErrorCovariance(State):
             parts += [np.ravel(ahead - behind), np.ravel(ahead + behind)]
             edges += ahead**2 + behind**2
         vectors, local = np.array(parts), (edges, self._change.reshape(frame.shape))
-        diagonals = np.array(
-            [np.maximum(uniform_filter(one, _NEIGHBOURHOOD), 0).ravel() for one in local]
-        )
+        diagonals = np.maximum([uniform_filter(one, _NEIGHBOURHOOD).ravel() for one in local], 0)
         vectors /= np.sqrt(np.mean(vectors**2, axis=1, keepdims=True) + TINY)
         return vectors, diagonals / (diagonals.mean(axis=1, keepdims=True) + TINY)
 

@@ -22,11 +22,8 @@ POOR_FIT = 0.15  # of the measurements' power. A solution that leaves so much ha
 class Neighbourhood(State):
     """Correlates the places of the large coefficients, from block to block and along each block.
 
-    Attributes
-    ----------
-    across, along : bool
-        Whether neighbours count in that direction. The worse the fit, the less correlation it
-        takes: then the signal is not sparse, and only neighbours can say where it may be.
+    `across` and `along` say whether neighbours count in that direction. The worse the fit, the less
+    correlation it takes: then the signal is not sparse, and only neighbours can say where it is.
     """
 
     def __init__(self, N: int) -> None:

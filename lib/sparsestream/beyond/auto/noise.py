@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-import scipy.linalg
+from scipy.linalg import lstsq
 
 from ..._checks import Array
 from ..._kernels.vectors import median, sum_of_squares
@@ -113,9 +113,8 @@ class NoiseTracker(State):
             self._newest = end, variance, power
         linked = any([part.base < end - self.K for part in rows])
         floor = math.nan if floor is None else floor
-        self._blocks = table.admitted(
-            self._blocks, first, end, linked, count, power, floor, variance
-        )
+        new_block = end, linked, count, power, floor, variance
+        self._blocks = table.admitted(self._blocks, first, *new_block)
 
     def restart(self, window: Window) -> None:
         """Guess all levels anew, as y has changed."""
@@ -154,8 +153,6 @@ class NoiseTracker(State):
 
 def _outside_range(rows: Rows) -> float | None:
     """The variance of the part of y that no signal could cause, if there are rows to spare."""
-    fit, _, rank, _ = scipy.linalg.lstsq(
-        rows.columns.T, rows.y, cond=_RANK_TOLERANCE, lapack_driver="gelsy"
-    )
+    fit, _, rank, _ = lstsq(rows.columns.T, rows.y, cond=_RANK_TOLERANCE, lapack_driver="gelsy")
     residual, spare = rows.y - fit @ rows.columns, len(rows.y) - rank
     return _FLOOR_SHARE * float(residual @ residual) / spare if spare >= FEWEST_KEPT else None

@@ -2,8 +2,7 @@
 
 from typing import Any, Self
 
-from ..._checks import Array
-from ...streams.channel import Setting
+from ...streams.channel import Frame, Setting
 from ...streams.published import PublishedChannel, Recipe
 from ...streams.window import Rows
 from .channel import AutoChannel
@@ -19,7 +18,7 @@ class NoiseEstimatingChannel(PublishedChannel):
     clustered = True, True  # as `AutoChannel`'s, but presumed
 
     def __init__(
-        self, setting: Setting, earliest: int, initial: Array | None, recipe: Recipe, keep_on: bool
+        self, setting: Setting, earliest: int, initial: Frame, recipe: Recipe, keep_on: bool
     ) -> None:
         super().__init__(setting, earliest, initial, recipe)
         self.noise, self._keep_on = NoiseTracker(setting), keep_on

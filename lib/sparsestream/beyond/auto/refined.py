@@ -7,6 +7,8 @@ from ...streams.l1 import L1Engine
 from .reweighter import Reweighter
 from .tracker import Tracker
 
+Refiner = Tracker | Reweighter
+
 
 class Refined(Wrapper):
     """Gives each channel a refiner, whose methods are called just after the channel's own."""
@@ -16,12 +18,11 @@ class Refined(Wrapper):
     def __init__(self, engine: L1Engine) -> None:
         super().__init__(engine)
         model = engine.setting.model
-        self._kind: type[Tracker | Reweighter]
-        self._kind = Tracker if model and model.has_white_error else Reweighter
+        self._kind: type[Refiner] = Tracker if model and model.has_white_error else Reweighter
 
     def begin(self, origin: Origin) -> None:
         self.engine.begin(origin)
-        self._refiners: Parts[Tracker | Reweighter] = Parts(map(self._kind, self.engine.channels))
+        self._refiners: Parts[Refiner] = Parts(map(self._kind, self.engine.channels))
 
     def take(self, packet: Packet) -> None:
         self.engine.take(packet)

@@ -64,7 +64,7 @@ class Reweighter(State):
             if not model:  # with a model, the next frame tells noise from signal
                 energy *= energy / (energy + gate)
             self._precision = 1 / (tied * (energy + _FLOOR * unit)).ravel()
-            channel.refined = self._equations.solve(self._precision, self._centre)
+            channel.refined = self._equations.solve((self._precision, self._centre))
             self._x = channel.refined - self._centre
 
     def samples(self, channel: L1, first: int, stop: int) -> Array:
@@ -83,7 +83,7 @@ class Reweighter(State):
         self._waiting = []
         if channel.window.first > self._equations.first:
             self._departed = self._x[: self.K]
-            self._equations.marginalise(channel.window.first, self._precision, self._centre)
+            self._equations.marginalise(channel.window.first, (self._precision, self._centre))
 
     @staticmethod
     def floats_needed(setting: Setting, channels: int, m: int, k: int) -> float:

@@ -1,13 +1,14 @@
 """The default recipe on a real sensor: repairs from `faults`, and a dark level."""
 
 import math
+from functools import partial
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from ..._checks import Array, Mask
 from ..._threads import one_thread
-from ...streams.channel import Setting
+from ...streams.channel import Frame, Setting
 from ...streams.window import Rows, Window
 from ..faults.common_mode import (
     SIGNIFICANT,
@@ -19,7 +20,6 @@ from ..faults.common_mode import (
 from ..faults.first_look import JUMP, first_look
 from ..faults.outliers import Evidence
 from ..faults.repair import Repair, count_outliers
-from ..faults.saturation import Limits
 from ..faults.screen import Screen
 from ..faults.signal_like import mixes_samples
 from .channel import AutoChannel
@@ -44,17 +44,10 @@ class RobustChannel(AutoChannel):
     On clean measurements that is seldom, and the result is `AutoChannel`'s.
     """
 
-    def __init__(
-        self,
-        setting: Setting,
-        earliest: int,
-        initial: Array | None,
-        robust: bool,
-        limits: Limits | None,
-    ) -> None:
+    def __init__(self, setting: Setting, earliest: int, initial: Frame, screen: Screen) -> None:
         super().__init__(setting, earliest, initial)
         self._packets: dict[int, _Screened] = {}  # by the `end` of their rows
-        self._screen, self._dark_level = Screen(robust, limits), 0.0
+        self._screen, self._dark_level = screen.fork(), 0.0
         self._has_repairs = False
 
     def admit(self, phi: Array, factor: float, atoms: Array, y: Array) -> Array:
@@ -139,27 +132,16 @@ class RobustChannel(AutoChannel):
         known = count_outliers([packet.repair for packet in self._packets.values()])
         energy = self.neighbourhood.energy(self.window.x, newest_unknown)
         self._packets, changes = dict(self._packets), {}
-        wanted = [
-            end for end, one in self._packets.items() if known or one.repair or end in suspects
-        ]
+        wanted = [*self._packets] if known else [*self.imputed(), *suspects]
+        least = (self._screen.step / 2) ** 2
         for end, precision, score in linearise(self.window, self.noise, energy, wanted):
             packet = self._packets[end]
-            precision = scale_common_mode(
-                scale_common_mode(precision, packet.factor).T, packet.factor
-            )
+            scaled = partial(scale_common_mode, factor=packet.factor)
             old = packet.repair or Repair.none(np.zeros(len(score)))
-            evidence = Evidence(
-                known - count_outliers([old]),
-                learnt=True,
-                least=(self._screen.step / 2) ** 2,
-                atoms=packet.atoms,
-            )
-            new = old.revised(
-                packet.phi,
-                precision,
-                scale_common_mode(score, packet.factor),
-                evidence if self._screen.robust else None,
-            )
+            others = known - count_outliers([old])
+            evidence = Evidence(others, learnt=True, least=least, atoms=packet.atoms)
+            model = scaled(scaled(precision).T), scaled(score)
+            new = old.revised(packet.phi, *model, evidence if self._screen.robust else None)
             if packet.repair or new.rows.any():
                 changes[end], self._has_repairs = new.correction - old.correction, True
                 self._packets[end] = packet._replace(repair=new if new.rows.any() else None)

@@ -9,10 +9,6 @@ from ..._checks import Array, Samples
 from ..._kernels.jit import kernel
 
 SIGNIFICANT = 4.0  # standard deviations, for a constant to be believed
-UNMEASURED_LEVEL = (
-    "phi does not measure the signal's level, as each of its rows adds up to zero; "
-    "the estimate may be off by a constant"
-)
 BLIND = 1e-4  # of the energy that a random signal's measurements have; phi does not see less
 _DISTINCT = 0.05  # of that energy: row sums that differ by less do not tell offset from dark level
 ROUNDING = 1e-20  # of an energy
@@ -31,9 +27,8 @@ class RowSums(NamedTuple):
     @classmethod
     def of(cls, phi: Samples) -> "RowSums":
         energy, column_sums = float(np.vdot(phi, phi).real), phi.sum(axis=0)
-        return cls(
-            phi.sum(axis=1), energy, energy - np.vdot(column_sums, column_sums).real / len(phi)
-        )
+        common = np.vdot(column_sums, column_sums).real / len(phi)
+        return cls(phi.sum(axis=1), energy, energy - common)
 
     @property
     def sees_level(self) -> bool:

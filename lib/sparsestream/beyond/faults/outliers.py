@@ -35,7 +35,7 @@ class Evidence(NamedTuple):
 
 
 def wider_than_the_rest(
-    squares: Array, parts: int, least: float, penalty: float, burst_penalty: float
+    parts: int, least: float, penalty: float, burst_penalty: float, squares: Array
 ) -> Mask:
     """Which of some squared, standardised residuals come from a wider Gaussian than the rest.
 
@@ -117,13 +117,7 @@ def find_outliers(
         tested = ~(at_rail & ((residual * rails.conj()).real <= 0))
         deviation = np.sqrt(variance)[tested]
         least = evidence.least / np.median(variance)
-        test = partial(
-            wider_than_the_rest,
-            parts=parts,
-            least=least,
-            penalty=penalty,
-            burst_penalty=burst_penalty,
-        )
+        test = partial(wider_than_the_rest, parts, least, penalty, burst_penalty)
         standardised, found = residual[tested] / deviation, np.zeros(len(score), bool)
         squares = np.abs(standardised) ** 2
         suspects = test(squares)

@@ -6,12 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._checks import Array, Mask, Samples
-from .outliers import (
-    FEWEST_KEPT,
-    Evidence,
-    find_outliers,
-    held_out_residuals,
-)
+from .outliers import FEWEST_KEPT, Evidence, find_outliers, held_out_residuals
 from .saturation import excess_over_rails
 from .signal_like import mixes_samples
 

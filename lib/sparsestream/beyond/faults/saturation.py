@@ -71,9 +71,8 @@ def excess_over_rails(
         marginal = 1 / covariance.diagonal().real
         cavity_precision = np.maximum(marginal - site_precision, _NARROWEST * marginal)
         cavity_natural = mean * marginal - site_natural
-        cut_mean, cut_variance = _truncated(
-            cavity_natural / cavity_precision, 1 / cavity_precision, rails
-        )
+        cavity_mean = cavity_natural / cavity_precision
+        cut_mean, cut_variance = _truncated(cavity_mean, 1 / cavity_precision, rails)
         site_precision = bounded * np.maximum(1 / cut_variance - cavity_precision, 0.0)
         site_natural = bounded * (cut_mean / cut_variance - cavity_natural)
     return mean, site_precision

@@ -69,7 +69,7 @@ def _could_be_signal(phi: Samples, y: Array, run: Mask) -> bool:
         return has_equal_sums
     atoms, rest = simple_signals(phi), y - y[run][0]
     missed = hidden_from(run, atoms, _BLIND)
-    if not has_equal_sums:  # a sparse phi misses some atoms by chance, but no stretch of them
+    if not has_equal_sums:  # a sparse phi misses some atoms by chance, but no run of them
         missed = binary_opening(missed, np.ones(FEWEST_KEPT))
     left = less_fit(rest, atoms[:, missed])
     return bool(np.vdot(left, left).real < _LEFT * np.vdot(rest, rest))

@@ -65,11 +65,8 @@ def one_line_to_a_row(text: str, delimiter: str) -> str:
 
 def find_delimiter(lines: list[str], decimal: str | None) -> str:
     """The character between cells, judged from the lines of numbers; a space means any blanks."""
-    short = [
-        re.sub(rf"{_QUOTED}|\?+", "0", one[:999]).strip(" ")
-        for one in lines
-        if re.search(r"\d", one)
-    ]
+    with_digits = (line[:999] for line in lines if re.search(r"\d", line))
+    short = [re.sub(rf"{_QUOTED}|\?+", "0", line).strip(" ") for line in with_digits]
     numeric = [line for line in short if re.fullmatch(r"[-+\d.,;|\seEnNaA]*", line)]
     sample = numeric if 2 * len(numeric) >= len(short) else short
 

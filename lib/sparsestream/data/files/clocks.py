@@ -72,9 +72,8 @@ def timing(
     if not names_time(name) and not (unit or 0) > 0 and (whole or _COUNT.fullmatch(name)):
         return stated, places  # a count of rows
     if unit is None:  # seconds, unless the header knows better
-        if stated and (
-            per_unit == 1 or abs(math.remainder(math.log10(stated[0] / per_unit), 3)) < 0.01
-        ):
+        decades = math.log10(stated.hertz / per_unit) if stated else 0.0
+        if stated and (per_unit == 1 or abs(math.remainder(decades, 3)) < 0.01):
             return stated, places
         unit, where = 1.0, f"{where}, taken to be seconds"
     if math.isnan(unit):

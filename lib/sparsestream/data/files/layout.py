@@ -58,9 +58,8 @@ def find_layout(
     kinds = [usual_kind(c) for c in zip(*(r for r in numeric if len(r) == width), strict=True)]
     first = _first_data_row(rows, kinds)
     body = [cells for _, cells in rows[first:]] + [split(line, delimiter) for line in later]
-    values = [
-        v for row in body for v, k in zip(row, kinds, strict=False) if k in ("number", "empty")
-    ]
+    pairs = (pair for row in body for pair in zip(row, kinds, strict=False))
+    values = [cell for cell, kind in pairs if kind in ("number", "empty")]
     mark = decimal or find_decimal_mark(values, delimiter)
     if not first and (_is_numbered_header(body) if header is None else header):
         first = 1
@@ -68,10 +67,8 @@ def find_layout(
         raise ValueError("it has a header, but no samples")
 
     titles = [line for line in lines[: rows[first][0] - 1] if line.strip(' \t,;"')]
-    above = [
-        split(COMMENT.sub("", line, 1) if COMMENT.match(line) else line, delimiter)
-        for line in titles
-    ]
+    bare = (COMMENT.sub("", line, 1) if COMMENT.match(line) else line for line in titles)
+    above = [split(line, delimiter) for line in bare]
     uncommented = [cells for line, cells in zip(titles, above, strict=True) if content([line])]
     names = _names(above, kinds, rows[first][1]) or _names(uncommented, kinds, rows[first][1])
     # A setting is a line of prose, a name and its value in two cells, or a name above its value.
@@ -110,10 +107,7 @@ def _take_settings(rows: list[Row]) -> list[str]:
     """Cut out the labels and values that an oscilloscope writes to the left of its first rows."""
     last = next((cells for _, cells in reversed(rows) if any(cells)), [])
     count = next((c for c, cell in enumerate(last) if cell), 0)
-    if count < 2 or {kind_of(cell) for cell in rows[0][1][: count + 1 : count]} != {
-        "text",
-        "number",
-    }:
+    if count < 2 or set(map(kind_of, rows[0][1][: count + 1 : count])) != {"text", "number"}:
         return []
     settings = ["\t".join(cells[:count]) for _, cells in rows]
     for _, cells in rows:

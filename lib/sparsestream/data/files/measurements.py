@@ -50,16 +50,6 @@ class MeasurementFile(Sequence[Pair]):
         return (phi[~lost], y[~lost]) if lost.any() and len(phi) == len(y) else (phi, y)
 
 
-def holds_measurements(path: FilePath) -> bool:
-    """Whether a file has a variable named phi."""
-    with reading(path) as file:
-        named = file.suffix.lower() in (".npz", ".mat")
-        try:
-            return named and "phi" in map(str.lower, list_variables(file, struct=""))
-        except ValueError:  # for load_signal to explain
-            return False
-
-
 def load_measurements(path: FilePath) -> MeasurementFile:
     """Read `phi` and `y` from a .npz or .mat file. docs/files.md gives the layouts.
 
@@ -118,10 +108,7 @@ def _layouts(phi: Samples, y: Samples) -> list[Pair]:
         if stack.ndim not in (2, 3) or not (m := stack.shape[-2]) or not y.size or y.size % m:
             continue
         rows = rows.reshape(-1, m) if flat else rows
-        if (
-            rows.ndim in (2, 3)
-            and rows.shape[1] == m
-            and (stack.ndim == 2 or len(stack) == len(rows))
-        ):
+        counts_agree = stack.ndim == 2 or stack.shape[:1] == rows.shape[:1]
+        if counts_agree and rows.ndim in (2, 3) and rows.shape[1] == m:
             layouts.append((np.broadcast_to(stack, (len(rows), *stack.shape[-2:])), rows))
     return layouts[:1] if flat and phi.ndim == 2 else layouts

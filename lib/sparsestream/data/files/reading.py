@@ -45,23 +45,12 @@ class Source:
 
 @dataclass(eq=False)
 class Table:
-    """A file's numbers, with time down the rows.
-
-    Attributes
-    ----------
-    names : list of str or None
-        The columns' names, if the file has any.
-    rate : Rate or None
-        The rate that the file states.
-    clocks : dict
-        Times that are not among the columns, such as dates, by their names.
-    source : Source or None
-    """
+    """A file's numbers, with time down the rows."""
 
     values: Samples
-    names: list[str] | None = None
-    rate: Rate | None = None
-    clocks: dict[str, Array] = field(default_factory=dict)
+    names: list[str] | None = None  # of the columns, if the file has any
+    rate: Rate | None = None  # as the file states it
+    clocks: dict[str, Array] = field(default_factory=dict)  # times that are no column, as dates are
     source: Source | None = None
 
     @property

@@ -11,6 +11,7 @@ from ..._checks import Samples
 from .reading import Table, pick, warn
 
 Sentinels = dict[Any, list[Any]]  # numbers and words, by column; None stands for any column
+Words = list[str]
 
 # Runs of nines or eights; loggers' -6999 and -7999; the ends of 16 bits; huge ones, as netCDF's.
 _USUAL = re.compile(r"-?(99+(\.9+)?|888+|[67]999|3276[78]|65535|[\d.]+e\+([2-9]\d|\d{3}))")
@@ -22,7 +23,7 @@ _NEAREST = 10  # so many distinct values, at least, show how far apart a channel
 _FEWEST_LEVELS = 5  # a channel with fewer is a switch, whose states recur and lie far apart
 
 
-def checked_sentinels(missing: Any) -> tuple[Sentinels, list[str]]:
+def checked_sentinels(missing: Any) -> tuple[Sentinels, Words]:
     """The sentinels by column, and those of them that are words."""
     given = missing if isinstance(missing, Mapping) else {None: missing}
     lists = list | tuple | set | np.ndarray

@@ -12,7 +12,7 @@ from .arrays import read_array
 from .clocks import is_clock, rises, timing
 from .editing import Original
 from .reading import FilePath, Rate, Table, head_of, held_warnings, pick, reading, warn
-from .sentinels import checked_sentinels, warn_of_sentinels, without_sentinels
+from .sentinels import Words, checked_sentinels, warn_of_sentinels, without_sentinels
 from .sound import SOUND, read_sound
 from .text import TEXT, read_table
 from .units import names_time
@@ -52,6 +52,10 @@ class Signal:
     rate_source: str | None = None
     names: list[str] | None = None
     _original: Original | None = field(default=None, repr=False)
+
+
+def original_of(signal: Signal | None) -> Original | None:
+    return signal._original if signal else None
 
 
 def load_signal(
@@ -151,11 +155,7 @@ def load_signal(
 
 
 def _read(
-    file: Path,
-    variable: int | str | None,
-    decimal: str | None,
-    header: bool | None,
-    missing: list[str],
+    file: Path, variable: int | str | None, decimal: str | None, header: bool | None, words: Words
 ) -> Table:
     suffix = file.suffix.lower()
     if suffix not in FORMATS:
@@ -164,8 +164,8 @@ def _read(
     head = head_of(file, 128)
     ascii_mat = suffix == ".mat" and b"\0" not in head and not head.startswith(b"MATLAB")
     is_array = is_octave_text(file) or (suffix in ARRAYS and not ascii_mat)
-    if missing and (is_array or suffix in SOUND):
-        warn(f"it holds only numbers, so the sentinel value {missing[0]!r} matches nothing")
+    if words and (is_array or suffix in SOUND):
+        warn(f"it holds only numbers, so the sentinel value {words[0]!r} matches nothing")
     if is_array:
         return read_array(file, variable)
     if variable is not None:
@@ -173,7 +173,7 @@ def _read(
     if suffix in SOUND:
         return read_sound(file)
     mark = None if decimal is None else choice("decimal", decimal, (".", ","))
-    return read_table(file.read_bytes(), mark, header, missing)
+    return read_table(file.read_bytes(), mark, header, words)
 
 
 def _turn_upright(table: Table) -> None:

@@ -50,9 +50,8 @@ def words(name: str) -> list[str]:
 
 def names_time(name: str) -> bool:
     """Whether a name suits a clock. It is one only if its values rise."""
-    return any(word in _TIME or word in _SECONDS and word not in "dh" for word in words(name)) and (
-        not re.search(r"\b(?!t\b|x\b)\w{1,3} ?/ ?s\b", name, re.IGNORECASE)  # a speed, in m/s
-    )
+    is_speed = re.search(r"\b(?!t\b|x\b)\w{1,3} ?/ ?s\b", name, re.IGNORECASE)  # as in m/s
+    return not is_speed and bool(set(words(name)) & (_TIME | _SECONDS.keys() - {"d", "h"}))
 
 
 def may_be_temperature(name: str) -> bool:

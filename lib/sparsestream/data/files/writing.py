@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ..._checks import Samples, choice, numeric_array, positive_number
 from .editing import Original, edited
 from .reading import TRY_PANDAS, FilePath
-from .signals import FORMATS, Signal
+from .signals import FORMATS, Signal, original_of
 from .sound import SOUND, highest_rate, write_sound
 from .text import TEXT
 from .variables import ARRAYS
@@ -60,8 +60,8 @@ def save_signal(
     draft = file.with_name(f".{uuid.uuid4().hex}.part{suffix}")
     try:
         draft.touch(0o600 if file.exists() else 0o666)  # the old file may be private
-        if like and like._original and suffix in TEXT:
-            draft.write_bytes(_as_it_came(like._original, samples))
+        if suffix in TEXT and (original := original_of(like)):
+            draft.write_bytes(_as_it_came(original, samples))
         else:
             _write(draft, suffix, samples, rate)
         if file.exists():

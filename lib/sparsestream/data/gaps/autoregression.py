@@ -29,11 +29,8 @@ def janssen(start: Array, missing: Indices, order: int, rounds: int) -> Array:
         a = _burg(x, order)
         x[missing] = 0.0
         half = np.searchsorted(missing, len(x) // 2)
-        products = (
-            _precision_times(a, x[::-1])[::-1][missing[:half]],
-            _precision_times(a, x)[missing[half:]],
-        )
-        right = -np.concatenate(products)
+        backward, forward = _precision_times(a, x[::-1])[::-1], _precision_times(a, x)
+        right = -np.concatenate([backward[missing[:half]], forward[missing[half:]]])
         apart = np.flatnonzero(np.diff(missing) > order) + 1  # no equation reaches across these
         for low, high in pairwise([0, *apart, len(missing)] if len(missing) > _LONG else [0, None]):
             x[missing[low:high]] = _solve(a, missing[low:high], len(x), right[low:high])

@@ -1,4 +1,4 @@
-"""Filling a gap from stretches of the recording whose surroundings are like its own."""
+"""Filling a gap from segments of the recording whose surroundings are like its own."""
 
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft

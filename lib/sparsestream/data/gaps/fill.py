@@ -30,7 +30,7 @@ def fill_gaps(
 ) -> Any:
     """Fill the missing samples of a recording. It needs no settings.
 
-    Straight lines, autoregressive models of several orders and copies of similar stretches each
+    Straight lines, autoregressive models of several orders and copies of similar segments each
     fill the gaps. Known samples nearby are then hidden in gaps of the same lengths, and the fills
     are mixed as does best there. They keep to a floor, a ceiling or a steady rise or fall that the
     known samples make evident.

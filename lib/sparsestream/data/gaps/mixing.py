@@ -23,7 +23,7 @@ def neighbourhood(gaps: Indices) -> int:
 
 
 def mixed(x: Array, gaps: Indices) -> Array:
-    """A stretch of a recording, with some of its gaps filled."""
+    """A part of a recording, with some of its gaps filled."""
     unit = power_of_two_below(np.nanmax(np.abs(x)))
     x, longest, rng = x / unit, int(np.diff(gaps).max()), np.random.default_rng(0)
     errors, features = [], []  # for each hidden gap; the first has the fillers' errors' products
