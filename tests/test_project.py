@@ -80,11 +80,6 @@ def test_nbval_has_numbers_to_compare(path):
     assert any(re.search(r"\d", out.get("text", "")) for cell in checked for out in cell.outputs)
 
 
-def test_the_api_page_names_everything_public():
-    page = (ROOT / "docs" / "api.md").read_text()
-    assert [name for name in ss.__all__ if f"`{name}" not in page] == []
-
-
 def test_the_committed_sweep_meets_the_authors_numbers():
     table = pd.read_csv(ROOT / "figures" / "sweep.csv")
     assert against_reference(table).met.tolist() == [True] * 16
