@@ -29,12 +29,12 @@ def _processor() -> str:
     return found[1] if found else platform.processor()
 
 
-def main() -> None:
+def main(arguments: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--recording", type=Path)
     parser.add_argument("--only", nargs="+", default=[], metavar="TABLE")
-    options = parser.parse_args()
+    options = parser.parse_args(arguments)
     tables: dict[str, Callable[[], pd.DataFrame]] = {
         "windows": lambda: race.windows(CHIRPS + FRAMES, count=8, repeats=7),
         "cold": lambda: race.cold_solves([(256, 1024), (1000, 5000)], repeats=7),
@@ -48,7 +48,7 @@ def main() -> None:
         "workers": lambda: costs.workers(1024, repeats=3),
         "video": lambda: costs.video([32, 64]),
         "scaling": lambda: costs.scaling(_SIZES),
-        "first": costs.first_calls,
+        "first": lambda: costs.first_calls(repeats=3),
         "endurance": lambda: costs.endurance(100_000),
     }
     if options.recording:

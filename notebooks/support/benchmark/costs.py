@@ -2,7 +2,6 @@
 
 import cProfile
 import os
-import pstats
 import subprocess
 import sys
 import tempfile
@@ -10,6 +9,8 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import cycle, islice
+from types import CodeType
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -20,20 +21,16 @@ from threadpoolctl import threadpool_limits
 
 from sparsestream import LOT, AdaptiveStream, BlockDCT, Dynamics, KalmanSmoother, Stream, recover
 from sparsestream._checks import Array, Samples
-from sparsestream.streams.estimator import Estimator, push_all
+from sparsestream.beyond.auto.descent import descend
+from sparsestream.solvers.path import follow_path
+from sparsestream.streams.estimator import Estimator, engine_of, push_all
+from sparsestream.streams.l1 import L1Engine
+from sparsestream.streams.window import Window
 
 from ..sensing import Measurements, in_blocks, ser_db
 from ..signals import demo_signal
 from ..trials import Experiment
 from .clock import in_turns, peak_megabytes, push_times, pushes, timed
-
-_PARTS = {  # of a push, and the functions that do them
-    "transforms": ("analyze_columns", "synthesize_columns"),
-    "gradients": ("gradient",),
-    "Gram entries": ("gram",),
-    "descent": ("descend",),
-    "homotopy path": ("follow_path",),
-}
 
 
 def profile(signals: Iterable[str]) -> pd.DataFrame:
@@ -43,14 +40,32 @@ def profile(signals: Iterable[str]) -> pd.DataFrame:
         experiment = Experiment(signal, R=4)
         data, profiler = experiment.measurements(), cProfile.Profile()
         experiment.run("auto")  # load the compiled code
-        profiler.runcall(push_all, experiment.stream("auto", data), list(data))
-        entries = pstats.Stats(profiler).stats.items()  # type: ignore[attr-defined]
-        spent = pd.DataFrame([(key[2], value[3]) for key, value in entries]).groupby(0)[1].max()
+        stream = experiment.stream("auto", data)
+        profiler.runcall(push_all, stream, list(data))
+        seconds = {entry.code: entry.totaltime for entry in profiler.getstats()}
         shares = {
-            part: spent.reindex(names).sum() / spent["_run"] for part, names in _PARTS.items()
+            part: sum(seconds.get(_code(one), 0) for one in functions) / seconds[_code(push_all)]
+            for part, functions in _parts_of_a_push(stream).items()
         }
         rows[signal] = shares | {"the rest": 1 - sum(shares.values())}
     return 100 * pd.DataFrame(rows).T
+
+
+def _parts_of_a_push(stream: Estimator) -> dict[str, list[Any]]:
+    """The functions themselves, and not their names, so that one which is gone is an error."""
+    basis = cast(L1Engine, engine_of(stream).inner).setting.basis
+    return {
+        "transforms": [basis.analyze_columns, basis.synthesize_columns],
+        "gradients": [Window.gradient],
+        "Gram entries": [Window.gram],
+        "descent": [descend],
+        "homotopy path": [follow_path],
+    }
+
+
+def _code(function: Any) -> CodeType:
+    """What the profiler knows a function by, whether it is compiled or not."""
+    return getattr(function, "py_func", function).__code__
 
 
 def recording(samples: Samples, rate: float) -> pd.DataFrame:
@@ -89,7 +104,7 @@ def _mishmash(block_length: int, blocks: int, channels: int = 0) -> Measurements
     return Measurements(in_blocks(x, block_length)[:blocks], 4, 35, (0,))
 
 
-def estimators(repeats: int) -> pd.DataFrame:
+def estimators(repeats: int, blocks: int = 48) -> pd.DataFrame:
     """Each estimator's mean push at N = 256 and R = 4, under one BLAS thread and the default."""
     makers: dict[str, Callable[[], Estimator]] = {
         "Stream": partial(Stream, LOT(256)),
@@ -100,7 +115,7 @@ def estimators(repeats: int) -> pd.DataFrame:
 
     def run(name: str, channels: int, threads: int | None) -> Array:
         with threadpool_limits(threads):
-            return push_times(makers[name](), _mishmash(256, 48, channels))
+            return push_times(makers[name](), _mishmash(256, blocks, channels))
 
     cases = {"one thread": (0, 1), "all threads": (0, os.cpu_count()), "8 channels": (8, 1)}
     rows = {}
@@ -189,7 +204,7 @@ def endurance(count: int, parts: int = 5) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["pushes", "push (ms)", "process (MB)", "worst kkt"])
 
 
-def first_calls() -> pd.DataFrame:
+def first_calls(repeats: int) -> pd.DataFrame:
     """Seconds for a new process to import and run, with an empty compile cache and a full one."""
     start = "import numpy as np, sparsestream as ss; A = np.eye(64); "
     programs = {
@@ -205,6 +220,6 @@ def first_calls() -> pd.DataFrame:
             )
             rows[name] = {
                 "first (s)": timed(call),
-                "later (s)": min(timed(call) for _ in range(3)),
+                "later (s)": min(timed(call) for _ in range(repeats)),
             }
     return pd.DataFrame(rows).T

@@ -1,0 +1,84 @@
+"""`make bench`, at small sizes. No time is judged: only that each table measures what it says."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from sparsestream.experiments.benchmark import costs
+from sparsestream.experiments.trials import Experiment
+
+import sparsestream as ss
+from hard_problems import violation
+from helpers import tones
+
+
+@pytest.fixture
+def race():
+    return pytest.importorskip(
+        "sparsestream.experiments.benchmark.race", reason="the rivals need the extra 'bench'"
+    )
+
+
+def test_the_profile_finds_every_part_of_a_push():
+    shares = costs.profile(["HeaviSine"]).loc["HeaviSine"]
+    assert len(shares) == 6 and (shares > 0).all()
+
+
+SMALL_TABLES = {
+    "recording": lambda: costs.recording(tones(32), 8000.0),
+    "same_phi": lambda: costs.same_phi(["LinChirp"], repeats=1),
+    "estimators": lambda: costs.estimators(repeats=1, blocks=9),
+    "adaptive": lambda: costs.adaptive([(16, 2)]),
+    "workers": lambda: costs.workers(8, repeats=1),
+    "video": lambda: costs.video([8]),
+    "scaling": lambda: costs.scaling([(64, 3, 8)]),
+    "endurance": lambda: costs.endurance(40, parts=2),
+}
+
+
+@pytest.mark.parametrize("name", SMALL_TABLES)
+def test_each_cell_of_a_table_of_costs_is_measured(name):
+    cells = SMALL_TABLES[name]().to_numpy(float)
+    assert cells.size and np.isfinite(cells).all() and (cells > 0).all()
+
+
+def test_a_new_process_is_timed(monkeypatch):
+    monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")  # to compile would take a minute
+    table = costs.first_calls(repeats=1)
+    assert table.index.tolist() == ["solve", "stream"] and (table > 0).all(axis=None)
+
+
+def test_the_rivals_get_the_problem_that_a_push_solves(race):
+    experiment, reports = Experiment("LinChirp", R=4, length=12 * 256), {}
+    (problem,) = race.window_problems(experiment, "authors", [9])
+    data = experiment.measurements()
+    options = {"noise_std": data.noise_std, "recipe": "authors"}
+    ss.recover(data, ss.LOT(256), **options, on_window=lambda r: reports.update({r.block: r}))
+    assert violation(problem.A, problem.y, problem.weights, reports[9].coefficients.ravel()) < 1e-9
+
+
+def test_every_rival_solves_a_window(race):
+    row = race.windows(["HeaviSine"], count=1, repeats=1).loc['"authors"', "HeaviSine"]
+    assert (row[list(race.peers.PEERS)] > 0).all()
+    assert row["speed-up"] == row[list(race.peers.LIBRARIES)].min() / row["sparsestream"]
+
+
+def test_every_library_solves_a_cold_problem(race):
+    row = race.cold_solves([(40, 120)], repeats=1).iloc[0]
+    assert row["peer misses"] == 0 and row["support"] >= 8
+
+
+def test_filterpy_gives_our_filter(race):
+    row = race.kalman(repeats=1).loc["window=1"]
+    assert row["our SER (dB)"] == pytest.approx(row["filterpy's SER (dB)"], abs=1e-3)
+
+
+def test_the_command_writes_the_tables_that_are_asked_for(race, tmp_path, capsys):
+    from sparsestream.experiments.benchmark.__main__ import main
+
+    ss.save_signal(tmp_path / "take.wav", tones(32), 8000)
+    main([str(tmp_path / "out"), "--recording", str(tmp_path / "take.wav"), "--only", "recording"])
+    assert [path.name for path in (tmp_path / "out").iterdir()] == ["recording.csv"]
+    assert (pd.read_csv(tmp_path / "out" / "recording.csv")["SER (dB)"] > 25).all()
+    with pytest.raises(SystemExit):
+        main([str(tmp_path), "--only", "windos"])
+    assert "no table 'windos'" in capsys.readouterr().err
