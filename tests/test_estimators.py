@@ -133,7 +133,13 @@ def from_read_only_buffers(stream):
 @every_estimator
 @pytest.mark.parametrize(
     "clone",
-    [copy.copy, copy.deepcopy, lambda s: pickle.loads(pickle.dumps(s)), from_read_only_buffers],
+    [
+        copy.copy,
+        copy.deepcopy,
+        lambda s: s.fork(),
+        lambda s: pickle.loads(pickle.dumps(s)),
+        from_read_only_buffers,
+    ],
 )
 def test_a_copy_in_mid_run_goes_on_alike_and_apart(make, clone):
     pairs, stream = measure(X), make()

@@ -48,6 +48,11 @@ class Estimator:
         """End the stream, and return every block that no push has returned."""
         return self._all_or_nothing(DelayLine.flush)
 
+    def fork(self) -> Self:
+        """A quick copy, for use in the same thread. No push changes the engine that it shares."""
+        vars(twin := object.__new__(type(self))).update(vars(self))
+        return twin
+
     def __copy__(self) -> Self:
         return copy.deepcopy(self)
 
