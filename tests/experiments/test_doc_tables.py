@@ -1,10 +1,14 @@
 """`make tables`, on made-up signals in place of the recordings."""
 
+import re
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
+from sparsestream.experiments.signals import membrane
 from sparsestream.experiments.tables import __main__ as command
-from sparsestream.experiments.tables import channels, gaps, sensors, video
+from sparsestream.experiments.tables import channels, gaps, sensors, turns, video
 
 import sparsestream as ss
 from helpers import frames, tones
@@ -33,6 +37,16 @@ def test_still_frames_come_back_under_each_estimator():
     still = np.tile(100 * frames(1)[2], (5, 1))
     rows = video.compare(still, "still", ss.BlockWavelet(64, levels=3))
     assert video.summary(pd.DataFrame(rows)).min().min() > 30
+
+
+def test_solves_in_turns_lose_what_the_docs_say():
+    """On the signal and at the setting that lose the most. The seeds differ by 0.5 dB."""
+    page = (Path(__file__).parents[2] / "docs" / "adaptive.md").read_text()
+    stated = float(re.search(r"\| A membrane potential \|.* \| ([\d.]+) \([\d.]+\) \|\n", page)[1])
+    x = turns.middle(membrane())
+    rows = [row for seed in turns.SEEDS for row in turns.compare(x, "membrane", 4, 50, seed)]
+    measured = turns.summary(pd.DataFrame(rows))["dB lost", "mean"].item()
+    assert measured == pytest.approx(stated, abs=0.3)
 
 
 def test_a_missing_recording_is_named(tmp_path):

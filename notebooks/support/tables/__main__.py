@@ -12,9 +12,9 @@ from sparsestream import load_signal
 from sparsestream._checks import Samples
 
 from ..executors import interrupts_held, open_executor
-from . import channels, gaps, on_one_thread, sensors, video
+from . import channels, gaps, on_one_thread, sensors, turns, video
 
-TABLES = {"sensors": sensors, "gaps": gaps, "channels": channels, "video": video}
+TABLES = {"sensors": sensors, "gaps": gaps, "channels": channels, "video": video, "turns": turns}
 
 
 def read(folder: Path, name: str) -> Samples:
