@@ -16,6 +16,7 @@ path = $(if $(filter ~/%,$(firstword $($1))),"$$HOME"$(call quote,$(subst @~,,@$
 RUN = $(call path,VENV)/bin/python -m
 # $(call install,extras) makes the environment if need be.
 install = @bash .ci/install $(call path,PYTHON) $(call path,VENV) $(call quote,$(PINNED)) $1
+pytest = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(RUN) pytest -n auto --maxprocesses 4
 
 SWEEP_EXTRAS = notebooks $(if $(DASK),dask)
 SWEEP_OUT = $(if $(OUT),$(call path,OUT),"results/$$(basename $(call path,SWEEP) | sed 's/\.[^.]*$$//')")
@@ -39,7 +40,7 @@ define paper
 		$(call from_sweep,06_dynamic_model,$3,$4) && $(call from_sweep,07_claims,$3))
 endef
 
-.PHONY: help install lab test figures quick quality sweep recordings tables bench notebooks pin
+.PHONY: help install lab test releases figures quick quality sweep recordings tables bench notebooks pin
 .NOTPARALLEL:
 
 help: ## List the targets
@@ -57,8 +58,12 @@ test: ## Run ruff, mypy, the tests and the notebooks
 	$(RUN) ruff check .
 	$(RUN) ruff format --check .
 	$(RUN) mypy
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(RUN) pytest -n auto --maxprocesses 4 --dist loadscope \
-		--nbval --nbval-current-env --nbval-sanitize-with tests/nbval.cfg tests notebooks
+	$(pytest) --dist loadscope --nbval --nbval-current-env --nbval-sanitize-with tests/nbval.cfg \
+		--ignore tests/releases tests notebooks
+
+releases: ## Run every release's notebooks and examples on this library, and open its stored files
+	$(call install,notebooks test)
+	$(pytest) -rs tests/releases
 
 figures: ## Run the paper's experiments and redraw its figures in figures/
 	$(call install,$(SWEEP_EXTRAS))
@@ -85,7 +90,7 @@ recordings: install ## Compare the estimators on real recordings: make recording
 		$(if $(OUT),$(call path,OUT),results/recordings) \
 		$(if $(SENSING),--sensing $(SENSING)) $(if $(WORKERS),--workers $(WORKERS))
 
-tables: install ## Measure the docs' sensor, gap, channel and video tables: make tables FOLDER=recordings
+tables: install ## Measure the docs' other tables on recordings: make tables FOLDER=recordings
 	$(if $(FOLDER),,$(error name the folder of the recordings in docs/adaptive.md: make tables FOLDER=recordings))
 	$(RUN) sparsestream.experiments.tables $(call path,FOLDER) $(if $(OUT),$(call path,OUT),results/tables) \
 		$(if $(ONLY),--only $(ONLY)) $(if $(WORKERS),--workers $(WORKERS))

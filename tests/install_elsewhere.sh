@@ -7,9 +7,15 @@ trap 'rm -rf "$scratch"' EXIT
 cd "$scratch"
 awk '/^```python/ {on = 1; next} on && /^```/ {exit} on' "$project/README.md" > example.py
 "${PYTHON:-python3}" -m venv env
-git clone --quiet "$project" source
+if git clone --quiet "$project" source 2>/dev/null; then
+    from_git=git+file://$project
+else
+    echo "The install from a git URL is skipped, as this copy has no git history."
+    mkdir source
+    cp -R "$project"/{lib,notebooks,pyproject.toml,README.md} source
+fi
 env/bin/pip wheel --quiet --no-deps --wheel-dir wheels ./source
-for origin in wheels/*.whl "git+file://$project"; do
+for origin in wheels/*.whl ${from_git:+"$from_git"}; do
     env/bin/pip install --quiet --no-compile "$origin"
     NUMBA_CACHE_DIR=cache env/bin/python example.py | grep -E '^SER [3-9][0-9]\.[0-9] dB'
     env/bin/python -c 'import sparsestream.experiments.sensing'

@@ -8,7 +8,7 @@ jobs:
     steps:
       - uses: actions/checkout@v4
         with:
-          fetch-depth: 0 # pip installs the project from its own git URL
+          fetch-depth: 0 # for `make releases`, and as pip installs the project from its git URL
       - uses: actions/setup-python@v5
         with:
           python-version: "3.11"
