@@ -22,6 +22,7 @@ class Runs(State):
 
     def __init__(self, limits: Limits | None) -> None:
         self._limits, self._step = limits, np.inf  # the least between two values of y so far
+        self.power = 0.0  # of the bulk of the last y, so that the watch need not sort it again
         self._last: Array | None = None  # the last y that was not stuck throughout
         self._stuck_at: Array | None = None  # the last row, if it was stuck
 
@@ -30,7 +31,7 @@ class Runs(State):
         if not len(y):
             return None
         y = real_parts(y)
-        _, step, repeats = spread(y)
+        self.power, step, repeats = spread(y)
         self._step = min(self._step, step)
         if not repeats and self._stuck_at is None:
             self._last = y

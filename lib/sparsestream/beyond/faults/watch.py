@@ -61,7 +61,7 @@ class Watch(Wrapper):
         if len(packet.y) < FEWEST_KEPT:  # too few to tell
             new = last._replace(packet=packet)
         else:
-            power = spread(real_parts(packet.y))[0]
+            power = self._runs.power if stuck is None else spread(real_parts(packet.y))[0]
             misfit = power * min(self.engine.unexplained(packet.block), 1.0)
             new = _Rated(packet, power, misfit, max(power, _MEMORY * last.peak))
         is_odd = new.misfit > JUMP**2 * last.misfit > 0 or new.power == 0 < last.power
