@@ -1,5 +1,8 @@
 """Signals and measurements for the tests, made without the package's own experiments."""
 
+import shutil
+from pathlib import Path
+
 import numpy as np
 
 import sparsestream as ss
@@ -50,14 +53,12 @@ def synthesis_matrix(basis, blocks):
     return Psi[reach * n : (reach + blocks) * n]
 
 
-def dense(window):
-    """A window's matrix, from its blocks of rows."""
-    A, top = np.zeros((len(window.y), len(window.x))), 0
-    for rows in window.rows:
-        own = slice(rows.first - window.first, rows.end - window.first)
-        A[top : top + len(rows.y), own] = rows.columns.T
-        top += len(rows.y)
-    return A
+def copy_sources(target):
+    """Put the project's sources and settings into a folder, without their caches."""
+    root, skip = Path(__file__).parents[1], shutil.ignore_patterns("__pycache__")
+    for folder in ("lib/sparsestream", "notebooks/support"):
+        shutil.copytree(root / folder, target / folder, ignore=skip, dirs_exist_ok=True)
+    shutil.copy(root / "pyproject.toml", target)
 
 
 BASES = {

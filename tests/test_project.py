@@ -16,6 +16,7 @@ from sparsestream.experiments.claims import against_reference, claims, means
 from sparsestream.experiments.trials import Experiment
 
 import sparsestream as ss
+from helpers import copy_sources
 
 ROOT = Path(__file__).parents[1]
 
@@ -58,8 +59,7 @@ def test_a_read_only_install_runs_and_imports_no_notebook_tools(tmp_path):
 
 def test_folders_that_an_older_version_left_do_not_hide_the_experiments(tmp_path):
     """With -S, setuptools' finder is not installed: so it is before a reinstall."""
-    for folder in ("lib", "notebooks/support"):
-        shutil.copytree(ROOT / folder, tmp_path / folder, ignore=lambda *_: ["__pycache__"])
+    copy_sources(tmp_path)
     left = tmp_path / "lib/sparsestream/experiments/plots/__pycache__"
     left.mkdir(parents=True, exist_ok=True)
     program = "from sparsestream.experiments.plots import style; print(style.__file__)"

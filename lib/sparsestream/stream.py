@@ -148,7 +148,7 @@ def _published_engine(setting: Setting, refine: bool, recipe: str | Rule) -> Eng
     chosen = published.RECIPES[recipe] if isinstance(recipe, str) else published.recipe_of(recipe)
     if setting.noise_std is not None and not refine:
         return L1Engine(setting, partial(published.PublishedChannel, recipe=chosen))
-    engine = L1Engine(setting, partial(NoiseEstimatingChannel, recipe=chosen, keep_on=refine))
+    engine = L1Engine(setting, partial(NoiseEstimatingChannel, recipe=chosen, tracks_noise=refine))
     return Refined(engine) if refine else engine
 
 

@@ -144,9 +144,8 @@ class Measurements:
         row_energy = 1.0 if self.sensing in ("subsample", "sparse") else row_energy
         if self.sensing in MASKS:
             row_energy = N * _MASK_VARIANCES[self.sensing]
-        return np.sqrt(row_energy * np.mean(np.abs(x) ** 2, axis=(0, 1))) * 10 ** (
-            -self.snr_db / 20
-        )
+        power = row_energy * np.mean(np.abs(x) ** 2, axis=(0, 1))
+        return np.sqrt(power) * 10 ** (-self.snr_db / 20)
 
     def __len__(self) -> int:
         return len(self.blocks)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sparsestream._checks import Array, Mask, Samples
+from sparsestream.beyond.adaptive.stream import UNMEASURED_LEVEL
 from sparsestream.beyond.faults.common_mode import sees_level
 from sparsestream.data.gaps.candidates import runs
 from sparsestream.data.gaps.fill import LONGEST
@@ -65,10 +66,7 @@ def of_sensor(pairs: Sequence[tuple[Samples, Samples]], saturation: object) -> l
             f"If it does, set saturation = ({rails[0]!r}, {rails[1]!r})."
         )
     if not any(sees_level(phi) for phi, _ in pairs):
-        lines.append(
-            "Do not trust the level: phi does not measure the signal's level, as each of its rows "
-            "adds up to zero; the estimate may be off by a constant."
-        )
+        lines.append(f"Do not trust the level: {UNMEASURED_LEVEL}.")
     return lines
 
 

@@ -43,7 +43,7 @@ def test_solves_in_turns_lose_what_the_docs_say():
     """On the signal and at the setting that lose the most. The seeds differ by 0.5 dB."""
     page = (Path(__file__).parents[2] / "docs" / "adaptive.md").read_text()
     stated = float(re.search(r"\| A membrane potential \|.* \| ([\d.]+) \([\d.]+\) \|\n", page)[1])
-    x = turns.middle(membrane())
+    x = turns.excerpt(membrane())
     rows = [row for seed in turns.SEEDS for row in turns.compare(x, "membrane", 4, 50, seed)]
     measured = turns.summary(pd.DataFrame(rows))["dB lost", "mean"].item()
     assert measured == pytest.approx(stated, abs=0.3)

@@ -3,7 +3,6 @@
 import json
 import re
 import shlex
-import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -11,7 +10,7 @@ from pathlib import Path
 from history import RELEASES, ROOT, every_release, git, listed, needs_history, read, readme_blocks
 
 import sparsestream as ss
-from helpers import ser, tones
+from helpers import copy_sources, ser, tones
 from test_structure import lint_imports
 
 pytestmark = needs_history
@@ -70,11 +69,7 @@ def test_a_clone_in_which_every_release_has_run_works_after_a_pull(tmp_path, pyt
         python(readme_blocks(release, "python")[0], clone)
     git("rm", "--quiet", "-r", ".", folder=clone)
     assert list(clone.glob("lib/sparsestream/auto/__pycache__/*"))
-    for folder in ("lib/sparsestream", "notebooks/support"):
-        shutil.copytree(
-            ROOT / folder, clone / folder, ignore=lambda *_: ["__pycache__"], dirs_exist_ok=True
-        )
-    shutil.copy(ROOT / "pyproject.toml", clone)
+    copy_sources(clone)
     example = "import sparsestream.experiments.sweep\n" + readme_blocks("0.4", "python")[0]
     assert python(example, clone) == python(example)
     holds, report = lint_imports(clone)

@@ -1,8 +1,8 @@
 import numba
 import numpy as np
 import pytest
+from sparsestream.experiments.dense import dense
 
-from helpers import dense
 from sparsestream._kernels.arrays import padded_rows, zeros
 from sparsestream.solvers import cholesky
 from sparsestream.streams.panel import Panel

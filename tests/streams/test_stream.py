@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
+from sparsestream.experiments.dense import dense
 
 import sparsestream as ss
 from hard_problems import violation
-from helpers import BASES, N, dense, frames, measure, run, ser, synthesis_matrix, tones
+from helpers import BASES, N, frames, measure, run, ser, synthesis_matrix, tones
 from sparsestream.streams.channel import Channel
 from sparsestream.streams.estimator import engine_of
 

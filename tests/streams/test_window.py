@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
+from sparsestream.experiments.dense import dense
 
-from helpers import dense
 from sparsestream.streams.panel import Panel
 from sparsestream.streams.recurring import RecurringPanel, RecurringRows
 from sparsestream.streams.window import Rows, Window

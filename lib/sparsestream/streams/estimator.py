@@ -49,8 +49,9 @@ class Estimator:
         return self._all_or_nothing(DelayLine.flush)
 
     def fork(self) -> Self:
-        """A quick copy, for use in the same thread. No push changes the engine that it shares."""
-        vars(twin := object.__new__(type(self))).update(vars(self))
+        """A quick copy. It shares the engine's caches, and so is for use in the same thread."""
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self), _engine=self._engine.fork())
         return twin
 
     def __copy__(self) -> Self:

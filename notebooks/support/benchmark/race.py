@@ -14,8 +14,8 @@ from sparsestream import Dynamics, KalmanSmoother, solve
 from sparsestream._checks import Array, Indices
 from sparsestream.streams.channel import Channel
 from sparsestream.streams.estimator import push_all
-from sparsestream.streams.window import Window
 
+from ..dense import dense
 from ..sensing import ser_db
 from ..signals import demo_signal, shift_matrix
 from ..trials import Experiment
@@ -23,13 +23,6 @@ from . import peers
 from .clock import in_turns, pushes, timed
 
 RECIPES = {"default": "auto", '"authors"': "authors"}  # by their titles
-
-
-def dense(window: Window) -> Array:
-    """A window's matrix, which our own solvers never form. It is stored by columns."""
-    first, stop = window.first, window.first + len(window.x)
-    parts = [np.pad(r.columns, [(r.first - first, stop - r.end), (0, 0)]) for r in window.rows]
-    return np.ascontiguousarray(np.hstack(parts)).T
 
 
 def window_problems(

@@ -18,6 +18,10 @@ Cell = Callable[[], Rows]
 N, LENGTH, R, SNR_DB = 256, 8192, 4, 35
 
 
+def middle(x: Samples, length: int = LENGTH) -> Samples:
+    return x[(len(x) - length) // 2 :][:length]
+
+
 def on_one_thread(cell: Cell) -> Rows:
     with threadpool_limits(1):
         return cell()

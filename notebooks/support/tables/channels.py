@@ -11,28 +11,24 @@ from sparsestream._checks import Samples
 from sparsestream.streams.engine import real_parts
 
 from ..sensing import Measurements, ser_db
-from . import LENGTH, SNR_DB, Cell, N, R, Read, Rows
+from . import LENGTH, SNR_DB, Cell, N, R, Read, Rows, middle
 
 SEEDS = (0, 1, 2)
 
 
-def _middle(x: Samples) -> Samples:
-    return x[(len(x) - LENGTH) // 2 :][:LENGTH]
-
-
 def cells(read: Read) -> list[Cell]:
     real = {
-        "EEG": _middle(read("eeg_eeglab_32ch.npz"))[:, ::4],
-        "ECG": _middle(read("ecg_ptb_s0010_15lead.npz"))[:, [0, 1, *range(6, 12)]],
-        "stereo": _middle(read("music_stereo_a_44k.wav")),
+        "EEG": middle(read("eeg_eeglab_32ch.npz"))[:, ::4],
+        "ECG": middle(read("ecg_ptb_s0010_15lead.npz"))[:, [0, 1, *range(6, 12)]],
+        "stereo": middle(read("music_stereo_a_44k.wav")),
         "ECG and speech": np.hstack(
-            [_middle(read(name)) for name in ("ecg_mitbih100.wav", "speech_female_44k.wav")]
+            [middle(read(name)) for name in ("ecg_mitbih100.wav", "speech_female_44k.wav")]
         ),
     }
     signals = {name: (x - x.mean(axis=0)) / x.std(axis=0) for name, x in real.items()}
     decay = read("nmr_fid_glucose.npz")
     signals["NMR"] = decay[np.abs(decay).argmax() :][:LENGTH]
-    signals["radio"] = _middle(read("iq_adsb_2MHz.npz"))
+    signals["radio"] = middle(read("iq_adsb_2MHz.npz"))
     return [partial(compare, x, name, seed) for (name, x), seed in product(signals.items(), SEEDS)]
 
 

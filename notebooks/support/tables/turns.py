@@ -13,7 +13,7 @@ from sparsestream.beyond.adaptive.group import AdaptiveSetting
 
 from ..sensing import Measurements, ser_db
 from ..signals import membrane
-from . import Cell, N, Read, Rows
+from . import Cell, N, Read, Rows, middle
 
 RECORDINGS = (
     "ecg_mitbih100.wav",
@@ -31,15 +31,15 @@ COMPRESSION, SNRS_DB, SEEDS = (2, 4), (35, 50), (0, 1, 2)
 LENGTH = 46 * N  # all of the membrane potential. The first pushes of a stream take no turns
 
 
-def middle(x: Array) -> Array:
-    excerpt = x[(len(x) - LENGTH) // 2 :][:LENGTH]
-    return excerpt - excerpt.mean()
+def excerpt(x: Array) -> Array:
+    part = middle(x, LENGTH)
+    return part - part.mean()
 
 
 def cells(read: Read) -> list[Cell]:
     signals = {name: read(name)[:, 0] for name in RECORDINGS} | {"membrane": membrane()}
     cases = product(signals.items(), COMPRESSION, SNRS_DB, SEEDS)
-    return [partial(compare, middle(x), name, *setting) for (name, x), *setting in cases]
+    return [partial(compare, excerpt(x), name, *setting) for (name, x), *setting in cases]
 
 
 def compare(x: Array, name: str, R: int, snr_db: float, seed: int) -> Rows:

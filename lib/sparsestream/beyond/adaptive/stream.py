@@ -1,6 +1,5 @@
 """`AdaptiveStream`: recovery with no basis."""
 
-import copy
 import warnings
 from typing import cast
 
@@ -12,10 +11,11 @@ from ..faults.watch import Watch
 from .engine import AdaptiveEngine
 from .group import AdaptiveSetting
 
-LEVEL_WARNING = (
+UNMEASURED_LEVEL = (
     "phi does not measure the signal's level, as each of its rows adds up to zero; "
-    "the estimate may be off by a constant, and std leaves that error out"
+    "the estimate may be off by a constant"
 )
+LEVEL_WARNING = f"{UNMEASURED_LEVEL}, and std leaves that error out"
 
 
 class AdaptiveStream(Estimator):
@@ -94,7 +94,7 @@ class AdaptiveStream(Estimator):
 
 def from_block(stream: AdaptiveStream, first: int) -> AdaptiveStream:
     """A new stream's copy, for a part of a recording. It leaves any warning to its caller."""
-    part = copy.copy(stream)
+    part = stream.fork()
     engine_of(part).first = engine_of(part).block = first
     part._has_warned = True
     return part

@@ -5,7 +5,6 @@ stretch gives nearly the samples that an old one would. It keeps the recording's
 with them the same frames and the same probes.
 """
 
-import copy
 import math
 import warnings
 from collections.abc import Iterator
@@ -52,7 +51,7 @@ class Stretch:
     is_last: bool = True
 
     def recover(self) -> StretchResult:
-        stream, pairs = copy.copy(self.stream), iter(self.pairs)
+        stream, pairs = self.stream.fork(), iter(self.pairs)
         for phi, y in islice(pairs, self.lead):
             stream.push(phi, y)
         earlier, samples, stds = stream.outliers, [], []

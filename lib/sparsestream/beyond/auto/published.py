@@ -12,16 +12,16 @@ from .noise import NoiseTracker
 class NoiseEstimatingChannel(PublishedChannel):
     """Takes any missing sigma from a pilot solution of the first window, by the default recipe.
 
-    With `keep_on`, `noise` also follows every later window, as `refine=True` needs.
+    With `tracks_noise`, `noise` also follows every later window, as `refine=True` needs.
     """
 
     clustered = True, True  # as `AutoChannel`'s, but presumed
 
     def __init__(
-        self, setting: Setting, earliest: int, initial: Frame, recipe: Recipe, keep_on: bool
+        self, setting: Setting, earliest: int, initial: Frame, recipe: Recipe, tracks_noise: bool
     ) -> None:
         super().__init__(setting, earliest, initial, recipe)
-        self.noise, self._keep_on = NoiseTracker(setting), keep_on
+        self.noise, self._tracks_noise = NoiseTracker(setting), tracks_noise
 
     @property
     def noise_std(self) -> float:
@@ -29,9 +29,9 @@ class NoiseEstimatingChannel(PublishedChannel):
 
     def step(self, F: Any, measured: Rows | None) -> None:
         super().step(F, measured)
-        if self._keep_on or not self.slides:
+        if self._tracks_noise or not self.slides:
             self.noise.admit(self.new_rows, self.window.first)
-        if self._keep_on and self.slides:
+        if self._tracks_noise and self.slides:
             self.noise.update(self.window)
 
     def start(self) -> Self:
@@ -43,6 +43,6 @@ class NoiseEstimatingChannel(PublishedChannel):
             self.sigma, earlier = self.noise.std(), pilot.solutions
         super().start()
         self.solutions = earlier + self.solutions
-        if self._keep_on:
+        if self._tracks_noise:
             self.noise.update(self.window)
         return self

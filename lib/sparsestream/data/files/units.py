@@ -51,7 +51,7 @@ def words(name: str) -> list[str]:
 def names_time(name: str) -> bool:
     """Whether a name suits a clock. It is one only if its values rise."""
     is_speed = re.search(r"\b(?!t\b|x\b)\w{1,3} ?/ ?s\b", name, re.IGNORECASE)  # as in m/s
-    return not is_speed and bool(set(words(name)) & (_TIME | _SECONDS.keys() - {"d", "h"}))
+    return not is_speed and any(w in _TIME or w in _SECONDS and w not in "dh" for w in words(name))
 
 
 def may_be_temperature(name: str) -> bool:
