@@ -4,7 +4,6 @@ import ast
 import inspect
 import os
 import re
-import shutil
 import subprocess
 import sys
 from collections import Counter
@@ -14,7 +13,7 @@ import numpy as np
 import pytest
 
 import sparsestream as ss
-from helpers import N, frames, measure, run
+from helpers import N, copy_sources, frames, measure, run
 
 ROOT = Path(__file__).parents[1]
 LIBRARY = Path(ss.__file__).parent
@@ -45,13 +44,16 @@ def test_imports_run_one_way():
         ("lib/sparsestream/beyond/faults/screen.py", "from ..adaptive import group"),
         ("lib/sparsestream/recover.py", "from . import experiments"),
         ("lib/sparsestream/solvers/path.py", "from . import homotopy"),
+        ("lib/sparsestream/beyond/faults/screen.py", "from ...solvers import path"),
+        ("lib/sparsestream/data/files/text.py", "from ...beyond.adaptive import workers"),
+        ("lib/sparsestream/data/gaps/fill.py", "from ...beyond.auto import noise"),
+        ("lib/sparsestream/data/gaps/fill.py", "from ..files import text"),
+        ("notebooks/support/plots/style.py", "from .. import notebook"),
         ("notebooks/support/signals.py", "from .trials import Experiment"),
     ],
 )
 def test_an_import_that_runs_the_wrong_way_is_found(tmp_path, file, line):
-    for folder in ("lib", "notebooks/support"):
-        shutil.copytree(ROOT / folder, tmp_path / folder, ignore=lambda *_: ["__pycache__"])
-    shutil.copy(ROOT / "pyproject.toml", tmp_path)
+    copy_sources(tmp_path)
     with open(tmp_path / file, "a") as source:
         source.write(line + "\n")
     holds, report = lint_imports(tmp_path)

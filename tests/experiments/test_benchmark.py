@@ -12,10 +12,12 @@ from helpers import tones
 
 
 @pytest.fixture
-def race():
-    return pytest.importorskip(
+def race(monkeypatch):
+    module = pytest.importorskip(
         "sparsestream.experiments.benchmark.race", reason="the rivals need the extra 'bench'"
     )
+    monkeypatch.setattr(module.peers, "_PATIENCE", np.inf)  # or a slow machine would drop a rival
+    return module
 
 
 def test_the_profile_finds_every_part_of_a_push():

@@ -272,15 +272,14 @@ def test_averaging_successive_estimates_gains(monkeypatch):
     assert np.mean(np.divide(*errors)) < 0.995
 
 
-def test_taking_turns_saves_a_quarter_of_the_solves(monkeypatch):
-    """What that costs is tested with its table, in experiments/test_doc_tables.py."""
-    pairs, solves, solve = measure(membrane()[: 40 * 256], 64, 0.002, n=256), [], group.Group._solve
+def test_taking_turns_saves_a_quarter_of_the_solves_for_under_3_db(monkeypatch):
+    """experiments/test_doc_tables.py holds the loss to the figure that the docs give."""
+    x, solves, solve = membrane()[: 40 * 256], [], group.Group._solve
     monkeypatch.setattr(group.Group, "_solve", lambda *a, **k: solves.append(1) or solve(*a, **k))
-    ss.recover(pairs)
-    in_turns = len(solves)
+    in_turns, count = ser(x, ss.recover(measure(x, 64, 0.002, n=256))), len(solves)
     monkeypatch.setattr(group.AdaptiveSetting, "takes_turns", lambda *_: False)
-    ss.recover(pairs)
-    assert in_turns < 0.75 * (len(solves) - in_turns)
+    assert in_turns > ser(x, ss.recover(measure(x, 64, 0.002, n=256))) - 3
+    assert count < 0.75 * (len(solves) - count)
 
 
 def test_a_complex_phi_tells_positive_from_negative_frequencies():
