@@ -20,6 +20,7 @@ from .data.gaps.fill import fill_gaps
 from .recover import recover
 from .solvers.api import solve
 from .solvers.problem import ConvergenceWarning, Solution
+from .solvers.solver import Solver
 from .stream import Stream
 from .streams.dynamics import Dynamics
 from .streams.report import WindowReport
@@ -40,6 +41,7 @@ __all__ = [
     "LappedWavelet",
     "Signal",
     "Solution",
+    "Solver",
     "Stream",
     "WindowReport",
     "fill_gaps",

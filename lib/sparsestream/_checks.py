@@ -19,7 +19,7 @@ MEMORY_LIMIT = 8 * 2**30  # bytes
 
 def numeric_array(name: str, value: Any) -> Samples:
     """`value` as a dense float64 or complex128 array, which may share the caller's memory."""
-    if type(value) is not np.ndarray:
+    if type(value) is not np.ndarray or value.dtype.kind == "O":
         value = _dense(name, value)
     if value.dtype.kind not in "fiubc":
         raise ValueError(f"{name} must hold numbers, not values of type {value.dtype}")
@@ -31,7 +31,7 @@ def _dense(name: str, value: Any) -> NDArray[Any]:
     if scipy.sparse.issparse(value):
         return value.toarray()
     if hasattr(value, "matvec"):
-        return _operator_matrix(name, value)
+        return operator_matrix(name, value)
     if np.ma.is_masked(value):
         raise ValueError(f"{name} has masked entries; fill or remove them")
     try:
@@ -40,17 +40,17 @@ def _dense(name: str, value: Any) -> NDArray[Any]:
         raise ValueError(f"{name} is not a rectangular array of numbers") from error
     if array.dtype == object:  # nullable pandas columns, or a list with None in it
         missing = np.asarray(value.isna() if hasattr(value, "isna") else np.equal(array, None))  # type: ignore[call-overload]
-        if all(isinstance(entry, numbers.Complex) for entry in array[~missing]):
-            are_real = all(isinstance(entry, numbers.Real) for entry in array[~missing])
+        if all(isinstance(entry, numbers.Complex | np.bool_) for entry in array[~missing]):
+            are_real = all(isinstance(entry, numbers.Real | np.bool_) for entry in array[~missing])
             return np.where(missing, np.nan, array).astype(float if are_real else complex)
     return array
 
 
-def _operator_matrix(name: str, operator: Any) -> NDArray[Any]:
+def operator_matrix(name: str, operator: Any, advice: str = "") -> NDArray[Any]:
     """The matrix of a SciPy or PyLops operator, from its product with each unit vector."""
     m, n = map(int, operator.shape)
     dtype = np.result_type(operator.dtype or float, float)
-    check_memory(f"{name}, a {m} x {n} operator made dense,", dtype.itemsize * m * n)
+    check_memory(f"{name}, a {m} x {n} operator made dense,", dtype.itemsize * m * n, advice)
     columns = np.empty((n, m), dtype)
     for j in range(n):
         column = np.ravel(operator.matvec(np.eye(1, n, j, dtype=dtype)[0]))
@@ -67,6 +67,17 @@ def real_array(name: str, value: Any, ndim: int | None = None) -> Array:
         raise ValueError(f"{name} is complex; only real values are supported")
     if ndim is not None and array.ndim != ndim:
         raise ValueError(f"{name} must be {ndim}-D, but has shape {array.shape}")
+    return array
+
+
+def real_problem(name: str, value: Any) -> Array:
+    """As `real_array`, with advice for a complex lasso."""
+    array = numeric_array(name, value)
+    if array.dtype.kind == "c":
+        raise ValueError(
+            f"{name} is complex, and the homotopy is exact only for real problems; "
+            "solve for the real and imaginary parts, or use AdaptiveStream"
+        )
     return array
 
 

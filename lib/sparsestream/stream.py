@@ -12,7 +12,7 @@ from .beyond.auto.refined import Refined
 from .beyond.faults.saturation import Limits, checked_limits
 from .beyond.faults.screen import Screen
 from .beyond.faults.watch import Watch
-from .solvers.api import METHODS
+from .solvers.methods import METHODS
 from .streams import published
 from .streams.channel import Setting
 from .streams.dynamics import Dynamics, Model

@@ -5,8 +5,9 @@ import pandas as pd
 
 from sparsestream import solve
 from sparsestream._checks import Array
+from sparsestream.solvers.cholesky import forget
 from sparsestream.solvers.homotopy import RIDGE
-from sparsestream.solvers.matrix import MatrixSystem
+from sparsestream.solvers.matrices.dense import DenseMatrix
 from sparsestream.solvers.path import follow_path
 
 
@@ -21,12 +22,13 @@ def sparse_problem(
 
 def trace(A: Array, y: Array, weight: float, start: Array) -> pd.DataFrame:
     """The solution at each critical value of epsilon, from the solver's own compiled loop."""
-    system, n = MatrixSystem(A, y), A.shape[1]
-    columns, weights = np.arange(n), np.full(n, float(weight))
-    fixed = *system.gram(columns), columns, system.gradient(start), weights
+    system, n = DenseMatrix(A), A.shape[1]
+    working_set, weights = system.working_set(np.arange(n), None), np.full(n, float(weight))
+    fixed = *working_set, A.T @ (A @ start - y), weights
     points, epsilon = {0.0: start}, 0.0
     for steps in range(1, 20 * n):  # the loop keeps no history, so stop it one step later each time
         x = start.copy()
+        forget(working_set.factor)
         _, epsilon = follow_path(*fixed, x, system.norms, 1e-12, False, RIDGE, steps, 0)
         points[epsilon] = x
         if epsilon == 1.0:

@@ -12,7 +12,7 @@ from sparsestream.streams.window import Rows, Window
 @numba.njit
 def solve_after(toggled, gram, start, stop, z, u):
     """Factor the support of z, let each toggled column enter or leave, and solve."""
-    factor, dx = cholesky.empty_factor(len(z)), zeros(len(z) + 1)
+    factor, dx = cholesky.factor_in(cholesky.factor_memory(len(z)), len(z)), zeros(len(z) + 1)
     size, room = cholesky.factorise(factor, gram, start, z, u, 0.0)
     for i in toggled[:room]:
         if z[i]:

@@ -1,12 +1,12 @@
-"""Compiled kernels that put a window's Gram matrix together, as a `Band` of the wanted columns.
+"""Compiled kernels that put a Gram matrix together as a `Band`, and multiply by one.
 
-Each `Rows` adds to the 8 x 8 tiles on and under the diagonal, and those are then mirrored.
+A window's `Rows` add to the 8 x 8 tiles on and under the diagonal, and those are then mirrored.
 """
 
 import numpy as np
 
 from .._checks import Array, Indices
-from .arrays import empty_rows, groups_of, transpose, zeros
+from .arrays import empty_rows, groups_of, total, transpose, zero_rows, zeros
 from .jit import inlined, kernel
 from .lanes import LANES, Places, in_lanes, zero_tile
 from .vectors import count_below
@@ -64,3 +64,51 @@ def mirror_band(band: Array, start: Indices) -> None:
             transpose(tile)
             for c in range(LANES):
                 lanes[np.uintp(LANES * h + c), target] = tile[c]
+
+
+@kernel
+def band_of_rows(data: Array, indices: Indices, indptr: Indices) -> tuple[Array, Indices, Indices]:
+    """The band that holds a symmetric matrix, from SciPy's CSR format."""
+    size = len(indptr) - 1
+    start, stop, width = np.empty(size, np.intp), np.empty(size, np.intp), 1
+    for top in range(0, size, LANES):
+        own = indices[indptr[top] : indptr[min(top + LANES, size)]]
+        low = high = top // LANES
+        for column in own:
+            low, high = min(low, column // LANES), max(high, column // LANES)
+        start[top : top + LANES], stop[top : top + LANES] = low, high + 1
+        width = max(width, high + 1 - low)
+    band = zero_rows(LANES * groups_of(size), LANES * width)
+    for i in range(size):
+        for k in range(indptr[i], indptr[i + 1]):
+            band[i, indices[k] - LANES * start[i]] = data[k]
+    return band, start, stop
+
+
+@inlined
+def band_product(
+    band: Array, start: Indices, stop: Indices, support: Indices, on_support: Array, v: Array,
+    out: Array,
+) -> None:  # fmt: skip
+    """Set `out` to band @ v, at least off the support of v. `support` may also name rows past it.
+
+    The band is symmetric. So this reads the rows of the support or the others, whichever are fewer.
+    """
+    rows, vector, sums = in_lanes(band), in_lanes(v), in_lanes(out)
+    if 2 * len(support) < len(start):
+        for i in range(len(out)):
+            out[i] = 0.0
+        for row in support:
+            if row < len(start):
+                j = np.uintp(row)
+                value, offset = v[j], np.uintp(start[j])
+                for k in range(np.uintp(stop[j] - start[j])):
+                    sums[offset + k] += value * rows[j, k]
+        return
+    for i in range(len(start)):
+        if on_support[i] == 0.0:
+            offset = np.uintp(start[i])
+            own = rows[i, 0] * vector[offset]
+            for k in range(np.uintp(1), np.uintp(stop[i] - start[i])):
+                own += rows[i, k] * vector[offset + k]
+            out[i] = total(own)

@@ -9,6 +9,7 @@ import numpy as np
 from .._checks import Array, Indices
 from .arrays import groups_of, negated, totals
 from .band import add_gathered, lanes_of_span
+from .interrupts import allow_interrupt
 from .jit import inlined, kernel
 from .lanes import LANES, in_lanes, zero_tile
 from .vectors import count_below, largest, nonzeros
@@ -77,6 +78,7 @@ def extend_gram(columns: Array, order: Indices, known: int, gram: Array) -> None
             rows[new, g] = products = totals(sums)
             for c in range(LANES):
                 gram[np.uintp(LANES * g + c), new] = products[c]
+        allow_interrupt(g, LANES * (last + 1 - known) * columns.shape[1])
 
 
 @kernel

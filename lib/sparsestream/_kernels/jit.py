@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import overload
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -43,6 +44,17 @@ def kernel(function: Function, **options: Any) -> Function:
 def inlined(function: Function) -> Function:
     """A kernel that becomes part of each kernel that calls it. Python must not call it."""
     return kernel(function, forceinline=True, no_cpython_wrapper=True)
+
+
+def compiled_as(compiled: Callable[..., Any]) -> Callable[[Function], Function]:
+    """Decorate a plain function, so that kernels which call it get `compiled` in its place."""
+
+    def register(plain: Function) -> Function:
+        source = getattr(compiled, "py_func", compiled)
+        overload(plain, jit_options=_OPTIONS, strict=False)(lambda *kinds: source)
+        return plain
+
+    return register
 
 
 depend_on(__file__)

@@ -1,15 +1,17 @@
 """Compiled kernels: the loops of SpaRSA and YALL1.
 
-Each gives x, its iterations, its products with A or with A^T, and whether it converged.
+Each gives x, its iterations, its products with A or with A^T, and whether it converged. On an
+operator they run as plain Python, so all work on vectors is in the kernels that they call.
 """
 
 import numpy as np
 
 from .._checks import Array, Indices
-from .._kernels.jit import inlined, kernel
-from .._kernels.vectors import count_below, inner, largest, nonzeros
+from .._kernels.interrupts import allow_interrupt
+from .._kernels.jit import kernel
+from .._kernels.vectors import inner, largest, nonzeros
 from .optimality import EXACT, correlation_size, violations
-from .problem import Packed
+from .packed import Packed, correlate, correlate_some, residual_of
 
 _MEMORY = 5  # a step of SpaRSA must improve on the worst of this many objectives
 _DECREASE = 0.01  # and by this fraction of the decrease that its model predicts
@@ -18,54 +20,6 @@ _STAGE_TOLERANCE = 1e-2  # an early stage ends when its objective changes by les
 _RELAXATION = 1.618  # YALL1's gamma
 _MOST_SCREENED = 2  # whole gradients' worth of products on zeros, before the safe bound is renewed
 _MOST_VIOLATION = 1e-3  # a slow iterate also passes YALL1's test on its change, so ask this too
-
-
-@kernel
-def among(rising: Indices, first: int, count: int) -> Indices:
-    """Those that lie in a range, counted from its start."""
-    return rising[count_below(rising, first) : count_below(rising, first + count)] - first
-
-
-@kernel
-def packed_residual(A: Packed, x: Array, y: Array) -> tuple[Array, int]:
-    """A x - y, skipping the zeros of x; and the number of the others."""
-    values, support, out = A.values, nonzeros(x, 0, len(x)), -y
-    for column, width, row, height, offset in A.rectangles:
-        for i in among(support, column, width):
-            value, top = x[np.uintp(column + i)], np.uintp(row)
-            place = np.uintp(offset + i * height)
-            for j in range(np.uintp(height)):
-                out[top + j] += value * values[place + j]
-    return out, len(support)
-
-
-@inlined
-def product(values: Array, place: int, r: Array, row: int, height: int) -> float:
-    """That of a column of a rectangle, and its rows of r."""
-    total = 0.0
-    for j in range(np.uintp(height)):
-        total += values[np.uintp(place) + j] * r[np.uintp(row) + j]
-    return total
-
-
-@kernel
-def correlate(A: Packed, r: Array, size: int) -> Array:
-    """A^T r."""
-    values, out = A.values, np.zeros(size)
-    for column, width, row, height, offset in A.rectangles:
-        for i in range(width):
-            out[np.uintp(column + i)] += product(values, offset + i * height, r, row, height)
-    return out
-
-
-@kernel
-def correlate_some(A: Packed, r: Array, size: int, wanted: Indices) -> Array:
-    """The `wanted` entries of A^T r, and zeros for the others."""
-    values, out = A.values, np.zeros(size)
-    for column, width, row, height, offset in A.rectangles:
-        for i in among(wanted, column, width):
-            out[np.uintp(column + i)] += product(values, offset + i * height, r, row, height)
-    return out
 
 
 @kernel
@@ -115,12 +69,12 @@ def dual_infeasibility(gradient: Array, w: Array, positive: bool) -> float:
 @kernel
 def sparsa_loop(
     A: Packed, y: Array, norms: Array, w: Array, x: Array, positive: bool, tolerance: float,
-    most: int,
+    most: int, cost: int,
 ) -> tuple[Array, int, int, bool]:  # fmt: skip
     """x <- soft(x - gradient / curvature, continuation w / curvature), with continuation -> 1."""
     scale = np.sqrt(inner(y, y))
     penalised = w.min() > 0.0
-    residual = anchor = packed_residual(A, x, y)[0]
+    residual = anchor = residual_of(A, x, y)[0]
     gradient = whole = correlate(A, residual, len(x))  # `whole` is the gradient at `anchor`
     recent, curvature, continuation = np.empty(_MEMORY), norms.max() ** 2, np.inf
     steps, accepted, spent, new_stage, value = 1, 0, 0, True, 0.0
@@ -139,7 +93,7 @@ def sparsa_loop(
             return x, steps, steps + accepted + 1, True
         while True:
             trial, length = proximal_step(x, gradient, w, continuation, 1.0 / curvature, positive)
-            (moved, support), steps = packed_residual(A, trial, y), steps + 1
+            (moved, support), steps = residual_of(A, trial, y), steps + 1
             reached = objective(w, continuation, trial, moved)
             if reached <= recent.max() - 0.5 * _DECREASE * curvature * length or steps >= most:
                 break
@@ -153,6 +107,7 @@ def sparsa_loop(
         new_stage = continuation > 1.0 and abs(value - reached) <= _STAGE_TOLERANCE * reached
         x, residual, value, accepted = trial, moved, reached, accepted + 1
         recent[accepted % _MEMORY] = value
+        allow_interrupt(accepted, cost)
         wanted = could_move(x, w, norms, whole, np.sqrt(inner(drift, drift)))
         spent += len(wanted) - support
         if spent > _MOST_SCREENED * len(x):
@@ -164,32 +119,52 @@ def sparsa_loop(
 
 
 @kernel
+def clip_dual(
+    image: Array, x: Array, w: Array, mu: float, penalty: float, positive: bool, z: Array,
+    answer: Array,
+) -> None:  # fmt: skip
+    """Set z, and the `answer`, which tends to x and is exactly sparse and feasible."""
+    for i in range(len(x)):
+        shifted, bound = image[i] + x[i] * (1.0 / penalty), w[i] * (1.0 / mu)
+        z[i] = bound if shifted > bound else shifted
+        z[i] = -bound if (shifted < -bound) & (not positive) else z[i]
+        answer[i] = penalty * (shifted - z[i])
+
+
+@kernel
+def move_multiplier(
+    image: Array, step: float, slope_image: Array, z: Array, penalty: float, x: Array
+) -> float:
+    """Take the step in `image`, which is A^T v, and then move x. Gives its squared change."""
+    change = 0.0
+    for i in range(len(x)):
+        image[i] -= step * slope_image[i]
+        x[i] += _RELAXATION * penalty * (image[i] - z[i])
+        change += (_RELAXATION * penalty * (image[i] - z[i])) ** 2
+    return change
+
+
+@kernel
 def yall1_loop(
     A: Packed, y: Array, norms: Array, w: Array, x: Array, positive: bool, mu: float,
-    penalty: float, tolerance: float, most: int,
+    penalty: float, tolerance: float, most: int, cost: int,
 ) -> tuple[Array, int, int, bool]:  # fmt: skip
     """Clip z to its bounds, take a steepest-descent step in v, and update the multiplier x."""
     scale, answer = np.sqrt(inner(y, y)), np.zeros(len(x))
     if violations(correlate(A, -y, len(x)), w, answer, norms, positive)[0] == 0.0:
         return answer, 1, 1, True  # a relative change would never get to zero
-    v = packed_residual(A, x, y)[0] / -mu if np.count_nonzero(x) else np.zeros(len(y))
+    v = residual_of(A, x, y)[0] / -mu if np.count_nonzero(x) else np.zeros(len(y))
     image, z, halves = correlate(A, v, len(x)), np.empty(len(x)), 3
     for steps in range(2, most + 1):
-        for i in range(len(x)):
-            shifted, bound = image[i] + x[i] * (1.0 / penalty), w[i] * (1.0 / mu)
-            z[i] = bound if shifted > bound else shifted
-            z[i] = -bound if (shifted < -bound) & (not positive) else z[i]
-            answer[i] = penalty * (shifted - z[i])  # tends to x, and is exactly sparse and feasible
-        residual = packed_residual(A, answer, y)[0]
+        clip_dual(image, x, w, mu, penalty, positive, z, answer)
+        residual = residual_of(A, answer, y)[0]
         slope = mu * v + residual
         slope_image, halves = correlate(A, slope, len(x)), halves + 2
-        length, change = inner(slope, slope), 0.0
+        length = inner(slope, slope)
         step = length / (mu * length + penalty * inner(slope_image, slope_image)) if length else 0.0
         v -= step * slope
-        for i in range(len(x)):
-            image[i] -= step * slope_image[i]
-            x[i] += _RELAXATION * penalty * (image[i] - z[i])
-            change += (_RELAXATION * penalty * (image[i] - z[i])) ** 2
+        change = move_multiplier(image, step, slope_image, z, penalty, x)
+        allow_interrupt(steps, cost)
         if change <= tolerance**2 * inner(x, x):
             gradient, halves = correlate(A, residual, len(x)), halves + 1
             if violations(gradient, w, answer, norms, positive)[0] <= _MOST_VIOLATION * scale:

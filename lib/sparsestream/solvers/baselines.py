@@ -1,12 +1,14 @@
 """The solvers that the paper compares with, at its tolerance. Their loops are compiled."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from .._checks import Array
 from .baseline_loops import sparsa_loop, yall1_loop
 from .optimality import violations
+from .packed import Packed
 from .problem import Solution, System
 
 TOLERANCE = 1e-4
@@ -21,8 +23,7 @@ def sparsa(system: System, weights: Array, x: Array, positive: bool) -> Solution
     from the warm start `x` to a relative duality gap of 1e-4.
     """
     ceiling = 2 * np.linalg.norm(system.y) * system.norms.max()  # as good as an infinite weight
-    problem = system.packed(), system.y, system.norms, np.minimum(weights, ceiling)
-    found = sparsa_loop(*problem, x, positive, TOLERANCE, _MAX_ITERATIONS)
+    found = _run(sparsa_loop, system, np.minimum(weights, ceiling), x, positive)
     return _solution(system, weights, positive, *found)
 
 
@@ -41,9 +42,18 @@ def yall1(system: System, weights: Array, x: Array, positive: bool) -> Solution:
     mu = float(weights[weights < reach].max(initial=0.0)) or _MU_IF_UNWEIGHTED * float(reach.max())
     # The published penalty, mean |y|, is meant for rows of unit length.
     penalty = float(np.abs(y).mean()) / math.sqrt(norms @ norms / min(len(y), len(x)))
-    problem = system.packed(), y, norms, weights
-    found = yall1_loop(*problem, x, positive, mu, penalty, TOLERANCE, _MAX_ITERATIONS)
+    found = _run(yall1_loop, system, weights, x, positive, mu, penalty)
     return _solution(system, weights, positive, *found)
+
+
+def _run(loop: Any, system: System, *arguments: Any) -> tuple[Array, int, int, bool]:
+    """Compiled code cannot call an operator, so for one of those the loop runs as Python."""
+    A, cost = system.packed(), len(system.norms) + len(system.y)  # of one iteration
+    if isinstance(A, Packed):
+        cost += A.values.size + A.rectangles.size
+    else:
+        loop = getattr(loop, "py_func", loop)
+    return loop(A, system.y, system.norms, *arguments, TOLERANCE, _MAX_ITERATIONS, cost)
 
 
 def _solution(

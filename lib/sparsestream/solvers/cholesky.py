@@ -14,12 +14,14 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks import Array, Indices
-from .._kernels.arrays import empty, empty_rows, groups_of, totals, transpose
+from .._kernels.arrays import empty, groups_of, totals, transpose
+from .._kernels.interrupts import allow_interrupt
 from .._kernels.jit import inlined, kernel
 from .._kernels.lanes import LANES, in_lanes, zero_tile
 
 # Deleted slots stay idle, and slow each solve. After so many updates, a new factor pays.
 _SPARE_GROUPS, _COLUMNS_PER_SPARE_GROUP = 5, 64
+_VECTORS = 8  # the room of a `Factor` besides L, in entries for each slot
 
 
 class Factor(NamedTuple):
@@ -30,15 +32,39 @@ class Factor(NamedTuple):
     columns: Indices  # of the Gram matrix, for each slot; one past the last for an idle slot
     slots: Indices  # of each column; the spare last slot for those off the support
     work: Array
+    state: Indices  # its slots, and the updates that it has room for; none if it is not valid
 
 
 @inlined
-def empty_factor(n: int) -> Factor:
-    """Room for any support of n columns, where n is a multiple of eight."""
-    size = n + LANES * (_SPARE_GROUPS + n // _COLUMNS_PER_SPARE_GROUP)
-    L, first = empty_rows(size // LANES, LANES * (size + 1)), np.empty(size // LANES, np.intp)
-    columns, slots = np.empty(size, np.intp), np.empty(n, np.intp)
-    return Factor(L, first, empty(size), empty(size), columns, slots, empty(3 * size))
+def slots_for(n: int) -> int:
+    return n + LANES * (_SPARE_GROUPS + n // _COLUMNS_PER_SPARE_GROUP)
+
+
+@kernel
+def factor_memory(n: int) -> Array:
+    """Room for a `Factor` of any support among n columns, where n is a multiple of eight."""
+    size = slots_for(n)
+    memory = empty(LANES + _VECTORS * size + size * (size + 1))
+    forget(memory)
+    return memory
+
+
+@kernel
+def forget(memory: Array) -> None:
+    """Mark a factor as no longer valid."""
+    for k in range(LANES):
+        memory[k] = 0.0
+
+
+@inlined
+def factor_in(memory: Array, n: int) -> Factor:
+    """The factor that ``factor_memory(n)`` holds. One array is quicker to pass than many."""
+    size, integers = slots_for(n), memory.view(np.intp)
+    state, integers, floats = integers[:2], integers[LANES:], memory[LANES + 3 * size :]
+    first, columns, slots = integers[:size], integers[size : 2 * size], integers[2 * size :][:n]
+    inverse, forward, work = floats[:size], floats[size : 2 * size], floats[2 * size : 5 * size]
+    L = floats[5 * size :].reshape(size // LANES, LANES * (size + 1))
+    return Factor(L, first, inverse, forward, columns, slots, work, state)
 
 
 @inlined
@@ -92,19 +118,39 @@ def factorise(
     factor: Factor, gram: Array, start: Indices, z: Array, u: Array, ridge: float
 ) -> tuple[int, int]:
     """Factor the support of z afresh. Gives its size, and the updates that there is room for."""
-    size, slot = int(np.count_nonzero(z)), 0
+    size, slot, n = int(np.count_nonzero(z)), 0, len(factor.slots)
     for k in range(len(factor.forward)):
-        factor.columns[k], factor.inverse[k], factor.forward[k] = len(z), 0.0, 0.0
-    for i in range(len(z)):
+        factor.columns[k], factor.inverse[k], factor.forward[k] = n, 0.0, 0.0
+    for i in range(n):
         factor.slots[i] = len(factor.forward) - 1
+    for i in range(len(z)):
         if z[i] != 0.0:
             factor.slots[i], factor.columns[slot], factor.forward[slot] = slot, i, u[i]
             slot += 1
     for g in range(groups_of(size)):
         load_group(factor, g, size, gram, start)
         eliminate_group(factor, g, size, ridge)
-    substitute(factor.L, factor.first, factor.inverse, factor.forward, 0, groups_of(size))
-    return size, len(factor.forward) - len(z) - LANES - 1
+        allow_interrupt(g, LANES * size * size)
+    substitute(factor.L, factor.first, factor.inverse, factor.forward, np.intp(0), groups_of(size))
+    return size, len(factor.forward) - n - LANES
+
+
+@inlined
+def take_up(factor: Factor, z: Array, u: Array) -> tuple[int, int]:
+    """As `factorise`, from the factor that the last path left. No room means that it does not fit.
+
+    It is not valid again until its `state` is set, so an interrupt cannot leave it half changed.
+    """
+    size, room, spare = factor.state[0], factor.state[1], len(factor.forward) - 1
+    factor.state[1] = 0
+    if room == 0:
+        return 0, 0
+    for i in range(len(z)):
+        if (z[i] != 0.0) != (factor.slots[i] != spare):
+            return 0, 0
+        factor.forward[np.uintp(factor.slots[i])] = u[i]
+    substitute(factor.L, factor.first, factor.inverse, factor.forward, np.intp(0), groups_of(size))
+    return size, room
 
 
 @kernel

@@ -3,16 +3,18 @@
     ||W x||_1 + 1/2 ||A x - y||^2 + (1 - epsilon) u^T x                    (equation 23)
 
 from a warm start at epsilon = 0 to the solution at epsilon = 1. It works on some `columns` of the
-problem, whose Gram matrix comes as the three arrays of a `Band`.
+problem. Those, their Gram matrix and the memory of its factor come as a `WorkingSet`'s arrays.
 """
 
 import numpy as np
 
 from .._checks import Array, Indices
-from .._kernels.arrays import total, zeros
+from .._kernels.arrays import zeros
+from .._kernels.band import band_product
+from .._kernels.interrupts import allow_interrupt
 from .._kernels.jit import inlined, kernel
-from .._kernels.lanes import LANES, in_lanes
-from .cholesky import append, back_substitute, delete, empty_factor, factorise
+from .._kernels.lanes import LANES
+from .cholesky import append, back_substitute, delete, factor_in, factorise, take_up
 
 _GOLDEN = 0.6180339887498949  # its multiples modulo 1 spread evenly, and never repeat
 _JITTER = 1e-3  # of a constraint's room: far above rounding error, yet it hardly bends the path
@@ -52,21 +54,16 @@ def starting_point(
 
 @kernel
 def constraint_slopes(
-    gram: Array, start: Indices, stop: Indices, z: Array, dx: Array, u: Array, d: Array
-) -> None:
+    gram: Array, start: Indices, stop: Indices, support: Indices, z: Array, dx: Array, u: Array,
+    d: Array,
+) -> None:  # fmt: skip
     """Set the rate at which each constraint p moves. It is 0 on the support.
 
     d = A^T A dx - u                                                       (equation 27b)
     """
-    rows, direction = in_lanes(gram), in_lanes(dx)
-    for i in range(len(start)):
-        d[i] = 0.0
-        if z[i] == 0.0:
-            offset = np.uintp(start[i])
-            sums = rows[i, 0] * direction[offset]
-            for k in range(np.uintp(1), np.uintp(stop[i] - start[i])):
-                sums += rows[i, k] * direction[offset + k]
-            d[i] = total(sums) - u[i]
+    band_product(gram, start, stop, support, z, dx, d)
+    for i in range(len(d)):
+        d[i] = d[i] - u[i] if (z[i] == 0.0) & (i < len(start)) else 0.0
 
 
 @inlined
@@ -120,9 +117,9 @@ def first_to_leave(
 
 @kernel
 def follow_path(
-    gram: Array, start: Indices, stop: Indices, columns: Indices, gradient: Array, weights: Array,
-    solution: Array, norms: Array, tie: float, positive: bool, ridge: float, max_steps: int,
-    seed: int,
+    gram: Array, start: Indices, stop: Indices, columns: Indices, memory: Array, gradient: Array,
+    weights: Array, solution: Array, norms: Array, tie: float, positive: bool, ridge: float,
+    max_steps: int, seed: int,
 ) -> tuple[int, float]:  # fmt: skip
     """Algorithm 1: move `solution` in place from epsilon = 0 towards 1. Gives steps and epsilon.
 
@@ -135,14 +132,15 @@ def follow_path(
     for i in range(len(x)):
         slack[i] *= tie
     z, p, u = starting_point(picked(gradient, columns), w, x, slack, positive, seed)
-    factor, dx, d, work = empty_factor(len(x)), zeros(len(x) + 1), zeros(len(x)), zeros(len(x))
-    size, room = 0, -1  # the factor's slots, and the updates that it has room for
+    dx, d, work = zeros(len(gram) + 1), zeros(len(x)), zeros(len(x))
+    factor = factor_in(memory, len(gram))
+    size, room = take_up(factor, z, u)  # the factor's slots, and the updates that it has room for
     steps, left = 0, 1.0  # left = 1 - epsilon
     while left > 0.0 and steps < max_steps:
-        if room < 0:
+        if room == 0:
             size, room = factorise(factor, gram, start, z, u, ridge)
         back_substitute(factor, size, dx)  # dx = (A^T A)^-1 u on the support (equation 28)
-        constraint_slopes(gram, start, stop, z, dx, u, d)
+        constraint_slopes(gram, start, stop, factor.columns[:size], z, dx, u, d)
         delta, entering = first_to_enter(p, d, w, z, slack, positive, left, work)
         delta, leaving = first_to_leave(x, dx, w, z, positive, delta, work)
 
@@ -152,12 +150,15 @@ def follow_path(
         if (i := leaving) >= 0:
             x[i], dx[i], p[i], z[i] = 0.0, 0.0, -w[i] * z[i], 0.0
             delete(factor, size, i)
+            room -= 1
         elif (i := entering) >= 0:
             z[i] = -1.0 if p[i] + (left - delta) * d[i] > 0.0 else 1.0
             append(factor, size, gram, start, stop, i, u[i], ridge)
-            size += 1
-        left, steps, room = left - delta, steps + 1, room - 1
+            size, room = size + 1, room - 1
+        left, steps = left - delta, steps + 1
+        allow_interrupt(steps, len(x) * (size + LANES))
 
+    factor.state[0], factor.state[1] = size, room
     for i in range(len(columns)):
         effect = (x[i] if positive else abs(x[i])) * gram[i, i - LANES * start[i]]
         solution[columns[i]] = 0.0 if effect < _ROUNDING * slack[i] else x[i]

@@ -1,7 +1,7 @@
 """What every solver takes and what it gives back."""
 
-from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -29,7 +29,7 @@ class Solution:
     Attributes
     ----------
     x : ndarray
-        The minimiser.
+        The minimiser; for many signals, a column for each.
     steps : int
         Homotopy steps, or the iterations of SpaRSA (its rejected trials too) and of YALL1.
     converged : bool
@@ -40,6 +40,9 @@ class Solution:
     products : float
         Applications of A^T A. Each product with A or with A^T counts a half, whatever it is
         for. A homotopy step counts one, as in the paper, and so does a sweep of descent.
+
+    For many signals, `steps` and `products` are sums, `kkt` is the largest, and `converged` holds
+    for all of them.
 
     Examples
     --------
@@ -57,9 +60,14 @@ class Solution:
     products: float = 0.0
 
     @property
-    def support(self) -> Indices:
-        """The indices at which `x` is not zero, in rising order."""
-        return np.flatnonzero(self.x)
+    def support(self) -> Any:
+        """The indices at which `x` is not zero, in rising order; for many signals, as a pair."""
+        return np.flatnonzero(self.x) if self.x.ndim == 1 else np.nonzero(self.x)
+
+
+def with_work(solution: Solution, steps: int, products: float) -> Solution:
+    """A solution with some earlier work counted in."""
+    return replace(solution, steps=solution.steps + steps, products=solution.products + products)
 
 
 class Band(NamedTuple):
@@ -81,15 +89,14 @@ class Band(NamedTuple):
         return out[:, :size]
 
 
-class Packed(NamedTuple):
-    """A matrix as dense rectangles, each stored by columns from some offset in `values`.
+class WorkingSet(NamedTuple):
+    """Some columns of A, their Gram matrix as a `Band`, and the memory of its Cholesky factor."""
 
-    A row of `rectangles` holds the first column, the width, the first row, the height and the
-    offset of one.
-    """
-
-    values: Array
-    rectangles: Indices
+    gram: Array
+    start: Indices
+    stop: Indices
+    columns: Indices
+    factor: Array
 
 
 class System(Protocol):
@@ -97,12 +104,13 @@ class System(Protocol):
 
     y: Array
     norms: Array  # the length of each column of A
+    has_dear_columns: bool  # whether one costs as much as a gradient, so that none is taken to spare
 
     def gradient(self, x: Array) -> Array:
         """A^T (A x - y), computed afresh."""
 
-    def gram(self, columns: Indices) -> Band:
-        """A^T A on the given columns, which come in rising order."""
+    def working_set(self, wanted: Indices, last: WorkingSet | None) -> WorkingSet:
+        """One that has the `wanted` columns, which come in rising order. It may extend the last."""
 
-    def packed(self) -> Packed:
-        """A, for the compiled loops of SpaRSA and YALL1."""
+    def packed(self) -> Any:
+        """A for SpaRSA and YALL1: `Packed`, or else with the methods `times` and `correlate`."""

@@ -9,8 +9,9 @@ import numpy as np
 from .._checks import Array
 from .._state import State
 from ..bases.basis import Basis
-from ..solvers.api import minimise, solve, warn_if_short
+from ..solvers.api import solve
 from ..solvers.homotopy import Homotopy
+from ..solvers.methods import minimise, warn_if_short
 from ..solvers.problem import Solution
 from .dynamics import Model
 from .window import Rows, Window

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Samples
+from .._kernels.interrupts import interruptible
 from .delay_line import DelayLine
 from .engine import Engine
 
@@ -64,7 +65,7 @@ class Estimator:
     def _all_or_nothing(self, step: Callable[..., Samples], *arguments: Any) -> Samples:
         """Take a step on a fork of the engine, and keep that fork only if all went well."""
         before, draft = self._engine, self._engine.fork()
-        samples = step(draft, *arguments)
+        samples = interruptible(step, draft, *arguments)
         try:
             self._engine = draft
             self._announce(before)

@@ -14,7 +14,9 @@ from .._kernels import dense_products
 from .._kernels.arrays import empty
 from .._kernels.band import empty_band, mirror_band
 from .._state import State
-from ..solvers.problem import Band, Packed
+from ..solvers.cholesky import factor_memory
+from ..solvers.packed import Packed
+from ..solvers.problem import Band, WorkingSet
 from .panel import Panel
 
 _NOTHING = [np.empty(0)]
@@ -76,6 +78,8 @@ class Window(State):
     layout, energies   the `layout` of each `Rows`, and their `energy`, one after another
     """
 
+    has_dear_columns = False
+
     def __init__(self, first: int, x: Array, rows: list[Rows]) -> None:
         self.first, self.x, self.rows = first, x, rows
         self.y = np.concatenate([part.y for part in rows] or _NOTHING)
@@ -118,6 +122,10 @@ class Window(State):
             part.panel.add_gram(part.skip, columns, part.base - self.first, band)
         mirror_band(band.values, band.start)
         return band
+
+    def working_set(self, wanted: Indices, last: WorkingSet | None) -> WorkingSet:
+        band = self.gram(wanted)
+        return WorkingSet(*band, wanted, factor_memory(len(band.values)))
 
     def packed(self) -> Packed:
         panels = {id(part.panel): part.panel.columns for part in self.rows}  # some recur

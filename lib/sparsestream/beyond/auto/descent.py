@@ -24,13 +24,12 @@ def improve_start(solve: Homotopy) -> None:
     for count in range(_MOST_ROUNDS):
         if solve.finished or (count and solve.violators <= _HANDFUL):
             return
-        subproblem = solve.subproblem()
+        working_set = solve.working_set()
         sweeps = _SWEEPS if count else _SWEEPS // 2  # at first, only to see what is missing
-        descend(*subproblem, sweeps)
+        descend(*working_set[:4], solve.gradient, solve.weights, solve.x, sweeps)
         solve.products += sweeps
         if count and solve.violators < _FEW:
-            solve.follow_path(subproblem)
-        del subproblem  # before the next Gram matrix is made
+            solve.follow_path(working_set)
         solve.check()
 
 

@@ -1,0 +1,78 @@
+"""A warm start from gradients alone, for a sparse matrix or a fast operator.
+
+There a gradient is cheap, and the path is not: each column that it lacks costs a step, and for an
+operator a product too. How many iterations would do instead is not known in advance. So they go on
+until they have cost as much as the path still would. That takes at most about twice the time of
+the better choice. On a well-conditioned support they reach the optimum, and the path is not needed.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._checks import Array
+from .._kernels.jit import kernel
+from .baseline_loops import dual_infeasibility, proximal_step
+from .homotopy import Homotopy
+from .optimality import violations
+
+_FEWEST = 8  # iterations; so few reach nothing, so a cheaper path is taken at once
+_MEMORY = 5  # a step must improve on the worst of this many objectives
+_DECREASE = 0.005  # and by this much of its curvature times its squared length
+_SHRINK = 0.3  # continuation: each stage's weights against those that would hold x in place
+_STAGE_ENDS = 1.5  # when no gradient is more than this many times its weight
+_ALIGNED = 0.8  # if the two step lengths agree less well, the shorter is taken
+
+
+def descend_first(price: Callable[[Array, int], float], solve: Homotopy) -> None:
+    """Shrinkage with the adaptive Barzilai-Borwein steps of Zhou, Gao and Dai (2006).
+
+        x <- soft(x - gradient / curvature, continuation w / curvature)
+
+    It is SpaRSA's iteration. But it compares objectives by their differences, which rounding does
+    not hide near the optimum. `price` gives the path's cost in iterations, from x and the number of
+    its violators.
+    """
+    x, gradient, w, positive = solve.x, solve.gradient, solve.weights, solve.positive
+    if solve.finished or price(x, solve.violators) < _FEWEST:
+        return
+    norms, count = solve.system.norms, 0
+    curvature, continuation = float(np.mean(norms**2)), np.inf
+    recent = np.zeros(_MEMORY)  # objectives, less the present one
+    while True:
+        if continuation > 1.0:
+            excess = dual_infeasibility(gradient, w, positive)
+            if excess <= _STAGE_ENDS * continuation:
+                continuation = max(1.0, _SHRINK * min(excess, continuation))
+                recent[:] = 0.0
+        trial, length = proximal_step(x, gradient, w, continuation, 1.0 / curvature, positive)
+        moved, count = solve.system.gradient(trial), count + 1
+        rise, bend, turn = secant(x, trial, gradient, moved, w, continuation)
+        if rise <= recent.max() - _DECREASE * curvature * length:
+            x, gradient, recent = trial, moved, recent - rise
+            recent[count % _MEMORY] = 0.0
+            if bend > 0.0:
+                curvature = bend / length if bend**2 >= _ALIGNED * length * turn else turn / bend
+        else:
+            curvature *= 2.0
+        worst, _, violators = violations(gradient, w, x, norms, positive)
+        is_stuck = length == 0.0 and continuation == 1.0
+        if worst <= solve.aim or is_stuck or count >= price(x, violators):
+            break
+    solve.x, solve.products = x, solve.products + count
+    solve.check(gradient)
+
+
+@kernel
+def secant(
+    x: Array, trial: Array, gradient: Array, moved: Array, w: Array, continuation: float
+) -> tuple[float, float, float]:
+    """Along the step d: the objective's rise, ||A d||^2, and ||A^T A d||^2 on the support of d."""
+    rise = bend = turn = 0.0
+    for i in range(len(x)):
+        step = trial[i] - x[i]
+        if step != 0.0:
+            change = moved[i] - gradient[i]
+            rise += gradient[i] * step + continuation * w[i] * (abs(trial[i]) - abs(x[i]))
+            bend, turn = bend + step * change, turn + change * change
+    return rise + bend / 2, bend, turn

@@ -1,0 +1,39 @@
+"""Many signals in one dictionary. They share its norms, its Gram entries and the factor's memory."""
+
+import numpy as np
+
+from .._checks import Array
+from .matrices.dense import DenseMatrix
+from .matrices.editable import EditableMatrix
+from .matrices.matrix import Matrix
+from .problem import Solution
+from .resume import resume_each
+from .safeguards import solve_safely
+
+_WHOLE = 2  # the whole Gram matrix is formed if it is at most so many times A and x together
+
+
+def solve_many(
+    matrix: Matrix, y: Array, weights: Array, x0: Array, positive: bool, method: str
+) -> Solution:
+    """y has a column for each signal. The weights and the start have too, or else one axis."""
+    (m, n), count = matrix.shape, y.shape[1]
+    Y, W = y.T.copy(), np.atleast_2d(np.ascontiguousarray(weights.T))
+    X, results = np.broadcast_to(x0.T, (count, n)).copy(), np.zeros((count, 3))
+    own = None
+    if method == "homotopy" and isinstance(matrix, DenseMatrix) and matrix.column_units is None:
+        matrix = own = EditableMatrix(matrix.A)
+        if n <= _WHOLE * (m + count):
+            own.working_set(np.arange(n), None)
+
+    j, converged = 0, True
+    while j < count:
+        if own:
+            j = resume_each(own.A, own.in_use, own.norms, own.kept, Y, W, X, positive, j, results)
+        if j < count:
+            one = solve_safely(matrix, Y[j], W[j % len(W)], X[j], positive, method)
+            X[j], converged = one.x, converged and one.converged
+            results[j] = results[j, 0] + one.steps, results[j, 1] + one.products, one.kkt
+        j += 1
+    steps, products, kkt = results.T
+    return Solution(X.T, int(steps.sum()), converged, float(kkt.max(initial=0)), float(products.sum()))

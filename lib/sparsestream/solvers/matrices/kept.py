@@ -1,0 +1,136 @@
+"""A working set that grows and is kept, with its Gram entries and its factor.
+
+Its columns stand in the order in which they came. So a new one moves no entry, and the factor of
+the support stays valid.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._checks import Array, Indices, Mask, check_memory
+from ..._kernels.arrays import groups_of, negated, zero_rows
+from ..._kernels.dense_products import extend_gram
+from ..._kernels.jit import kernel
+from ..._kernels.lanes import LANES
+from ..cholesky import factor_memory, forget
+
+_HEADROOM, _SPARE = 1.5, 32  # the room for columns, against those that are wanted
+_SQUARES = 2.3  # the Gram matrix and its factor take this many times the square of that room
+
+
+class Kept(NamedTuple):
+    """It is a cache. Entries past those `filled` mean nothing, and that number is raised last."""
+
+    atoms: Array  # each column as a row of whole lanes; of no length if only Gram entries are kept
+    gram: Array
+    columns: Indices  # of A
+    filled: Indices  # the number of those, as its one entry
+    factor: Array
+
+    @classmethod
+    def with_room(cls, room: int, height: int) -> "Kept":
+        size = LANES * (groups_of(room) | 1)  # odd, or rows would collide in the processor's cache
+        check_memory(f"a working set of {room:,} columns", 8 * size * (_SQUARES * size + height))
+        columns, count = np.zeros(size, np.intp), np.zeros(1, np.intp)
+        atoms, gram = zero_rows(size, height), zero_rows(size, size)
+        return cls(atoms, gram, columns, count, factor_memory(size))
+
+    def members(self) -> Indices:
+        return self.columns[: self.filled[0]]
+
+    def copied(self, room: int = 0) -> "Kept":
+        """A copy with no factor, and with at least this much room."""
+        new, count = Kept.with_room(max(room, len(self.gram)), self.atoms.shape[1]), self.filled[0]
+        new.atoms[:count], new.gram[:count, :count] = self.atoms[:count], self.gram[:count, :count]
+        new.columns[:count], new.filled[0] = self.members(), count
+        return new
+
+    def without(self, columns: Indices) -> "Kept":
+        """Itself if none of some columns is a member, and else a copy from which they have gone."""
+        stays = ~np.isin(self.members(), columns)
+        if stays.all():
+            return self
+        retain(new := self.copied(), stays)
+        return new
+
+
+@kernel
+def room_for(wanted: int, n: int) -> int:
+    return min(int(_HEADROOM * wanted) + _SPARE, n)
+
+
+@kernel
+def admit(kept: Kept, wanted: Indices, n: int) -> int:
+    """List the wanted columns that are new after the members. Gives the count with them.
+
+    Members that are not wanted would slow each step, so they leave once they are too many.
+    """
+    count = kept.filled[0]
+    if count == n:
+        return count
+    is_new, is_wanted = np.zeros(n, np.bool_), np.zeros(count, np.bool_)
+    for column in wanted:
+        is_new[column] = True
+    for k in range(count):
+        is_wanted[k], is_new[kept.columns[k]] = is_new[kept.columns[k]], False
+    size = count + len(wanted) - np.count_nonzero(is_wanted)
+    if size > min(room_for(len(wanted), n), len(kept.columns)):
+        retain(kept, is_wanted)
+    size = kept.filled[0]
+    for column in wanted:
+        if is_new[column]:
+            kept.columns[size], size = column, size + 1
+    return size
+
+
+@kernel
+def retain(kept: Kept, stays: Mask) -> None:
+    """Drop the other members, and with them the factor."""
+    places = np.flatnonzero(stays)
+    for k, place in enumerate(places):
+        kept.columns[k] = kept.columns[place]
+        for j in range(kept.atoms.shape[1]):
+            kept.atoms[k, j] = kept.atoms[place, j]
+        for j in range(len(places)):
+            kept.gram[k, j] = kept.gram[place, np.uintp(places[j])]
+    kept.filled[0] = len(places)
+    forget(kept.factor)
+
+
+@kernel
+def complete(kept: Kept, size: int) -> None:
+    """Make members of the columns that were admitted, once their atoms are in place."""
+    extend_gram(kept.atoms, np.arange(size), kept.filled[0], kept.gram)
+    kept.filled[0] = size
+
+
+@kernel
+def as_working_set(kept: Kept) -> tuple[Array, Indices, Indices, Indices, Array]:
+    """The arrays of a `WorkingSet`. Its band is the whole matrix."""
+    count = kept.filled[0]
+    start, stop = np.zeros(count, np.intp), np.full(count, groups_of(count), np.intp)
+    return kept.gram, start, stop, kept.columns[:count], kept.factor
+
+
+@kernel
+def members_residual(kept: Kept, x: Array, y: Array) -> tuple[Array, int]:
+    """A x - y from the members alone, in whole lanes; and the entries of x that they cover."""
+    out, covered = negated(y), 0
+    for k in range(kept.filled[0]):
+        value = x[np.uintp(kept.columns[k])]
+        if value != 0.0:
+            covered += 1
+            for j in range(len(out)):
+                out[j] += value * kept.atoms[k, j]
+    return out, covered
+
+
+@kernel
+def correlate_members(kept: Kept, residual: Array, out: Array) -> None:
+    """Set the members' entries of A^T residual."""
+    for k in range(kept.filled[0]):
+        product = 0.0
+        for j in range(len(residual)):
+            product += kept.atoms[k, j] * residual[j]
+        out[np.uintp(kept.columns[k])] = product

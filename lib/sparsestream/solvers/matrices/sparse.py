@@ -1,0 +1,103 @@
+"""A user's sparse matrix as a `System`. Its Gram matrix is a band as narrow as its entries allow."""
+
+from typing import Any, Self
+
+import numpy as np
+import scipy.sparse
+
+from ..._checks import Array, Indices, check_memory, finite_array
+from ..._kernels.band import band_of_rows
+from ..._kernels.lanes import LANES
+from ..cholesky import factor_memory
+from ..packed import Packed
+from ..problem import WorkingSet
+from .kept import room_for
+from .matrix import Matrix, column_units
+
+# Operations that an iteration costs besides A's entries: for each column, and for Python's calls.
+_PER_COLUMN, _OVERHEAD = 4, 20_000
+
+
+class SparseMatrix(Matrix):
+    """It has its own copy, by columns. A working set is kept for as long as it has what is wanted."""
+
+    def __init__(self, A: Any) -> None:
+        A = scipy.sparse.csc_array(A, copy=True)
+        A.data = finite_array("A", A.data)
+        A.sum_duplicates()
+        if (units := column_units(A, norms := _column_norms(A))) is not None:
+            A.data /= np.repeat(units, np.diff(A.indptr))
+            norms = _column_norms(A)
+        super().__init__(A.shape[0], norms, units)
+        self.A, self._bandwidth = A, _mean_span(A)
+        self._kept: WorkingSet | None = None
+
+    def times(self, x: Array) -> Array:
+        return self.A @ x
+
+    def correlate(self, residual: Array) -> Array:
+        return self.A.T @ residual
+
+    def atoms(self, columns: Indices) -> Array:
+        return self.A[:, columns].T.toarray()
+
+    def working_set(self, wanted: Indices, last: WorkingSet | None) -> WorkingSet:
+        kept, size = self._kept, len(wanted)
+        is_lean = kept and len(kept.columns) <= room_for(size, self.shape[1])
+        if kept and is_lean and np.isin(wanted, kept.columns).all():
+            return kept
+        check_memory(f"a working set of {size:,} columns", 8 * size**2)
+        part = self.A[:, wanted]
+        gram = (part.T @ part).tocsr()
+        band = band_of_rows(gram.data, gram.indices.astype(np.intp), gram.indptr.astype(np.intp))
+        self._kept = WorkingSet(*band, wanted, factor_memory(len(band[0])))
+        return self._kept
+
+    def price(self, x: Array, violators: int) -> float:
+        """A step for each column that the working set lacks. A step reads its band once or twice."""
+        support, n = np.count_nonzero(x), self.shape[1]
+        known = np.count_nonzero(x[self._kept.columns]) if self._kept else 0
+        size = min(support + violators, self.shape[0])
+        step = size * (size * self._bandwidth / n + 2 * LANES)
+        return float((size - known) * step / (self.A.nnz + _PER_COLUMN * n + _OVERHEAD))
+
+    def packed(self) -> Packed:
+        """A rectangle for each unbroken run of entries down a column."""
+        entries = self.A.tocoo()
+        column, row = entries.col.astype(np.intp), entries.row.astype(np.intp)
+        first = np.flatnonzero((np.diff(column, prepend=-1) != 0) | (np.diff(row, prepend=-1) != 1))
+        height = np.diff(first, append=entries.nnz)
+        rectangles = [column[first], np.ones_like(first), row[first], height, first]
+        return Packed(entries.data, np.column_stack(rectangles))
+
+    def unscaled(self) -> Any:
+        """A as it was given."""
+        if self.column_units is None:
+            return self.A
+        return self.A @ scipy.sparse.diags_array(self.column_units)
+
+    def with_rows(self, rows: Array) -> Self:
+        return type(self)(scipy.sparse.vstack([self.unscaled(), scipy.sparse.csc_array(rows)]))
+
+    def without_rows(self, indices: Indices) -> Self:
+        return type(self)(self.unscaled()[np.delete(np.arange(self.shape[0]), indices)])
+
+    def with_columns(self, indices: Indices, columns: Array) -> Self:
+        n = self.shape[1]
+        both = scipy.sparse.hstack([self.unscaled(), scipy.sparse.csc_array(columns)], "csc")
+        order = np.arange(n)
+        order[indices] = n + np.arange(len(indices))
+        return type(self)(both[:, order])
+
+
+def _column_norms(A: Any) -> Array:
+    with np.errstate(over="ignore", invalid="ignore"):
+        return np.sqrt(A.power(2).sum(axis=0))
+
+
+def _mean_span(A: Any) -> float:
+    """The mean distance from a row's first entry to its last: about the band of A^T A."""
+    rows = A.tocsr()
+    filled = np.diff(rows.indptr) > 0
+    first, last = rows.indices[rows.indptr[:-1][filled]], rows.indices[rows.indptr[1:][filled] - 1]
+    return float(np.mean(last - first)) if filled.any() else 0.0
