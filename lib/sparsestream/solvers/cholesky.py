@@ -21,6 +21,7 @@ from .._kernels.lanes import LANES, in_lanes, zero_tile
 
 # Deleted slots stay idle, and slow each solve. After so many updates, a new factor pays.
 _SPARE_GROUPS, _COLUMNS_PER_SPARE_GROUP = 5, 64
+_RIDGE_GROWTH = 10.0
 _VECTORS = 8  # the room of a `Factor` besides L, in entries for each slot
 
 
@@ -94,9 +95,12 @@ def load_group(factor: Factor, g: int, size: int, gram: Array, start: Indices) -
 
 
 @inlined
-def eliminate_group(factor: Factor, g: int, size: int, ridge: float) -> None:
-    """Turn a group of rows of Gram entries into the factor's, eight columns at a time."""
-    L, first, inverse = in_lanes(factor.L), factor.first, factor.inverse
+def eliminate_group(factor: Factor, g: int, size: int, ridge: float) -> bool:
+    """Turn a group of rows of Gram entries into the factor's, eight columns at a time.
+
+    Gives whether the ridge outweighed the rounding in each `pivot`.
+    """
+    L, first, inverse, is_definite = in_lanes(factor.L), factor.first, factor.inverse, True
     for h in range(first[g], g + 1):
         sums = zero_tile()
         for j in range(np.uintp(LANES * max(first[g], first[h])), np.uintp(LANES * h)):
@@ -107,10 +111,12 @@ def eliminate_group(factor: Factor, g: int, size: int, ridge: float) -> None:
             rest = L[g, k] - sums[c]
             if h == g:
                 length = pivot(L[g, k][c], rest[c], ridge)
+                is_definite &= rest[c] >= -0.5 * ridge * L[g, k][c]
                 inverse[k] = 1.0 / length if LANES * h + c < size else 0.0
             L[g, k] = rest * inverse[k]
             for d in range(c + 1, LANES):
                 sums[d] += L[g, k] * L[h, k][d]
+    return is_definite
 
 
 @kernel
@@ -127,9 +133,13 @@ def factorise(
         if z[i] != 0.0:
             factor.slots[i], factor.columns[slot], factor.forward[slot] = slot, i, u[i]
             slot += 1
-    for g in range(groups_of(size)):
+    g = 0
+    while g < groups_of(size):
         load_group(factor, g, size, gram, start)
-        eliminate_group(factor, g, size, ridge)
+        if eliminate_group(factor, g, size, ridge) or not 0.0 < ridge < 1.0:
+            g += 1
+        else:  # the rounding of many dependent columns adds up, and would grow without bound
+            g, ridge = 0, _RIDGE_GROWTH * ridge
         allow_interrupt(g, LANES * size * size)
     substitute(factor.L, factor.first, factor.inverse, factor.forward, np.intp(0), groups_of(size))
     return size, len(factor.forward) - n - LANES

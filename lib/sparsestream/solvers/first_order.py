@@ -14,7 +14,7 @@ from .._checks import Array
 from .._kernels.jit import kernel
 from .baseline_loops import dual_infeasibility, proximal_step
 from .homotopy import Homotopy
-from .optimality import violations
+from .optimality import keep_largest, violations
 
 _FEWEST = 8  # iterations; so few reach nothing, so a cheaper path is taken at once
 _MEMORY = 5  # a step must improve on the worst of this many objectives
@@ -55,12 +55,16 @@ def descend_first(price: Callable[[Array, int], float], solve: Homotopy) -> None
                 curvature = bend / length if bend**2 >= _ALIGNED * length * turn else turn / bend
         else:
             curvature *= 2.0
-        worst, _, violators = violations(gradient, w, x, norms, positive)
+        worst, support, violators = violations(gradient, w, x, norms, positive)
         is_stuck = length == 0.0 and continuation == 1.0
         if worst <= solve.aim or is_stuck or count >= price(x, violators):
             break
     solve.x, solve.products = x, solve.products + count
-    solve.check(gradient)
+    if worst > solve.aim and support > (rows := len(solve.system.y)):
+        keep_largest(x, norms, rows)
+        solve.check()
+    else:
+        solve.check(gradient)
 
 
 @kernel

@@ -9,7 +9,7 @@ from .._checks import Array
 from .._kernels.vectors import sum_of_squares
 from .baselines import sparsa, yall1
 from .homotopy import Homotopy
-from .optimality import make_usable, yardsticks
+from .optimality import keep_largest, make_usable, yardsticks
 from .problem import ConvergenceWarning, Solution, System
 
 METHODS = ("homotopy", "sparsa", "yall1")
@@ -30,7 +30,7 @@ def minimise(
     if scale < _UNDERFLOW or not sum_of_squares(norms):
         return Solution(np.zeros(len(x)), 0, True, 0.0)
     if make_usable(x, weights, norms, scale, positive) > rows:
-        x[np.argsort(np.abs(x) * norms)[:-rows]] = 0.0  # some solution has no more entries
+        keep_largest(x, norms, rows)
     if method != "homotopy":
         return (sparsa if method == "sparsa" else yall1)(system, weights, x, positive)
     homotopy = Homotopy(system, weights, x, positive, measures)

@@ -154,7 +154,8 @@ def yardsticks(y: Array, w: Array, norms: Array) -> tuple[float, float, float]:
         weights += w[i] if w[i] < scale * norms[i] else scale * norms[i]
         lengths += norms[i]
     typical = weights / lengths if lengths else 0.0
-    return scale, typical, min(max(_BELOW_WEIGHTS * typical, _TIGHTEST * scale), _LOOSEST * scale)
+    aim = 0.0 if has_faint_weights(w, norms, scale) else _BELOW_WEIGHTS * typical
+    return scale, typical, min(max(aim, _TIGHTEST * scale), _LOOSEST * scale)
 
 
 @kernel
@@ -182,3 +183,8 @@ def make_usable(x: Array, w: Array, norms: Array, scale: float, positive: bool) 
         for i in range(len(x)):
             x[i] = 0.0
     return 0 if swamped else count
+
+
+def keep_largest(x: Array, norms: Array, rows: int) -> None:
+    """Zero all but so many entries. Some solution has no more than A has rows."""
+    x[np.argsort(np.abs(x) * norms)[:-rows]] = 0.0

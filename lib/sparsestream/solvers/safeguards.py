@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import Array, power_of_two_below
+from .._kernels.vectors import sum_of_squares
 from .first_order import descend_first
 from .matrices.matrix import Matrix
 from .methods import minimise
@@ -19,8 +20,8 @@ from .problem import Solution, with_work
 from .unpenalised import Elimination, can_eliminate
 
 _SETTLED = 0.01 * FAINT  # the violation below which faint weights have decided the support
-_RESOLVED = 0.01  # of a weight; a smaller violation costs the objective less than this share
-_NO_MISFIT = 1e-3  # of the penalty: a smaller misfit leaves nothing to gain
+_RESOLVED = 0.25  # of a column's weight, or of the usual one; what was hidden violates by far more
+_NO_MISFIT, _NO_MISFIT_IF_INEXACT = 1e-3, 0.1  # of the penalty: less leaves little to gain
 _ROUNDING = 1e-14  # of ||y||
 
 
@@ -50,44 +51,76 @@ def _solve_scaled(
     matrix: Matrix, weights: Array, x0: Array, positive: bool, method: str
 ) -> Solution:
     """Unpenalised columns are eliminated, if the method's tolerance could hide the weights."""
-    is_faint = has_faint_weights(weights, matrix.norms, float(np.linalg.norm(matrix.y)))
-    if (is_faint or method != "homotopy") and can_eliminate(matrix, weights):
-        return _with_unpenalised(matrix, weights, x0, positive, method)
-    return _directly(matrix, weights, x0, positive, method)
+    if not (_could_hide(matrix, weights, method) and can_eliminate(matrix, weights)):
+        return _directly(matrix, weights, x0, positive, method)
+    first = _with_unpenalised(matrix, weights, x0, positive, method)
+    if first.converged:
+        return first
+    # The projection may have magnified the rounding of nearly dependent columns.
+    second = _directly(matrix, weights, x0, positive, method)
+    best, other = sorted([first, second], key=lambda one: _objective(matrix, weights, one.x))
+    return with_work(best, other.steps, other.products)
+
+
+def _objective(matrix: Matrix, weights: Array, x: Array) -> float:
+    return _penalty(weights, x) + sum_of_squares(matrix.residual(x)) / 2
+
+
+def _penalty(weights: Array, x: Array) -> float:
+    support = np.flatnonzero(x)
+    return float(weights[support] @ np.abs(x[support]))
 
 
 def _directly(matrix: Matrix, weights: Array, x0: Array, positive: bool, method: str) -> Solution:
     solve = partial(minimise, method, matrix, improve_start=partial(descend_first, matrix.price))
-    scale = float(np.linalg.norm(matrix.y))
-    if method != "homotopy" or not has_faint_weights(weights, matrix.norms, scale):
+    if not _could_hide(matrix, weights, method):
         return solve(weights, x0, positive)
+    if method == "homotopy":
+        found, share = _by_continuation(solve, matrix, weights, x0, positive), _NO_MISFIT
+    else:
+        found, share = solve(weights, x0, positive), _NO_MISFIT_IF_INEXACT
+    is_sure = found.converged and _leaves_nothing(matrix, weights, found.x, positive, share)
+    return replace(found, converged=is_sure)
 
-    # Under faint weights any exact fit passes for optimal, as in basis pursuit. But the support
-    # settles before the weights get there. So it is found at weights that rounding cannot hide.
+
+def _could_hide(matrix: Matrix, weights: Array, method: str) -> bool:
+    """Whether the method's tolerance may be as large as some weights."""
+    scale = float(np.linalg.norm(matrix.y))
+    return method != "homotopy" or has_faint_weights(weights, matrix.norms, scale)
+
+
+def _by_continuation(
+    solve: Callable[..., Solution], matrix: Matrix, weights: Array, x0: Array, positive: bool
+) -> Solution:
+    """Solve, even with weights so faint that any exact fit passes for optimal (basis pursuit).
+
+    The support settles before the weights get there, so it is found at weights that rounding
+    cannot hide, and only then are they lowered.
+    """
     with np.errstate(divide="ignore", invalid="ignore"):
-        relative = weights / (matrix.norms * scale)
+        relative = weights / (matrix.norms * np.linalg.norm(matrix.y))
     faint = (relative > 0) & (relative < FAINT)
     raised = np.where(faint, weights / np.median(relative[faint]) * FAINT, weights)
     first = solve(np.maximum(raised, weights), x0, positive)
     last = solve(weights, first.x, positive)
-    is_sure = first.kkt <= _SETTLED and _leaves_nothing(matrix, weights, last.x, positive)
-    last = replace(last, converged=last.converged and is_sure)
+    last = replace(last, converged=last.converged and first.kkt <= _SETTLED)
     return with_work(last, first.steps, first.products)
 
 
-def _leaves_nothing(matrix: Matrix, weights: Array, x: Array, positive: bool) -> bool:
-    """Whether x fits y, or else each violation is small against its weight or against the misfit.
+def _leaves_nothing(matrix: Matrix, weights: Array, x: Array, positive: bool, share: float) -> bool:
+    """Whether x fits y, or else the violations are small against the weights or the misfit.
 
     Otherwise most of y lies along a few columns, and has hidden what the others could explain.
     """
-    support = np.flatnonzero(x)
+    penalised = (weights > 0) & (weights < np.inf) & (matrix.norms > 0)
     misfit = float(np.linalg.norm(matrix.residual(x)))
-    penalty = weights[support] @ np.abs(x[support])
-    if misfit**2 <= _NO_MISFIT * penalty or misfit <= _ROUNDING * np.linalg.norm(matrix.y):
+    fits = misfit**2 <= share * _penalty(weights, x)
+    if fits or misfit <= _ROUNDING * np.linalg.norm(matrix.y) or not penalised.any():
         return True
-    excess = excesses(matrix.gradient(x), weights, x, matrix.norms, positive) * matrix.norms
-    allowed = _RESOLVED * weights + EXACT * misfit * matrix.norms
-    return bool(np.all((excess <= allowed) | (weights == 0)))
+    excess = excesses(matrix.gradient(x), weights, x, matrix.norms, positive)[penalised]
+    bounds = weights[penalised] / matrix.norms[penalised]
+    allowed = _RESOLVED * np.maximum(bounds, np.median(bounds)) + EXACT * misfit
+    return bool(np.all(excess <= allowed))
 
 
 def _with_unpenalised(

@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..._checks import Array, Indices, finite_array, operator_matrix, real_problem
+from ..._checks import Array, Indices, finite, operator_matrix, real_problem
 from .dense import DenseMatrix
 from .kept import Kept, correlate_members, members_residual
 from .matrix import KeepingMatrix, Matrix, in_range
@@ -53,7 +53,8 @@ def _dense(operator: Any, fault: str = "") -> Matrix:
 
 def _product(apply: Callable[[Array], Any], v: Array) -> Array:
     """An operator may overwrite its input, and may reuse its output's buffer."""
-    return finite_array("A", real_problem("A", np.array(apply(v.copy())).ravel()))
+    out = real_problem("A", np.array(apply(v.copy())).ravel())
+    return out if np.isfinite(out).all() or not np.isfinite(v).all() else finite("A", out)
 
 
 def _probed(apply: Callable[[Array], Any], v: Array) -> tuple[Array, float]:
