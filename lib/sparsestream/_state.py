@@ -1,6 +1,5 @@
 """State that can be worked on without harm to the original."""
 
-from itertools import compress
 from typing import Self, TypeVar
 
 S = TypeVar("S", bound="State")
@@ -24,10 +23,9 @@ class State:
     def fork(self) -> Self:
         twin = object.__new__(type(self))
         twin.__dict__ = attributes = self.__dict__.copy()
-        are_states = map(_KINDS.__contains__, map(type, attributes.values()))  # with no Python loop
-        for name in compress(attributes, are_states):
-            if name not in self.shared:
-                attributes[name] = attributes[name].fork()
+        for name, value in attributes.items():
+            if type(value) in _KINDS and name not in self.shared:
+                attributes[name] = value.fork()
         return twin
 
 

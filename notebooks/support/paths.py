@@ -23,8 +23,8 @@ def sparse_problem(
 def trace(A: Array, y: Array, weight: float, start: Array) -> pd.DataFrame:
     """The solution at each critical value of epsilon, from the solver's own compiled loop."""
     system, n = DenseMatrix(A), A.shape[1]
-    working_set, weights = system.working_set(np.arange(n), None), np.full(n, float(weight))
-    fixed = *working_set, A.T @ (A @ start - y), weights
+    (working_set,), weights = system.keep(np.arange(n)), np.full(n, float(weight))
+    fixed = working_set, A.T @ (A @ start - y), weights
     points, epsilon = {0.0: start}, 0.0
     for steps in range(1, 20 * n):  # the loop keeps no history, so stop it one step later each time
         x = start.copy()

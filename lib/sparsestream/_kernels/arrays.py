@@ -51,6 +51,14 @@ def negated(values: Array) -> Array:
     return out
 
 
+@inlined
+def in_whole_lanes(values: Array) -> Array:
+    out = zeros(len(values))
+    for i in range(len(values)):
+        out[i] = values[i]
+    return out
+
+
 def padded_rows(matrix: Array) -> Array:
     """The matrix with rows of whole lanes: itself if it has those, and else a copy."""
     if matrix.shape[1] % LANES == 0 and matrix.flags.c_contiguous:

@@ -11,10 +11,16 @@ from .jit import inlined, kernel
 from .lanes import LANES, Places, in_lanes, zero_tile
 from .vectors import count_below
 
+_SPARE_SHARE, _SPARE_COLUMNS = 4, 24  # a band has room for a quarter more columns, and so many
+_SHORT = 2  # but only if it has at most this many times its width in rows, as they will be whole
+
 
 @kernel
 def empty_band(wanted: Indices, layout: Indices, origin: int) -> tuple[Array, Indices, Indices]:
-    """A band that holds the squares of all `Rows` in a window's layout. Its lower half is zero."""
+    """A band that holds the squares of all `Rows` in a window's layout. Its lower half is zero.
+
+    That of a short window has room for a border.
+    """
     size = LANES * groups_of(len(wanted))
     start, stop, width = np.empty(size, np.intp), np.empty(size, np.intp), 1
     for i in range(size):
@@ -25,7 +31,9 @@ def empty_band(wanted: Indices, layout: Indices, origin: int) -> tuple[Array, In
         for i in range(np.uintp(LANES * low), np.uintp(LANES * high)):
             start[i], stop[i] = min(start[i], low), max(stop[i], high)
             width = max(width, stop[i] - start[i])
-    band = empty_rows(size, LANES * width)
+    room = LANES * (groups_of(size + size // _SPARE_SHARE + _SPARE_COLUMNS) | 1)
+    is_short = size <= _SHORT * LANES * width
+    band = empty_rows(room, room) if is_short else empty_rows(size, LANES * width)
     lanes = in_lanes(band)
     for i in range(size):
         for g in range(i // LANES + 1 - start[i]):
@@ -56,7 +64,7 @@ def add_gathered(
 def mirror_band(band: Array, start: Indices) -> None:
     """Copy the tiles under the diagonal to those above it."""
     lanes, tile = in_lanes(band), zero_tile()
-    for g in range(len(band) // LANES):
+    for g in range(groups_of(len(start))):
         for h in range(start[LANES * g], g):
             source, target = np.uintp(h - start[LANES * g]), np.uintp(g - start[LANES * h])
             for c in range(LANES):
@@ -64,6 +72,34 @@ def mirror_band(band: Array, start: Indices) -> None:
             transpose(tile)
             for c in range(LANES):
                 lanes[np.uintp(LANES * h + c), target] = tile[c]
+
+
+@kernel
+def attach_border(
+    band: Array, start: Indices, stop: Indices, border: Array
+) -> tuple[Indices, Indices]:
+    """Add some last rows and columns to a band. Gives the new start and stop of all its rows."""
+    known, size = len(start), len(start) + len(border)
+    lanes, groups = in_lanes(band), groups_of(size)
+    new_start, new_stop = np.empty(size, np.intp), np.empty(size, np.intp)
+    for i in range(known):
+        is_linked = False
+        for k in range(len(border)):
+            is_linked |= border[k, i] != 0.0
+        new_start[i], new_stop[i] = start[i], groups if is_linked else stop[i]
+        if is_linked:
+            for g in range(stop[i] - start[i], groups - start[i]):
+                lanes[i, np.uintp(g)] = zero_tile()[0]
+            for k in range(len(border)):
+                band[i, np.uintp(known + k - LANES * start[i])] = border[k, i]
+    for k in range(len(border)):
+        first = 0
+        while first < known + k and border[k, first] == 0.0:
+            first += 1
+        new_start[known + k], new_stop[known + k] = first // LANES, groups
+        for g in range(first // LANES, groups):
+            lanes[known + k, np.uintp(g - first // LANES)] = in_lanes(border)[k, np.uintp(g)]
+    return new_start, new_stop
 
 
 @kernel

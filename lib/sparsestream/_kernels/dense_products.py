@@ -1,63 +1,66 @@
 """Compiled kernels of a `Panel` and a `Window`.
 
 A matrix is stored by columns, which are padded to whole lanes: `columns` is A^T. Column i meets
-``x[shift + i]``, and the columns before `skip` are left out.
+``x[shift + i]``, and the columns before `skip` are left out. A `panel` is `Panel.addresses`.
 """
 
 import numpy as np
 
 from .._checks import Array, Indices
-from .arrays import groups_of, negated, totals
+from .addresses import array_at
+from .arrays import empty_rows, groups_of, negated, total, totals
 from .band import add_gathered, lanes_of_span
 from .interrupts import allow_interrupt
 from .jit import inlined, kernel
 from .lanes import LANES, in_lanes, zero_tile
-from .vectors import count_below, largest, nonzeros
+from .vectors import count_below, largest, nonzeros, positions_within, taken
 
 _UNSEEN = 1e-24  # of the largest energy: a column with less is rounding error
-
-
-@inlined
-def padded_residual(columns: Array, skip: int, stop: int, y: Array, x: Array, shift: int) -> Array:
-    out = negated(y)
-    for i in nonzeros(x, shift + skip, shift + stop):
-        value = x[np.uintp(i)]
-        for k in range(len(out)):
-            out[k] += value * columns[np.uintp(i - shift), k]
-    return out
 
 
 @kernel
 def residual(columns: Array, skip: int, stop: int, y: Array, x: Array, shift: int) -> Array:
     """A x - y, on the columns before `stop`."""
-    return padded_residual(columns, skip, stop, y, x, shift)[: len(y)]
+    out = negated(y)
+    A, lanes = in_lanes(columns), in_lanes(out)
+    for i in nonzeros(x, shift + skip, shift + stop):
+        value = x[np.uintp(i)]
+        for k in range(len(lanes)):
+            lanes[k] += value * A[np.uintp(i - shift), k]
+    return out[: len(y)]
+
+
+@inlined
+def columns_at(panel: Indices) -> Array:
+    return array_at(panel[0], (panel[1], panel[2]), np.float64)
 
 
 @kernel
-def add_gradient(columns: Array, skip: int, y: Array, x: Array, shift: int, out: Array) -> None:
-    """Add A^T (A x - y) to `out`."""
-    r = padded_residual(columns, skip, len(columns), y, x, shift)
-    for i in range(skip, len(columns)):
-        product = 0.0
-        for k in range(len(r)):
-            product += columns[np.uintp(i), k] * r[k]
-        out[np.uintp(shift + i)] += product
+def add_correlations(columns: Array, r: Array, wanted: Indices, shift: int, out: Array) -> None:
+    """Add the wanted entries of A^T r to `out`. r is in whole lanes."""
+    A, lanes = in_lanes(columns), in_lanes(r)
+    for entry in wanted:
+        i = np.uintp(entry - shift)
+        sums = A[i, 0] * lanes[0]
+        for k in range(np.uintp(1), np.uintp(len(lanes))):
+            sums += A[i, k] * lanes[k]
+        out[np.uintp(entry)] += total(sums)
 
 
 @kernel
 def column_energies(columns: Array) -> tuple[Array, float, Indices]:
     """The squared length of each column, their sum, and their places in an empty Gram cache.
 
-    A place of -1 means none, and one more entry counts the places.
+    A place of -1 means none. Two more entries count the places that were needed, and that are taken.
     """
-    energy, whole, place = np.empty(len(columns)), 0.0, np.empty(len(columns) + 1, np.intp)
+    energy, whole, place = np.empty(len(columns)), 0.0, np.empty(len(columns) + 2, np.intp)
     for i in range(len(columns)):
         own = 0.0
         for j in range(columns.shape[1]):
             own += columns[i, j] * columns[i, j]
         energy[i], place[i] = own, -1
         whole += own
-    place[-1] = 0
+    place[-2], place[-1] = 0, 0
     return energy, whole, place
 
 
@@ -65,48 +68,95 @@ def column_energies(columns: Array) -> tuple[Array, float, Indices]:
 def extend_gram(columns: Array, order: Indices, known: int, gram: Array) -> None:
     """Grow the Gram matrix of columns[order[:known]] to that of columns[order].
 
-    Each eight columns meet all the new ones while they are in the cache.
+    Each eight columns meet all the new ones while they are in the cache, two at a time.
     """
     A, rows, last = in_lanes(columns), in_lanes(gram), len(order) - 1
     for g in range(groups_of(last + 1)):
-        for new in range(np.uintp(max(LANES * g, known)), np.uintp(last + 1)):
-            sums = zero_tile()
+        for new in range(max(LANES * g, known), last + 1, 2):
+            pair = np.uintp(new), np.uintp(min(new + 1, last))
+            a, b = np.uintp(order[pair[0]]), np.uintp(order[pair[1]])
+            first, second = zero_tile(), zero_tile()
             for k in range(A.shape[1]):
                 for c in range(LANES):
-                    own = np.uintp(order[np.uintp(min(LANES * g + c, last))])
-                    sums[c] += A[own, k] * A[np.uintp(order[new]), k]
-            rows[new, g] = products = totals(sums)
+                    own = A[np.uintp(order[np.uintp(min(LANES * g + c, last))]), k]
+                    first[c], second[c] = first[c] + own * A[a, k], second[c] + own * A[b, k]
+            rows[pair[0], g] = upper = totals(first)
+            rows[pair[1], g] = lower = totals(second)
             for c in range(LANES):
-                gram[np.uintp(LANES * g + c), new] = products[c]
+                row = np.uintp(LANES * g + c)
+                gram[row, pair[0]], gram[row, pair[1]] = upper[c], lower[c]
         allow_interrupt(g, LANES * (last + 1 - known) * columns.shape[1])
 
 
 @kernel
-def add_to_band(
-    columns: Array, place: Indices, gram: Array, skip: int, wanted: Indices, shift: int,
-    band: Array, start: Indices,
-) -> int:  # fmt: skip
-    """See `Panel.add_gram`. If the cache `gram` is too small, this only gives the size it needs."""
-    low, high = count_below(wanted, shift + skip), count_below(wanted, shift + len(columns))
+def gram_entries(panel: Indices, own: Indices) -> tuple[Array, Indices]:
+    """A Gram matrix that has some `own` columns of a panel, and their places in it.
+
+    It is the panel's cache, if that has the room. Otherwise the cache notes what it would need.
+    """
+    columns, place = columns_at(panel), array_at(panel[3], (panel[1] + 2,), np.intp)
+    gram = array_at(panel[4], (panel[5], panel[5]), np.float64)
     known = size = place[-1]
-    for i in range(low, high):
-        size += place[wanted[i] - shift] < 0
-    if size > len(gram):
-        return size
+    picks = np.empty(len(own), np.intp)
+    for i in range(len(own)):
+        is_new = place[np.uintp(own[i])] < 0
+        picks[i], size = size if is_new else place[np.uintp(own[i])], size + is_new
+    if size == known:
+        return gram, picks
+    order = np.empty(size + 1, np.intp)  # the last entry takes the columns with no place
+    for column in range(len(columns)):
+        order[place[column]] = column
+    for i in range(len(own)):
+        order[np.uintp(picks[i])] = own[i]
+    place[-2], has_room = max(place[-2], size), size <= len(gram)
+    target = gram if has_room else empty_rows(LANES * groups_of(size), size)
+    extend_gram(columns, order[:size], known if has_room else 0, target)
+    if has_room:
+        for i in range(len(own)):
+            place[np.uintp(own[i])] = picks[i]
+        place[-1] = size
+    return target, picks
+
+
+@kernel
+def add_to_band(
+    panel: Indices, skip: int, wanted: Indices, shift: int, band: Array, start: Indices
+) -> None:
+    """Add the `wanted` part of A^T A to the lower half of its band. Those are in rising order."""
+    low, high = count_below(wanted, shift + skip), count_below(wanted, shift + panel[1])
+    gram, own = gram_entries(panel, taken(wanted, np.arange(low, high), shift))
     begin, picks, inside = lanes_of_span(low, high)
     for i in range(low, high):
-        if place[wanted[i] - shift] < 0:
-            place[wanted[i] - shift], place[-1] = place[-1], place[-1] + 1
-        picks[i - LANES * begin] = place[wanted[i] - shift]
-    if size > known:
-        order = np.empty(size + 1, np.intp)  # the last entry takes the columns with no place
-        for column in range(len(columns)):
-            order[place[column]] = column
-        extend_gram(columns, order[:size], known, gram)
+        picks[i - LANES * begin] = own[i - low]
     for i in range(low, high):
         source, end = gram[picks[i - LANES * begin]], i // LANES + 1 - begin
         add_gathered(source, picks, inside, 0, end, band[i], begin - start[i])
-    return 0
+
+
+@kernel
+def add_to_border(panel: Indices, skip: int, wanted: Indices, shift: int, border: Array) -> None:
+    """Add the last rows of the `wanted` part of A^T A to `border`. Those are in any order."""
+    at = positions_within(wanted, shift + skip, shift + panel[1])
+    gram, picks = gram_entries(panel, taken(wanted, at, shift))
+    known = len(wanted) - len(border)
+    for i in range(count_below(at, known), len(at)):
+        row, source = np.uintp(at[i] - known), np.uintp(picks[i])
+        for j in range(len(at)):
+            border[row, np.uintp(at[j])] += gram[source, np.uintp(picks[j])]
+
+
+@kernel
+def correlate_rows(A: Array, r: Array) -> Array:
+    """A^T r, for an A that is stored by rows. Four at a time spare most of the writes."""
+    out, fours = np.zeros(A.shape[1]), len(A) - len(A) % 4
+    for i in range(0, fours, 4):
+        a, b, c, d = r[i], r[i + 1], r[i + 2], r[i + 3]
+        for j in range(len(out)):
+            out[j] += a * A[i, j] + b * A[i + 1, j] + c * A[i + 2, j] + d * A[i + 3, j]
+    for i in range(fours, len(A)):
+        for j in range(len(out)):
+            out[j] += r[i] * A[i, j]
+    return out
 
 
 @kernel

@@ -46,15 +46,25 @@ def inlined(function: Function) -> Function:
     return kernel(function, forceinline=True, no_cpython_wrapper=True)
 
 
-def compiled_as(compiled: Callable[..., Any]) -> Callable[[Function], Function]:
-    """Decorate a plain function, so that kernels which call it get `compiled` in its place."""
+def method(name: str) -> Callable[..., Any]:
+    """A function that calls its first argument's method of this name.
 
-    def register(plain: Function) -> Function:
-        source = getattr(compiled, "py_func", compiled)
-        overload(plain, jit_options=_OPTIONS, strict=False)(lambda *kinds: source)
-        return plain
+    A kernel may call it on a named tuple. That tuple's method is then compiled into the kernel.
+    """
 
-    return register
+    def call(owner: Any, *arguments: Any) -> Any:
+        return getattr(owner, name)(*arguments)
+
+    def implementation(*kinds: Any) -> Any:
+        return getattr(kinds[0].instance_class, name)
+
+    overload(call, jit_options=_OPTIONS, strict=False)(implementation)
+    return call
+
+
+def as_python(function: Function) -> Function:
+    """A kernel's own source, for arguments that compiled code cannot take."""
+    return cast(Function, getattr(function, "py_func", function))
 
 
 depend_on(__file__)

@@ -8,10 +8,9 @@ import numpy as np
 
 from .._checks import Array, Indices
 from .arrays import empty, groups_of, negated, total, zero_rows, zeros
-from .band import add_gathered, lanes_of_span
 from .jit import inlined, kernel
 from .lanes import LANES, in_lanes, zero_tile
-from .vectors import count_below, nonzeros, sum_of_squares
+from .vectors import count_below, nonzeros, positions_within, taken
 
 Compressed = tuple[Array, Indices, Indices]
 _ROUNDING = 1e-15  # of ||a_i|| ||a_j||: a smaller Gram entry is rounding error
@@ -72,59 +71,57 @@ def residual(
 
 
 @kernel
-def correlation(values: Array, groups: Indices, bounds: Indices, skip: int, y: Array) -> Array:
-    """A^T y, from the compressed A^T."""
-    out = np.zeros(len(bounds) - 1)
-    if not sum_of_squares(y):  # as it is until a block is committed
-        return out
-    lanes, minus_y = in_lanes(values), in_lanes(negated(y))
-    for i in range(skip, len(out)):
-        sums = zero_tile()[0]
-        for k in range(np.uintp(bounds[i]), np.uintp(bounds[i + 1])):
-            sums += lanes[k] * minus_y[np.uintp(groups[k])]
-        out[i] = -total(sums)
-    return out
+def add_correlations(
+    values: Array, groups: Indices, bounds: Indices, r: Array, wanted: Indices, shift: int,
+    out: Array,
+) -> None:  # fmt: skip
+    """From the compressed A^T."""
+    A, lanes = in_lanes(values), in_lanes(r)
+    for entry in wanted:
+        i, sums = entry - shift, zero_tile()[0]
+        for k in range(np.uintp(bounds[np.uintp(i)]), np.uintp(bounds[np.uintp(i + 1)])):
+            sums += A[k] * lanes[np.uintp(groups[k])]
+        out[np.uintp(entry)] += total(sums)
 
 
 @kernel
-def add_gradient(
-    values: Array, groups: Indices, bounds: Indices, skip: int, correlations: Array, x: Array,
-    shift: int, out: Array,
-) -> None:  # fmt: skip
-    """Add ``(A^T A) x - A^T y`` to `out`, from the compressed A^T A."""
-    count = len(bounds) - 1
-    sums = zeros(count)
-    add_rows(values, groups, bounds, skip, count, x, shift, sums)
-    for i in range(skip, count):
-        out[np.uintp(shift + i)] += sums[np.uintp(i)] - correlations[np.uintp(i)]
+def add_to_border(gram: Compressed, skip: int, wanted: Indices, shift: int, border: Array) -> None:
+    """Each new column's row of the compressed A^T A is spread out, and gathered from."""
+    values, groups, bounds = gram
+    count, known = len(bounds) - 1, len(wanted) - len(border)
+    at = positions_within(wanted, shift + skip, shift + count)
+    picks, whole = taken(wanted, at, shift), zeros(count)
+    source, spread = in_lanes(values), in_lanes(whole)
+    for i in range(count_below(at, known), len(at)):
+        row, first, last = np.uintp(at[i] - known), bounds[picks[i]], bounds[picks[i] + 1]
+        for k in range(first, last):
+            spread[np.uintp(groups[k])] = source[k]
+        for j in range(len(at)):
+            border[row, np.uintp(at[j])] += whole[np.uintp(picks[j])]
+        for k in range(first, last):
+            spread[np.uintp(groups[k])] = zero_tile()[0]
 
 
 @kernel
 def add_to_band(
-    values: Array, groups: Indices, bounds: Indices, skip: int, wanted: Indices, shift: int,
-    band: Array, start: Indices,
-) -> None:  # fmt: skip
-    """Each row is spread out as far as the diagonal, and its wanted entries are gathered."""
+    gram: Compressed, skip: int, wanted: Indices, shift: int, band: Array, start: Indices
+) -> None:
+    """Each nonzero lane of a row, as far as the diagonal, gives its wanted entries."""
+    values, groups, bounds = gram
     count = len(bounds) - 1
     low, high = count_below(wanted, shift + skip), count_below(wanted, shift + count)
-    begin, picks, inside = lanes_of_span(low, high)
-    before = np.zeros(groups_of(count) + 1, np.intp)  # the picks before each group of a row
-    before[0] = low - LANES * begin
+    before = np.zeros(groups_of(count) + 1, np.intp)  # the wanted columns before each lane of a row
+    before[0] = low
     for i in range(low, high):
-        picks[i - LANES * begin] = wanted[i] - shift
         before[(wanted[i] - shift) // LANES + 1] += 1
     for g in range(1, len(before)):
         before[g] += before[g - 1]
-    whole = zeros(count)
-    source, spread = in_lanes(values), in_lanes(whole)
     for i in range(low, high):
-        row, end = wanted[i] - shift, i // LANES + 1 - begin
-        first = last = np.uintp(bounds[row])
-        while last < bounds[row + 1] and before[np.uintp(groups[last])] < LANES * end:
-            spread[np.uintp(groups[last])] = source[last]
-            last += np.uintp(1)
-        if last > first:
-            lane = before[groups[first]] // LANES
-            add_gathered(whole, picks, inside, lane, end, band[i], begin - start[i])
-        for k in range(first, last):
-            spread[np.uintp(groups[k])] = zero_tile()[0]
+        row, end, left = wanted[i] - shift, LANES * (i // LANES + 1), LANES * start[i]
+        for k in range(bounds[row], bounds[row + 1]):
+            g = groups[np.uintp(k)]
+            first, offset = before[np.uintp(g)], LANES * (k - g) - shift
+            if first >= end:
+                break
+            for j in range(first, min(before[np.uintp(g + 1)], end)):
+                band[np.uintp(i), np.uintp(j - left)] += values[np.uintp(offset + wanted[np.uintp(j)])]

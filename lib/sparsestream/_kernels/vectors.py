@@ -30,6 +30,22 @@ def largest(sizes: Array) -> float:
 
 
 @kernel
+def is_finite(values: Array) -> bool:
+    finite = True
+    for i in range(len(values)):
+        finite &= abs(values[i]) < np.inf
+    return finite
+
+
+@kernel
+def support_size(x: Array) -> int:
+    count = 0
+    for i in range(len(x)):
+        count += x[i] != 0.0
+    return count
+
+
+@kernel
 def median(values: Array) -> float:
     """That of the entries that are not NaN, or 0."""
     ordered, size = np.sort(values), 0  # NaN goes last
@@ -42,10 +58,13 @@ def median(values: Array) -> float:
 
 @kernel
 def count_below(rising: Indices, bound: int) -> int:
-    count = 0
-    for i in range(len(rising)):
-        count += rising[i] < bound
-    return count
+    """By bisection, with no branch."""
+    count, step = 0, len(rising)
+    while step > 1:
+        half = step // 2
+        count += half * (rising[np.uintp(count + half - 1)] < bound)
+        step -= half
+    return count + (step == 1 and rising[np.uintp(count)] < bound)
 
 
 @inlined
@@ -56,6 +75,45 @@ def nonzeros(x: Samples, begin: int, end: int) -> Indices:
         places[np.uintp(count)] = i
         count += x[np.uintp(i)] != 0.0
     return places[:count]
+
+
+@inlined
+def positions_within(values: Indices, low: int, high: int) -> Indices:
+    """Where the values are from `low` to ``high - 1``."""
+    places, count = np.empty(len(values) + 1, np.intp), 0
+    for i in range(len(values)):
+        places[np.uintp(count)] = i
+        count += (values[i] >= low) & (values[i] < high)
+    return places[:count]
+
+
+@inlined
+def taken(values: Indices, places: Indices, shift: int) -> Indices:
+    """values[places] - shift, which NumPy's way takes far longer to compile."""
+    out = np.empty(len(places), np.intp)
+    for i in range(len(places)):
+        out[i] = values[np.uintp(places[i])] - shift
+    return out
+
+
+@inlined
+def assign(target: Array, source: Array) -> None:
+    """Fill the target from the start of the source, with none of the checks of a slice."""
+    for i in range(len(target)):
+        target[i] = source[i]
+
+
+@kernel
+def extended(members: Indices, wanted: Indices, size: int) -> Indices:
+    """Some numbers below `size`, and after them the wanted ones that they lack."""
+    is_member, out = np.zeros(size, np.bool_), np.empty(len(members) + len(wanted) + 1, np.intp)
+    for count in range(len(members)):
+        out[count], is_member[np.uintp(members[count])] = members[count], True
+    count = len(members)
+    for number in wanted:
+        out[np.uintp(count)] = number
+        count += not is_member[np.uintp(number)]
+    return out[:count]
 
 
 @kernel

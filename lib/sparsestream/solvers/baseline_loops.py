@@ -8,10 +8,10 @@ import numpy as np
 
 from .._checks import Array, Indices
 from .._kernels.interrupts import allow_interrupt
-from .._kernels.jit import kernel
+from .._kernels.jit import kernel, method
 from .._kernels.vectors import inner, largest, nonzeros
 from .optimality import EXACT, correlation_size, violations
-from .packed import Packed, correlate, correlate_some, residual_of
+from .packed import Packed
 
 _MEMORY = 5  # a step of SpaRSA must improve on the worst of this many objectives
 _DECREASE = 0.01  # and by this fraction of the decrease that its model predicts
@@ -20,6 +20,9 @@ _STAGE_TOLERANCE = 1e-2  # an early stage ends when its objective changes by les
 _RELAXATION = 1.618  # YALL1's gamma
 _MOST_SCREENED = 2  # whole gradients' worth of products on zeros, before the safe bound is renewed
 _MOST_VIOLATION = 1e-3  # a slow iterate also passes YALL1's test on its change, so ask this too
+
+residual_of = method("sparse_residual")
+correlate, correlate_some = method("correlations"), method("some_correlations")
 
 
 @kernel

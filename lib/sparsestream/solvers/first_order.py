@@ -13,8 +13,10 @@ import numpy as np
 from .._checks import Array
 from .._kernels.jit import kernel
 from .baseline_loops import dual_infeasibility, proximal_step
-from .homotopy import Homotopy
-from .optimality import keep_largest, violations
+from .optimality import keep_largest, violations, yardsticks
+from .problem import Problem
+
+Price = Callable[[Array, int], float]  # the path's cost in gradients, from x and its violators
 
 _FEWEST = 8  # iterations; so few reach nothing, so a cheaper path is taken at once
 _MEMORY = 5  # a step must improve on the worst of this many objectives
@@ -24,19 +26,21 @@ _STAGE_ENDS = 1.5  # when no gradient is more than this many times its weight
 _ALIGNED = 0.8  # if the two step lengths agree less well, the shorter is taken
 
 
-def descend_first(price: Callable[[Array, int], float], solve: Homotopy) -> None:
+def descend_first(
+    problem: Problem, price: Price, w: Array, x: Array, positive: bool
+) -> tuple[Array, Array, int]:
     """Shrinkage with the adaptive Barzilai-Borwein steps of Zhou, Gao and Dai (2006).
 
         x <- soft(x - gradient / curvature, continuation w / curvature)
 
     It is SpaRSA's iteration. But it compares objectives by their differences, which rounding does
-    not hide near the optimum. `price` gives the path's cost in iterations, from x and the number of
-    its violators.
+    not hide near the optimum. Gives the new x, its gradient, and the gradients that it took.
     """
-    x, gradient, w, positive = solve.x, solve.gradient, solve.weights, solve.positive
-    if solve.finished or price(x, solve.violators) < _FEWEST:
-        return
-    norms, count = solve.system.norms, 0
+    norms, rows, gradient, count = problem.norms, len(problem.y), problem.gradient(x), 1
+    aim = yardsticks(problem.y, w, norms)[2]
+    worst, _, violators = violations(gradient, w, x, norms, positive)
+    if worst <= aim or price(x, violators) < _FEWEST:
+        return x, gradient, count
     curvature, continuation = float(np.mean(norms**2)), np.inf
     recent = np.zeros(_MEMORY)  # objectives, less the present one
     while True:
@@ -46,7 +50,7 @@ def descend_first(price: Callable[[Array, int], float], solve: Homotopy) -> None
                 continuation = max(1.0, _SHRINK * min(excess, continuation))
                 recent[:] = 0.0
         trial, length = proximal_step(x, gradient, w, continuation, 1.0 / curvature, positive)
-        moved, count = solve.system.gradient(trial), count + 1
+        moved, count = problem.gradient(trial), count + 1
         rise, bend, turn = secant(x, trial, gradient, moved, w, continuation)
         if rise <= recent.max() - _DECREASE * curvature * length:
             x, gradient, recent = trial, moved, recent - rise
@@ -57,14 +61,12 @@ def descend_first(price: Callable[[Array, int], float], solve: Homotopy) -> None
             curvature *= 2.0
         worst, support, violators = violations(gradient, w, x, norms, positive)
         is_stuck = length == 0.0 and continuation == 1.0
-        if worst <= solve.aim or is_stuck or count >= price(x, violators):
+        if worst <= aim or is_stuck or count >= price(x, violators):
             break
-    solve.x, solve.products = x, solve.products + count
-    if worst > solve.aim and support > (rows := len(solve.system.y)):
+    if worst > aim and support > rows:
         keep_largest(x, norms, rows)
-        solve.check()
-    else:
-        solve.check(gradient)
+        return x, problem.gradient(x), count + 1
+    return x, gradient, count
 
 
 @kernel

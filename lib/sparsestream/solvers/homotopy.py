@@ -1,16 +1,26 @@
-"""The l1-homotopy, run on a working set of columns and checked on all of them."""
+"""The l1-homotopy, run on a working set of columns and checked on all of them.
 
-import math
+The rounds are written once. They run compiled on a system that is a tuple of arrays, such as a
+stream's window, and as plain Python on any other.
+"""
+
+import numpy as np
 
 from .._checks import Array
+from .._kernels.interrupts import allow_interrupt
+from .._kernels.jit import kernel, method
 from .cholesky import forget
-from .optimality import EXACT, is_confirmed, likeliest, violations, working_set_size
+from .descent import descend, needs_path, sweeps_for
+from .matrices import blocks, kept  # noqa: F401  (an edit to them must renew the compiled rounds)
+from .optimality import EXACT, likeliest, violations, working_set_size, yardsticks
 from .path import follow_path
-from .problem import Solution, System, WorkingSet
+from .problem import System, WorkingSet
 
 RIDGE = 2e-14  # see follow_path; it moves the gradient by this fraction of the distance travelled
-STEPS_PER_COLUMN, SPARE_STEPS = 20, 100  # a longer path is cycling, and starts anew
+NO_ROOM = -1.0  # in place of a violation, if a compiled system could not hold a working set
 _MAX_ROUNDS = 200
+_STEPS_PER_COLUMN, _SPARE_STEPS = 20, 100  # a longer path is cycling, and starts anew
+_NEAR = 0.25  # of the typical weight; a column so near its bound may be wanted, with its gradient
 
 # A violation that passes with room to spare may stall above the aim.
 _PASSES = 0.1 * EXACT
@@ -18,78 +28,80 @@ _PROGRESS = 0.7  # a round has stalled unless it brings the violation down by th
 _PATIENCE = 10  # stalled rounds, or none if the violation is below...
 _ROUNDING = 1e-13  # ...this fraction of ||y||
 
+gradient_of, working_sets_of = method("gradient"), method("working_sets")
 
-class Homotopy:
-    """A solve in progress, from the warm start `x`, which is overwritten.
+
+@kernel
+def run_rounds(
+    system: System, gradient: Array, w: Array, x: Array, positive: bool, descends: bool, lean: bool
+) -> tuple[int, int, float]:
+    """Move x in place to the optimum. Gives the steps, the other products, and the worst violation.
 
     Any vector is a valid warm start. So each round follows the path on the support and the
     columns likeliest to enter it, and the next round starts from there with a fresh residual.
     That one rule brings in columns that were missed, undoes rounding drift, and removes the bias
     of the ridge. The factor is kept from round to round, unless a round has stalled.
 
-    gradient    A^T (A x - y) at the last `check`
-    violators   the columns off the support that were past their bounds then
-    finished    whether that check found the optimum, or that no more can be gained
-    products    applications of A^T A so far, besides the steps
+    gradient   A^T (A x - y), or empty if it is not known yet
+    descends   whether coordinate descent improves the start first
+    lean       whether only violators join the support in a working set
     """
+    norms, steps, products = system.norms, 0, 0
+    scale, typical, aim = yardsticks(system.y, w, norms)
+    bounds = w - _NEAR * typical * norms
+    best, least, stalled_rounds = x.copy(), np.inf, 0
+    sets = [no_working_set() for _ in range(0)]
+    for count in range(_MAX_ROUNDS):
+        # Check the optimality conditions on all columns.
+        if count or not len(gradient):
+            gradient, products = gradient_of(system, x, bounds), products + 1
+        worst, support, violators = violations(gradient, w, x, norms, positive)
+        if worst <= aim:
+            return steps, products, worst
 
-    def __init__(
-        self,
-        system: System,
-        weights: Array,
-        x: Array,
-        positive: bool,
-        yardsticks: tuple[float, float, float],
-    ) -> None:
-        self.system, self.weights, self.x, self.positive = system, weights, x, positive
-        self._scale, self._typical, self.aim = yardsticks
-        self._best, self._least = x, math.inf  # the best x so far, and its violation
-        self._steps = self._rounds = self._stalled_rounds = self.products = 0
-        self._last: WorkingSet | None = None
-        self.check()
+        stalled = worst > _PROGRESS * least
+        stalled_rounds = stalled_rounds + 1 if stalled and least <= _PASSES * scale else 0
+        if worst < least:
+            best, least = x.copy(), worst
+        patience = _PATIENCE if least > _ROUNDING * scale else 0
+        if stalled_rounds > patience or worst == np.inf or count == _MAX_ROUNDS - 1:
+            break
+        if stalled and not violators:
+            for one in sets:
+                forget(one.factor)
 
-    def solve(self) -> Solution:
-        while not self.finished:
-            self.follow_path(self.working_set())
-            self.check()
-        converged = is_confirmed(self._least, self._best, self.system.norms, self._scale)
-        products = float(self._steps + self.products)
-        return Solution(self._best, self._steps, converged, self._least / self._scale, products)
+        # Choose the working set.
+        size = working_set_size(support, violators, count == 0, lean)
+        wanted = likeliest(gradient, w, x, norms, positive, scale, typical, worst, size)
+        sets = working_sets_of(system, wanted, sets)
+        if not len(sets):
+            return steps, products, NO_ROOM
 
-    def check(self, gradient: Array | None = None) -> None:
-        """Test the optimality conditions on all columns, from a fresh gradient."""
-        if gradient is None:
-            gradient = self.system.gradient(self.x)
-            self.products += 1
-        self.gradient = gradient
-        self._rounds += 1
-        worst, self._support, self.violators = violations(
-            gradient, self.weights, self.x, self.system.norms, self.positive
-        )
-        self._worst, stalled = worst, worst > _PROGRESS * self._least
-        if stalled and self._last and not self.violators:
-            forget(self._last.factor)
-        passes = self._least <= _PASSES * self._scale
-        self._stalled_rounds = self._stalled_rounds + 1 if stalled and passes else 0
-        if worst < self._least:
-            self._best, self._least = self.x.copy(), worst
-        patience = _PATIENCE if self._least > _ROUNDING * self._scale else 0
-        gave_up = self._stalled_rounds > patience or self._rounds >= _MAX_ROUNDS
-        self.finished = worst <= self.aim or worst == math.inf or gave_up
+        # Solve on it.
+        sweeps = sweeps_for(count, violators) if descends else 0
+        descends, products = sweeps > 0, products + sweeps
+        for one in sets:
+            if descends:
+                descend(one, gradient, w, x, sweeps)
+            if not descends or needs_path(count, violators):
+                steps += path_on(one, gradient, w, x, norms, aim, positive, RIDGE, count)
+        allow_interrupt(count + 1, len(x) * len(system.y))
+    x[:] = best
+    return steps, products, least
 
-    def working_set(self) -> WorkingSet:
-        """The support, and the columns that the last check found likeliest to enter it."""
-        size = working_set_size(self._support, self.violators)
-        if self.system.has_dear_columns:
-            size = min(size, self._support + self.violators)
-        state = self.gradient, self.weights, self.x, self.system.norms, self.positive
-        wanted = likeliest(*state, self._scale, self._typical, self._worst, size)
-        self._last = self.system.working_set(wanted, self._last)
-        return self._last
 
-    def follow_path(self, working_set: WorkingSet) -> None:
-        """Algorithm 1 on a working set. Each round breaks ties in another way."""
-        state = self.gradient, self.weights, self.x, self.system.norms
-        most = STEPS_PER_COLUMN * len(working_set.columns) + SPARE_STEPS
-        tie, seed = self.aim / 2, self._rounds - 1
-        self._steps += follow_path(*working_set, *state, tie, self.positive, RIDGE, most, seed)[0]
+@kernel
+def path_on(
+    one: WorkingSet, gradient: Array, w: Array, x: Array, norms: Array, aim: float, positive: bool,
+    ridge: float, seed: int,
+) -> int:  # fmt: skip
+    """Algorithm 1 on a working set. Gives its steps. Each seed breaks ties in another way."""
+    most = _STEPS_PER_COLUMN * len(one.columns) + _SPARE_STEPS
+    return follow_path(one, gradient, w, x, norms, aim / 2, positive, ridge, most, seed)[0]
+
+
+@kernel
+def no_working_set() -> WorkingSet:
+    """It only tells the compiler what an empty list is a list of."""
+    none = np.empty(0, np.intp)
+    return WorkingSet(np.empty((0, 0)), none, none, none, np.empty(0))

@@ -24,7 +24,7 @@ def solve_many(
     if method == "homotopy" and isinstance(matrix, DenseMatrix) and matrix.column_units is None:
         matrix = own = EditableMatrix(matrix.A)
         if n <= _WHOLE * (m + count):
-            own.working_set(np.arange(n), None)
+            own.keep(np.arange(n))
 
     j, converged = 0, True
     while j < count:

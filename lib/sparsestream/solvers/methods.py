@@ -1,42 +1,65 @@
 """One checked problem, by one of the three methods. The streams come in here."""
 
+import math
 import warnings
-from collections.abc import Callable
 
 import numpy as np
 
 from .._checks import Array
+from .._kernels.jit import as_python, kernel
 from .._kernels.vectors import sum_of_squares
 from .baselines import sparsa, yall1
-from .homotopy import Homotopy
-from .optimality import keep_largest, make_usable, yardsticks
-from .problem import ConvergenceWarning, Solution, System
+from .first_order import Price, descend_first
+from .homotopy import run_rounds
+from .optimality import is_confirmed, keep_largest, make_usable
+from .problem import ConvergenceWarning, Problem, Solution
 
 METHODS = ("homotopy", "sparsa", "yall1")
 _UNDERFLOW = 1e-140  # a shorter y, as of a fading stream, has products that underflow
+_UNKNOWN = np.empty(0)
 
 
 def minimise(
     method: str,
-    system: System,
+    problem: Problem,
     weights: Array,
     x0: Array,
     positive: bool = False,
-    improve_start: Callable[[Homotopy], None] | None = None,
+    descends: bool = False,
+    price: Price | None = None,
 ) -> Solution:
-    """Solve from the warm start x0. `improve_start` may work on it before the homotopy does."""
-    rows, norms, x = len(system.y), system.norms, x0.copy()
-    scale, _, _ = measures = yardsticks(system.y, weights, norms)
-    if scale < _UNDERFLOW or not sum_of_squares(norms):
+    """Solve from the warm start x0.
+
+    The homotopy's start is first improved by coordinate descent if it `descends`, and by gradient
+    steps if the path has a `price` in those.
+    """
+    rows, norms, x = len(problem.y), problem.norms, x0.copy()
+    scale, support = _prepare(problem.y, norms, weights, x, positive)
+    if not scale:
         return Solution(np.zeros(len(x)), 0, True, 0.0)
-    if make_usable(x, weights, norms, scale, positive) > rows:
+    if support > rows:
         keep_largest(x, norms, rows)
     if method != "homotopy":
-        return (sparsa if method == "sparsa" else yall1)(system, weights, x, positive)
-    homotopy = Homotopy(system, weights, x, positive, measures)
-    if improve_start:
-        improve_start(homotopy)
-    return homotopy.solve()
+        return (sparsa if method == "sparsa" else yall1)(problem, weights, x, positive)
+
+    gradient, earlier = _UNKNOWN, 0
+    if price:
+        x, gradient, earlier = descend_first(problem, price, weights, x, positive)
+    system, is_compiled = problem.for_rounds()
+    run = run_rounds if is_compiled else as_python(run_rounds)
+    options = positive, descends, problem.has_dear_columns
+    steps, products, worst = run(system, gradient, weights, x, *options)
+    converged = is_confirmed(worst, x, norms, scale)
+    return Solution(x, steps, converged, worst / scale, float(earlier + steps + products))
+
+
+@kernel
+def _prepare(y: Array, norms: Array, w: Array, x: Array, positive: bool) -> tuple[float, int]:
+    """Make the start usable. Gives ||y||, or 0 if there is nothing to fit; and the start's size."""
+    scale = math.sqrt(sum_of_squares(y))
+    if scale < _UNDERFLOW or not sum_of_squares(norms):
+        return 0.0, 0
+    return scale, make_usable(x, w, norms, scale, positive)
 
 
 def warn_if_short(method: str, solution: Solution, stacklevel: int = 3) -> None:

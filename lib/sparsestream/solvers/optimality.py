@@ -20,7 +20,7 @@ _EPSILON = 1e-16  # of the coefficients' length: the uncertainty of the check it
 _NEVER, _SUPPORT = -(2**15), 2**15 - 1  # ranks of a column that cannot enter, and of one in use
 _WEIGHT_PENALTY = 4.0  # a violator of typical weight has this many times that weight as its scale
 _FINE = 1e-4  # of ||y||; weights below this no longer tell how close a column is to entering
-_SPARE_COLUMNS = 16
+_SPARE_COLUMNS, _LATER_SPARE_COLUMNS = 16, 8
 _SWAMPED = 1e4  # of ||y||; a larger part of a warm start would hide y in the rounding of A x
 
 
@@ -124,13 +124,15 @@ def highest(rank: Ranks, wanted: int) -> Indices:
 
 
 @kernel
-def working_set_size(support: int, violators: int) -> int:
+def working_set_size(support: int, violators: int, is_first: bool, lean: bool) -> int:
     """The support, and twice the violators as each that enters may bring in another.
 
     Most violators at a poor start are only correlated with the right ones. So a round adds at most
     a quarter of the support.
     """
-    return support + _SPARE_COLUMNS + min(2 * violators, support // 4)
+    spare = _SPARE_COLUMNS if is_first else _LATER_SPARE_COLUMNS
+    added = spare + min(2 * violators, support // 4)
+    return support + (min(added, violators) if lean else added)
 
 
 @kernel

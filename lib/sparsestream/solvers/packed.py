@@ -1,14 +1,11 @@
-"""A as SpaRSA and YALL1 take it, and their products with it.
+"""A as SpaRSA and YALL1 take it, and their products with it."""
 
-In compiled code it is `Packed`. In plain Python it may also be an operator's `Matrix`.
-"""
-
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from .._checks import Array, Indices
-from .._kernels.jit import compiled_as, inlined, kernel
+from .._kernels.jit import inlined, kernel
 from .._kernels.vectors import nonzeros
 
 
@@ -21,6 +18,18 @@ class Packed(NamedTuple):
 
     values: Array
     rectangles: Indices
+
+    def sparse_residual(self, x: Array, y: Array) -> tuple[Array, int]:
+        """A x - y, skipping the zeros of x; and the number of the others."""
+        return packed_residual(self, x, y)
+
+    def correlations(self, r: Array, size: int) -> Array:
+        """A^T r."""
+        return packed_correlation(self, r, size)
+
+    def some_correlations(self, r: Array, size: int, wanted: Indices) -> Array:
+        """The `wanted` entries of A^T r. The others may be left at zero."""
+        return some_packed_correlations(self, r, size, wanted)
 
 
 @inlined
@@ -74,25 +83,3 @@ def some_packed_correlations(A: Packed, r: Array, size: int, wanted: Indices) ->
             place = offset + (wanted[k] - column) * height
             out[np.uintp(wanted[k])] += product(values, place, r, row, height)
     return out
-
-
-@compiled_as(packed_residual)
-def residual_of(A: Any, x: Array, y: Array) -> tuple[Array, int]:
-    """A x - y, and the number of x's entries that are not zero."""
-    if isinstance(A, Packed):
-        return packed_residual(A, x, y)
-    return A.times(x) - y, int(np.count_nonzero(x))
-
-
-@compiled_as(packed_correlation)
-def correlate(A: Any, r: Array, size: int) -> Array:
-    """A^T r."""
-    return packed_correlation(A, r, size) if isinstance(A, Packed) else A.correlate(r)
-
-
-@compiled_as(some_packed_correlations)
-def correlate_some(A: Any, r: Array, size: int, wanted: Indices) -> Array:
-    """The `wanted` entries of A^T r. The others may be left at zero."""
-    if isinstance(A, Packed):
-        return some_packed_correlations(A, r, size, wanted)
-    return A.correlate(r)

@@ -3,7 +3,7 @@
     ||W x||_1 + 1/2 ||A x - y||^2 + (1 - epsilon) u^T x                    (equation 23)
 
 from a warm start at epsilon = 0 to the solution at epsilon = 1. It works on some `columns` of the
-problem. Those, their Gram matrix and the memory of its factor come as a `WorkingSet`'s arrays.
+problem, which come with their Gram matrix as a `WorkingSet`.
 """
 
 import numpy as np
@@ -15,6 +15,7 @@ from .._kernels.interrupts import allow_interrupt
 from .._kernels.jit import inlined, kernel
 from .._kernels.lanes import LANES
 from .cholesky import append, back_substitute, delete, factor_in, factorise, take_up
+from .problem import WorkingSet
 
 _GOLDEN = 0.6180339887498949  # its multiples modulo 1 spread evenly, and never repeat
 _JITTER = 1e-3  # of a constraint's room: far above rounding error, yet it hardly bends the path
@@ -117,9 +118,8 @@ def first_to_leave(
 
 @kernel
 def follow_path(
-    gram: Array, start: Indices, stop: Indices, columns: Indices, memory: Array, gradient: Array,
-    weights: Array, solution: Array, norms: Array, tie: float, positive: bool, ridge: float,
-    max_steps: int, seed: int,
+    working_set: WorkingSet, gradient: Array, weights: Array, solution: Array, norms: Array,
+    tie: float, positive: bool, ridge: float, max_steps: int, seed: int,
 ) -> tuple[int, float]:  # fmt: skip
     """Algorithm 1: move `solution` in place from epsilon = 0 towards 1. Gives steps and epsilon.
 
@@ -128,6 +128,7 @@ def follow_path(
     runs along the null space until another leaves, which is the exchange that the path needs.
     A column of unit length may pass its bound by `tie`.
     """
+    gram, start, stop, columns, memory = working_set
     x, w, slack = picked(solution, columns), picked(weights, columns), picked(norms, columns)
     for i in range(len(x)):
         slack[i] *= tie

@@ -100,17 +100,39 @@ class WorkingSet(NamedTuple):
 
 
 class System(Protocol):
-    """The pair (A, y) as the solvers use it, however A is stored."""
+    """The pair (A, y) as the homotopy's rounds use it, however A is stored."""
+
+    @property
+    def y(self) -> Array: ...
+
+    @property
+    def norms(self) -> Array:
+        """The length of each column of A."""
+
+    def gradient(self, x: Array, bounds: Array) -> Array:
+        """A^T (A x - y), from a fresh residual.
+
+        An entry off the support need not be exact, if it and the true one are within its bound.
+        """
+
+    def working_sets(self, wanted: Indices, last: list[WorkingSet]) -> list[WorkingSet]:
+        """One with the `wanted` columns, or several that are orthogonal to each other.
+
+        Those columns come in rising order. The sets of the `last` round may be extended.
+        """
+
+
+class Problem(Protocol):
+    """The pair (A, y) as all three methods take it."""
 
     y: Array
-    norms: Array  # the length of each column of A
+    norms: Array
     has_dear_columns: bool  # whether one costs as much as a gradient, so that none is taken to spare
 
-    def gradient(self, x: Array) -> Array:
-        """A^T (A x - y), computed afresh."""
+    def gradient(self, x: Array) -> Array: ...
 
-    def working_set(self, wanted: Indices, last: WorkingSet | None) -> WorkingSet:
-        """One that has the `wanted` columns, which come in rising order. It may extend the last."""
+    def for_rounds(self) -> tuple[System, bool]:
+        """Its `System`, and whether compiled code can take that."""
 
     def packed(self) -> Any:
-        """A for SpaRSA and YALL1: `Packed`, or else with the methods `times` and `correlate`."""
+        """A for SpaRSA and YALL1: `Packed`, or something else with its methods."""

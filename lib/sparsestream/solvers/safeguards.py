@@ -12,7 +12,6 @@ import numpy as np
 
 from .._checks import Array, power_of_two_below
 from .._kernels.vectors import sum_of_squares
-from .first_order import descend_first
 from .matrices.matrix import Matrix
 from .methods import minimise
 from .optimality import EXACT, FAINT, excesses, has_faint_weights, is_confirmed, make_usable
@@ -72,7 +71,7 @@ def _penalty(weights: Array, x: Array) -> float:
 
 
 def _directly(matrix: Matrix, weights: Array, x0: Array, positive: bool, method: str) -> Solution:
-    solve = partial(minimise, method, matrix, improve_start=partial(descend_first, matrix.price))
+    solve = partial(minimise, method, matrix, price=matrix.price)
     if not _could_hide(matrix, weights, method):
         return solve(weights, x0, positive)
     if method == "homotopy":

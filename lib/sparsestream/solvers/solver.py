@@ -184,5 +184,5 @@ def _invest(matrix: Matrix, last: Array, solution: Solution, savings: float) -> 
     savings += max(solution.products - solution.steps - entered, 0)
     if len(support) > _LARGEST_KEPT or not 0 < matrix.price(x, 0) <= savings:
         return savings
-    matrix.working_set(support, None)
+    matrix.keep(support)
     return 0.0

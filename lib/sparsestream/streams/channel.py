@@ -1,7 +1,6 @@
 """One real signal in the sliding window of section III: what a step under any recipe is made of."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -10,7 +9,6 @@ from .._checks import Array
 from .._state import State
 from ..bases.basis import Basis
 from ..solvers.api import solve
-from ..solvers.homotopy import Homotopy
 from ..solvers.methods import minimise, warn_if_short
 from ..solvers.problem import Solution
 from .dynamics import Model
@@ -104,16 +102,14 @@ class Channel(State, ABC):
         self.refined = None
         return cut
 
-    def minimise(
-        self, weights: Array, improve_start: Callable[[Homotopy], None] | None = None
-    ) -> None:
+    def minimise(self, weights: Array, descends: bool = False) -> None:
         """From the window's estimate as the warm start, minimise
 
         ||W alpha||_1 + 1/2 ||Phi Psi~ alpha - y~||^2                      (equation 15)
                       + lambda/2 ||F Psi~ alpha - q~||^2      with a model (equation 21)
         """
         method, window = self.setting.method, self.window
-        solution = minimise(method, window, weights, window.x, self.setting.positive, improve_start)
+        solution = minimise(method, window, weights, window.x, self.setting.positive, descends)
         warn_if_short(method, solution)
         self.solutions = [*self.solutions, solution]
         window.x = solution.x
@@ -133,8 +129,9 @@ class Channel(State, ABC):
         first, stop = first - self.window.first, stop - self.window.first
         if first >= 0:
             return active[first:stop]
-        known = len(self._committed)
-        return np.concatenate([self._committed, active])[known + first : known + stop]
+        if stop <= 0:
+            return self._committed[first : stop or None]
+        return np.concatenate([self._committed[first:], active[:stop]])
 
     def l1_coefficients(self) -> Array:
         return self.window.x if self.centre is None else self.window.x + self.centre

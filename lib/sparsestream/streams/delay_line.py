@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Samples, finite, numeric_array
-from .._kernels.vectors import sum_of_squares
+from .._kernels.vectors import is_finite, sum_of_squares
 from .._threads import one_thread
 from .engine import Engine, Form, Origin, Packet, Wrapper
 
@@ -112,7 +112,7 @@ class DelayLine(Wrapper):
     def _output(self, first: int, stop: int) -> Samples:
         self.returned = first, stop
         samples = self.engine.samples(first, stop) if first < stop else self._no_samples()
-        if not np.isfinite(samples).all():
+        if not is_finite(samples.ravel("K").view(float)):
             raise FloatingPointError(
                 f"block {first}: the arithmetic failed, so this step is undone"
             )

@@ -53,8 +53,9 @@ class L1Engine(Engine, Generic[C]):
         if len(y) and not self._is_last_phi(phi):
             self._given_phi = phi.copy()
             self.set_phi(self._given_phi)
-        for channel, own in zip(self.channels, real_parts(y).T.copy(), strict=True):
-            channel.step(self.F, self.rows(channel, own) if len(y) else None)
+        parts = real_parts(y)
+        for number, channel in enumerate(self.channels):
+            channel.step(self.F, self.rows(channel, parts[:, number].copy()) if len(y) else None)
         if block == self.delay or (block < self.delay and model and model.needs_estimate):
             self._start()
 
@@ -66,7 +67,7 @@ class L1Engine(Engine, Generic[C]):
         return self.form.joined([channel.samples(first, stop) for channel in self.channels])
 
     def set_phi(self, phi: Array) -> None:
-        self.phi, self.panel = phi, Panel.of(phi, self.setting.basis)
+        self.phi, self.panel = phi, Panel.of(phi, self.setting.basis, self.panel.needed)
 
     def rows(self, channel: C, y: Array) -> Rows:
         """The equations that a channel's next block brings."""

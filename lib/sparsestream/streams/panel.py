@@ -1,18 +1,19 @@
 """The matrix of one block's equations, and the Gram entries that are worth keeping."""
 
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from scipy.linalg.blas import dsyrk
 
-from .._checks import Array, Indices
+from .._checks import Array
 from .._kernels import dense_products
+from .._kernels.addresses import addresses_of
 from .._kernels.arrays import empty_rows, padded_rows
+from .._kernels.jit import kernel
 from .._kernels.lanes import LANES
+from .._kernels.sparse_products import Compressed
 from ..bases.basis import Basis
-from ..solvers.problem import Band
 
-_NOTHING = np.empty((0, 0))
 _HEADROOM, _SPARE = 1.5, 16  # a Gram cache grows by this much more than it must, to grow seldom
 
 
@@ -22,24 +23,31 @@ class Panel:
     All channels share one, and so do all pushes with the same phi. That is safe, as an entry is
     the same whenever it is made.
 
-    columns   A^T
-    height    the number of A's rows; give it if the columns are already padded
-    padded    A^T in whole lanes
-    energy    the squared length of each column
+    columns     A^T
+    height      the number of A's rows; give it if the columns are already padded
+    padded      A^T in whole lanes
+    energy      the squared length of each column
+    addresses   for the kernels: that of `padded` and its shape, and those of the cache and its size
     """
 
-    def __init__(self, columns: Array, height: int | None = None) -> None:
+    recurs = False
+    _gram: Array
+    addresses: tuple[int, ...]
+    compressed: tuple[Compressed, Compressed] | None = None  # A^T and A^T A, if it `recurs`
+
+    def __init__(self, columns: Array, height: int | None = None, expected: int = 0) -> None:
+        """The cache starts with room for the `expected` columns, or else for one for each row."""
         self.height = columns.shape[1] if height is None else height
         self.padded = padded_rows(columns)
         self.energy, self.total_energy, self._place = dense_products.column_energies(self.padded)
-        self._gram = _NOTHING
+        self._use(_new_cache(expected or self.height, len(self.energy)))
 
     @classmethod
-    def of(cls, phi: Array, basis: Basis) -> Self:
+    def of(cls, phi: Array, basis: Basis, expected: int = 0) -> Self:
         """A = Phi Psi (equation 11): the transform of each row of phi, eight rows at a time."""
         missing = -len(phi) % LANES
         rows = np.concatenate([phi, np.zeros((missing, phi.shape[1]))]) if missing else phi
-        return cls(basis.analyze_columns(rows.T), len(phi))
+        return cls(basis.analyze_columns(rows.T), len(phi), expected)
 
     @property
     def columns(self) -> Array:
@@ -50,20 +58,30 @@ class Panel:
         dense_products.mirror(gram)
         return gram
 
-    def add_gram(self, skip: int, wanted: Indices, shift: int, band: Band) -> None:
-        """Add the `wanted` part of A^T A to the lower half of its band.
+    @property
+    def needed(self) -> int:
+        """The most columns whose Gram entries a solve has asked for."""
+        return int(self._place.item(-2))
 
-        Column i is number ``shift + i`` of the window, and those before `skip` are left out.
-        """
-        while needed := dense_products.add_to_band(
-            self.padded, self._place, self._gram, skip, wanted, shift, band.values, band.start
-        ):
-            self._grow(needed)
-
-    def _grow(self, needed: int) -> None:
-        room = min(int(_HEADROOM * needed) + _SPARE, len(self.energy) + LANES)
-        groups = room // LANES | 1  # an odd number, or rows would collide in the processor's cache
-        larger, known = empty_rows(LANES * groups, LANES * groups), self._place[-1]
-        if known:
+    def grow(self) -> None:
+        """Enlarge the cache if it was too small. Such a solve has formed the entries for itself."""
+        if self._place.item(-2) > len(self._gram):
+            larger, known = _new_cache(self.needed, len(self.energy)), self._place[-1]
             larger[:known, :known] = self._gram[:known, :known]
-        self._gram = larger
+            self._use(larger)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._use(self._gram)
+
+    def _use(self, gram: Array) -> None:
+        columns, place, entries = addresses_of(self.padded, self._place, gram)
+        addresses = 0 if self.recurs else columns, *self.padded.shape, place, entries, len(gram)
+        vars(self).update(_gram=gram, addresses=addresses)  # at once, whatever interrupts it
+
+
+@kernel
+def _new_cache(needed: int, columns: int) -> Array:
+    room = min(int(_HEADROOM * needed) + _SPARE, columns + LANES)
+    groups = room // LANES | 1  # an odd number, or rows would collide in the processor's cache
+    return empty_rows(LANES * groups, LANES * groups)

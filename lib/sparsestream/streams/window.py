@@ -12,14 +12,18 @@ import numpy as np
 from .._checks import Array, Indices
 from .._kernels import dense_products
 from .._kernels.arrays import empty
-from .._kernels.band import empty_band, mirror_band
 from .._state import State
-from ..solvers.cholesky import factor_memory
+from ..solvers.matrices.blocks import Blocks, new_working_set, slid_fit
 from ..solvers.packed import Packed
-from ..solvers.problem import Band, WorkingSet
+from ..solvers.problem import Band
 from .panel import Panel
 
+Slid = tuple[Array, int, int, int]  # the last window's fit and size, and its columns and rows that left
+
+_NO_FIT = np.empty(0), 0, 0, 0
 _NOTHING = [np.empty(0)]
+_NO_PANELS = np.empty((0, 0), np.intp)
+_NO_SPARSE_PANEL = 2 * ((np.empty(0), np.empty(0, np.intp), np.zeros(1, np.intp)),)
 
 
 class Rows:
@@ -64,11 +68,6 @@ class Rows:
         stop, shift = (self.end if end is None else end) - self.base, self.base - origin
         return dense_products.residual(self.panel.padded, self.skip, stop, self.y, x, shift)
 
-    def add_gradient(self, x: Array, origin: int, out: Array) -> None:
-        """Add A^T (A x - y) to its part of `out`."""
-        shift = self.base - origin
-        dense_products.add_gradient(self.panel.padded, self.skip, self.y, x, shift, out)
-
 
 class Window(State):
     """The block-banded `System` on coefficients `first` to ``first + len(x) - 1``.
@@ -80,12 +79,13 @@ class Window(State):
 
     has_dear_columns = False
 
-    def __init__(self, first: int, x: Array, rows: list[Rows]) -> None:
+    def __init__(self, first: int, x: Array, rows: list[Rows], earlier: Slid | None = None) -> None:
         self.first, self.x, self.rows = first, x, rows
         self.y = np.concatenate([part.y for part in rows] or _NOTHING)
         self.energies = np.concatenate([part.energy for part in rows] or _NOTHING)
         self.layout = np.array([part.layout for part in rows] or np.empty((0, 4), np.intp))
         self.norms = dense_products.column_norms(self.energies, self.layout, first, len(x))
+        self._fit = slid_fit(*(earlier or _NO_FIT), len(x), len(self.y))
 
     @property
     def measurements(self) -> float:
@@ -104,28 +104,43 @@ class Window(State):
             for part in self.rows + rows
             if part.end > cut
         ]
-        return Window(cut, x[cut - self.first :], kept)
+        gone = sum([len(part.y) for part in self.rows if part.end <= cut])
+        earlier = self._fit, len(self.x), cut - self.first, gone
+        return Window(cut, x[cut - self.first :], kept, earlier)
 
     def gradient(self, x: Array) -> Array:
-        out = np.zeros(len(x))
-        for part in self.rows:
-            part.add_gradient(x, self.first, out)
-        return out
+        return self._blocks().gradient(x, np.zeros(len(x)))
+
+    def residual(self) -> Array:
+        """A x - y for the current estimate. After a solve, its last check has formed that."""
+        n = len(self.x)
+        if self._fit[:n].tobytes() == self.x.tobytes():
+            return self._fit[3 * n :]
+        return np.concatenate([part.residual(self.x, self.first) for part in self.rows] or _NOTHING)
 
     def correlation(self) -> Array:
         """A^T y."""
         return -self.gradient(np.zeros(len(self.x)))
 
     def gram(self, columns: Indices) -> Band:
-        band = Band(*empty_band(columns, self.layout, self.first))
-        for part in self.rows:
-            part.panel.add_gram(part.skip, columns, part.base - self.first, band)
-        mirror_band(band.values, band.start)
-        return band
+        """A^T A on some columns, which come in rising order."""
+        return Band(*new_working_set(self._blocks(), columns)[:3])
 
-    def working_set(self, wanted: Indices, last: WorkingSet | None) -> WorkingSet:
-        band = self.gram(wanted)
-        return WorkingSet(*band, wanted, factor_memory(len(band.values)))
+    def for_rounds(self) -> tuple[Blocks, bool]:
+        """The same system for a solve, whose last fit the window keeps."""
+        blocks = self._blocks()
+        self._fit = blocks.fit
+        return blocks, True
+
+    def _blocks(self) -> Blocks:
+        """The same system as arrays. It has only the panels' addresses, so it must not be kept."""
+        addresses, sparse = [], _NO_SPARSE_PANEL
+        for part in self.rows:
+            part.panel.grow()
+            addresses.append(part.panel.addresses)
+            sparse = part.panel.compressed or sparse
+        where = self.layout, np.array(addresses or _NO_PANELS), self.first
+        return Blocks(*where, *sparse, self.y, self.norms, self._fit.copy())
 
     def packed(self) -> Packed:
         panels = {id(part.panel): part.panel.columns for part in self.rows}  # some recur

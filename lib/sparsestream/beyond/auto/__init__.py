@@ -7,7 +7,6 @@ neighbourhood.py   whether large coefficients have large neighbours, as those we
 noise.py           the noise level of each block; noise_table.py has its kernels
 offset.py          a constant under the signal, which is not penalised
 background.py      nor is a still background under a dynamic model
-descent.py         coordinate descent, to improve a warm start
 published.py       the paper's recipes, where they are not told the noise
 refined.py         `refine=True`, by reweighter.py, or under a dynamic model by tracker.py
 

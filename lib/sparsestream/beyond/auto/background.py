@@ -54,8 +54,8 @@ def least_norm_correction(window: Window, N: int) -> Array:
     That is A^T (A A^T)^-1 (y - A x), with A A^T taken for a multiple of the identity. With over
     N / 2 rows that would overshoot, so the step grows no further.
     """
-    rows, gradient = window.rows[-1] if window.rows else None, np.zeros(len(window.x))
-    if rows and rows.measured and (energy := rows.energy.sum()):
-        rows.add_gradient(window.x, window.first, gradient)
-        gradient *= min(len(rows.y), N / 2) / energy
-    return -gradient
+    rows = window.rows[-1] if window.rows else None
+    if not (rows and rows.measured and (energy := rows.energy.sum())):
+        return np.zeros(len(window.x))
+    gradient = Window(window.first, window.x, [rows]).gradient(window.x)
+    return -gradient * (min(len(rows.y), N / 2) / energy)

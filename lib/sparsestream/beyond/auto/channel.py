@@ -6,13 +6,12 @@ from typing import Any, Self
 import numpy as np
 
 from ..._checks import Array
-from ..._kernels.vectors import sum_of_squares
+from ..._kernels.vectors import sum_of_squares, support_size
 from ...streams.channel import Channel, Frame, Setting, block_of
 from ...streams.window import Rows, Window
 from ..faults.first_look import JUMP
 from ..faults.outliers import FEWEST_KEPT
 from .background import Background, least_norm_correction
-from .descent import improve_start
 from .neighbourhood import POOR_FIT, Neighbourhood
 from .noise import NoiseTracker
 from .offset import Offset
@@ -83,7 +82,8 @@ class AutoChannel(Channel):
         So a poorly fitted block that is louder than its y implies is scaled down, as by Wiener.
         """
         x, N = super().samples(first, stop), self.setting.basis.block_length
-        for block, own in enumerate(x.reshape(-1, N), first):
+        for block in range(first, stop) if self._most_energy else ():
+            own = x[(block - first) * N : (block + 1 - first) * N]
             most, energy = self._most_energy.get(block, math.inf), sum_of_squares(own)
             if energy > most and self.noise.unexplained((block + 1) * self.K) >= POOR_FIT:
                 own *= most / energy
@@ -209,8 +209,8 @@ class AutoChannel(Channel):
 
     def solve_once(self, weights: Array) -> float:
         """Minimise, and estimate the noise anew. Gives the largest factor by which that changed."""
-        large = self.setting.model or np.count_nonzero(self.window.x) > _SMALL_SUPPORT
-        self.minimise(weights, improve_start if large and not self.setting.positive else None)
+        large = self.setting.model or support_size(self.window.x) > _SMALL_SUPPORT
+        self.minimise(weights, bool(large) and not self.setting.positive)
         unexplained = self.noise.unexplained()
         self.neighbourhood.learn(self.window.x, weights, self._levels, self._tau, unexplained)
         return self.noise.update(self.window, self.imputed())

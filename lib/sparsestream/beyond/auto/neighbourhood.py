@@ -28,23 +28,22 @@ class Neighbourhood(State):
 
     def __init__(self, N: int) -> None:
         self.across = self.along = False
-        self._departed, self._marks = np.zeros(N), np.zeros((1, N))  # the block before the window
+        self._departed = self._before = np.zeros(N)  # the block before the window, and its marks
         self._evidence = np.zeros((2, 2))  # of all blocks before the window
-        self._oldest = self._marks, self._evidence  # the same of the window's first block
+        self._marks = np.zeros((2, N))  # those of the last solution, under `_before`
 
     def learn(
         self, x: Array, weights: Array, levels: Array, tau: float, unexplained: float
     ) -> None:
         """From a solution under some weights, `NoiseTracker.levels`, and a threshold in those."""
-        marks = marks_of(self._marks[0], x, weights, levels, _LARGE * tau)
-        self._oldest = marks[1:2], correlations(marks[:2])
+        self._marks = marks_of(self._before, x, weights, levels, _LARGE * tau)
         needed = _CORRELATED * (1 - min(unexplained, 1) / POOR_FIT)
-        self.across, self.along = are_clustered(self._evidence, marks, needed)
+        self.across, self.along = are_clustered(self._evidence, self._marks, needed)
 
     def slide(self, departed: Array) -> None:
         """The window's first block leaves, with these coefficients."""
-        self._departed, (self._marks, evidence) = departed, self._oldest
-        self._evidence = _MEMORY * (self._evidence + evidence)
+        self._departed, self._before = departed, self._marks[1]
+        self._evidence = faded(self._evidence, self._marks)
 
     def energy(self, x: Array, newest_unknown: bool) -> Array:
         """`expected_energy`, with the neighbours in the directions that have shown clusters."""
@@ -88,6 +87,16 @@ def correlations(marks: Array) -> Array:
         sums[0, 0], sums[0, 1] = sums[0, 0] + across, sums[0, 1] + along
         sums[1, 0], sums[1, 1] = sums[1, 0] + np.sqrt(energy * before), sums[1, 1] + energy
     return sums
+
+
+@kernel
+def faded(evidence: Array, marks: Array) -> Array:
+    """The evidence once the window's first block has left."""
+    out = correlations(marks[:2])
+    for i in range(2):
+        for j in range(2):
+            out[i, j] = _MEMORY * (evidence[i, j] + out[i, j])
+    return out
 
 
 @kernel

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import lstsq
 
 from ..._checks import Array
-from ..._kernels.vectors import median, sum_of_squares
+from ..._kernels.vectors import median, sum_of_squares, support_size
 from ..._state import State
 from ...streams.channel import Setting
 from ...streams.window import Rows, Window
@@ -93,7 +93,7 @@ class NoiseTracker(State):
         explained = 1.0 if scattered else 1 - self.unexplained() / _WELL_EXPLAINED
         if explained <= 0 or not len(window.y):
             return 0.0
-        return explained * math.exp(-((np.count_nonzero(window.x) / len(window.y) / _FEW) ** 2))
+        return explained * math.exp(-((support_size(window.x) / len(window.y) / _FEW) ** 2))
 
     def admit(self, rows: list[Rows], first: int) -> None:
         """Guess the level of a new block's rows. Forget the blocks that end before `first`."""
@@ -135,19 +135,18 @@ class NoiseTracker(State):
 
         `imputed` counts each block's rows that stand in for bad ones. They show no noise.
         """
-        x, origin, layout = window.x, window.first, window.layout
-        misfits, self.residuals = np.empty(len(layout)), {}
-        for k, rows in enumerate(window.rows):
-            residual = rows.residual(x, origin)
-            misfits[k] = sum_of_squares(residual)
-            if rows.measured:
-                self.residuals[rows.end] = residual
-                if imputed and rows.end in imputed:
-                    layout = layout.copy()
-                    layout[k, 2] = max(len(residual) - imputed[rows.end], 1)
-        fit = layout, window.energies, origin, window.norms, x, misfits
-        estimates = table.from_residuals(self._blocks, *fit, self._measured_only)
-        self._blocks, change = table.revised(self._blocks, estimates, self._N)
+        counted, residual, top = window.layout, window.residual(), 0
+        self.residuals = {}
+        for k, (_, end, height, measured) in enumerate(window.layout.tolist()):
+            if measured:
+                self.residuals[end] = residual[top : top + height]
+                if imputed and end in imputed:
+                    counted = counted.copy()
+                    counted[k, 2] = max(height - imputed[end], 1)
+            top += height
+        rows = window.layout, counted, window.energies, window.first
+        fit = window.norms, window.x, residual
+        self._blocks, change = table.updated(self._blocks, *rows, *fit, self._measured_only, self._N)
         return change
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._checks import Array, Indices
 from ..._kernels.jit import kernel
-from ..._kernels.vectors import median
+from ..._kernels.vectors import median, sum_of_squares
 from ..faults.first_look import JUMP
 from .weights import TINY
 
@@ -102,6 +102,15 @@ def levels_of(
 
 
 @kernel
+def misfits_of(residual: Array, layout: Indices) -> Array:
+    """The sum of squares of each block of rows."""
+    misfits, top = np.empty(len(layout)), 0
+    for k, height in enumerate(layout[:, 2]):
+        misfits[k], top = sum_of_squares(residual[top : top + height]), top + height
+    return misfits
+
+
+@kernel
 def from_residuals(
     blocks: Blocks, layout: Indices, energies: Array, origin: int, norms: Array, x: Array,
     misfits: Array, measured_only: bool,
@@ -150,3 +159,14 @@ def revised(blocks: Blocks, estimates: Array, N: int) -> tuple[Blocks, float]:
         old, new = blocks[b].variance, out[b].variance
         change = max(change, max(old, new) / max(min(old, new), TINY))
     return out, change
+
+
+@kernel
+def updated(
+    blocks: Blocks, layout: Indices, counted: Indices, energies: Array, origin: int, norms: Array,
+    x: Array, residual: Array, measured_only: bool, N: int,
+) -> tuple[Blocks, float]:  # fmt: skip
+    """See `NoiseTracker.update`. `counted` is the layout without any imputed rows."""
+    misfits = misfits_of(residual, layout)
+    estimates = from_residuals(blocks, counted, energies, origin, norms, x, misfits, measured_only)
+    return revised(blocks, estimates, N)

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import gammaln
 
 from ..._checks import Array, Indices, Mask, Samples
-from .signal_like import beyond_signal, simple_signals
+from .signal_like import beyond_signal, simple_families
 
 FEWEST_KEPT = 8  # measurements of a packet; fewer cannot tell the scale of the others
 # What it costs to claim outliers at all. At the first, one row in 64 must be 4.7 deviations out;
@@ -111,6 +111,7 @@ def find_outliers(
     outliers, at_rail = start, rails != 0
     parts = 2 if np.iscomplexobj(score) else 1
     penalty = _PENALTY_IF_COMMON if evidence.outliers >= _COMMON else _PENALTY
+    families = None  # made when first needed
     for count in range(_ROUNDS):
         burst_penalty = _TRIAL_PENALTY if evidence.provisional or not count else _PENALTY
         residual, variance = held_out_residuals(precision, score, outliers | at_rail)
@@ -123,14 +124,18 @@ def find_outliers(
         suspects = test(squares)
         if suspects.any():
             blatant = evidence.learnt and squares.max() > _BLATANT * max(np.median(squares), 1)
-            atoms = phi if blatant else simple_signals(phi)
-            if evidence.atoms is not None and not blatant:
-                atoms = np.hstack([atoms, evidence.atoms])
-            atoms = (atoms - atoms.mean(axis=0))[tested]
-            rest = beyond_signal(atoms, deviation, standardised, suspects)
+            families = families or _centred_families(phi, evidence.atoms)
+            tried = [atoms[tested] for atoms in (families[:1] if blatant else families)]
+            rest = beyond_signal(tried, deviation, standardised, suspects)
             # A false explanation must not hide the suspects by distorting the other rows.
             found[tested] = suspects & test(np.where(suspects, np.abs(rest) ** 2, squares))
         if np.array_equal(found, outliers) and (count or not found.any()):
             break
         outliers = found
     return outliers
+
+
+def _centred_families(phi: Samples, atoms: Samples | None) -> list[Samples]:
+    """The simple signals' atoms with spikes first, and any of the basis, each less its mean."""
+    own = [] if atoms is None else [atoms - atoms.mean(axis=0)]
+    return simple_families(phi - phi.mean(axis=0)) + own

@@ -17,8 +17,17 @@ _DEPENDENT = 1e-3  # of the largest singular value; a fit along a smaller one wo
 _LOCAL = 0.8  # of the radius. A filter a third of a block long has this, and four random ones 0.45
 
 
+def simple_families(phi: Samples) -> list[Samples]:
+    """The atoms of spikes, of steps and of tones."""
+    return [phi, phi.cumsum(axis=1), scipy.fft.fft(phi, norm="ortho")]
+
+
 def simple_signals(phi: Samples) -> Samples:
-    return np.hstack([phi, phi.cumsum(axis=1), scipy.fft.fft(phi, norm="ortho")])
+    return np.hstack(simple_families(phi))
+
+
+def _squares(values: Samples) -> Array:
+    return values.real**2 + values.imag**2 if np.iscomplexobj(values) else values**2
 
 
 def mixes_samples(phi: Samples) -> bool:
@@ -26,33 +35,42 @@ def mixes_samples(phi: Samples) -> bool:
 
     With the rows set round a circle, a column's energy then has its centre near the middle.
     """
-    energy, angles = np.abs(phi) ** 2, np.linspace(0, 2 * np.pi, len(phi), endpoint=False)
+    energy, angles = _squares(phi), np.linspace(0, 2 * np.pi, len(phi), endpoint=False)
     centres = np.hypot(np.cos(angles) @ energy, np.sin(angles) @ energy)
     return bool(centres.sum() < _LOCAL * energy.sum())
 
 
 def hidden_from(rows: Mask, atoms: Samples, share: float) -> Mask:
     """The atoms that have under some share of their due energy in these rows."""
-    energy = np.abs(atoms) ** 2
+    energy = _squares(atoms)
     return energy[rows].sum(axis=0) <= share * rows.mean() * energy.sum(axis=0)
 
 
-def stand_out(atoms: Samples, values: Samples) -> Mask:
-    """The atoms that explain more of some values than chance would.
+def stand_out(atoms: Samples, values: Samples, count: int = 0) -> Mask:
+    """The atoms that explain more of some values than chance would, if `count` are tried in all.
 
     One atom leaves under the share u of m values of white noise with probability ``u^(m / 2)``.
     """
-    left = math.exp(-2 * math.log(_ODDS * atoms.shape[1]) / len(values))
-    most = np.sum(np.abs(atoms) ** 2, axis=0) * np.vdot(values, values).real
-    return np.abs(values @ atoms.conj()) ** 2 > (1 - left) * most
+    left = math.exp(-2 * math.log(_ODDS * (count or atoms.shape[1])) / len(values))
+    most = _squares(atoms).sum(axis=0) * np.vdot(values, values).real
+    return _squares(values.conj() @ atoms) > (1 - left) * most
 
 
-def beyond_signal(atoms: Samples, deviation: Array, residual: Samples, suspects: Mask) -> Samples:
-    """A residual, less the atoms that the other rows confirm, or cannot rule out."""
-    others, standardised = ~suspects, atoms / deviation[:, None]
-    confirmed = standardised[:, stand_out(standardised[others], residual[others])]
-    residual = less_fit(residual, confirmed, others)
-    hidden = standardised[:, hidden_from(others, atoms, _HIDDEN)]
+def beyond_signal(
+    families: list[Samples], deviation: Array, residual: Samples, suspects: Mask
+) -> Samples:
+    """A residual, less the atoms that the other rows confirm, or cannot rule out.
+
+    The families stay apart until few atoms are left, as most are real and all are large.
+    """
+    others, scale = ~suspects, 1 / deviation[:, None]
+    count = sum(atoms.shape[1] for atoms in families)
+    confirmed = [
+        atoms[:, stand_out(atoms[others] * scale[others], residual[others], count)]
+        for atoms in families
+    ]
+    residual = less_fit(residual, scale * np.hstack(confirmed), others)
+    hidden = scale * np.hstack([one[:, hidden_from(others, one, _HIDDEN)] for one in families])
     if hidden.size:  # they have lost their means, so a constant goes with them
         residual = less_fit(residual, np.column_stack([hidden, 1 / deviation]))
     return residual

@@ -87,7 +87,7 @@ class EditableMatrix(DenseMatrix):
 
     def _anew(self, A: Array) -> Self:
         new = type(self)(A, len(A) // _SPARE_SHARE + _SPARE_ROWS)
-        new.working_set(np.sort(self.kept.members()), None)
+        new.keep(np.sort(self.kept.members()))
         return new
 
 

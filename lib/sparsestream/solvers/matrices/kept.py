@@ -10,10 +10,11 @@ import numpy as np
 
 from ..._checks import Array, Indices, Mask, check_memory
 from ..._kernels.arrays import groups_of, negated, zero_rows
-from ..._kernels.dense_products import extend_gram
+from ..._kernels.dense_products import correlate_rows, extend_gram
 from ..._kernels.jit import kernel
 from ..._kernels.lanes import LANES
 from ..cholesky import factor_memory, forget
+from ..problem import WorkingSet
 
 _HEADROOM, _SPARE = 1.5, 32  # the room for columns, against those that are wanted
 _SQUARES = 2.3  # the Gram matrix and its factor take this many times the square of that room
@@ -53,6 +54,24 @@ class Kept(NamedTuple):
             return self
         retain(new := self.copied(), stays)
         return new
+
+
+class KeptArray(NamedTuple):
+    """The `System` of an array by rows, for compiled code. x must lie on the members."""
+
+    A: Array
+    in_use: Array  # 1 for each row that counts, and else 0
+    norms: Array
+    kept: Kept
+    y: Array
+
+    def gradient(self, x: Array, bounds: Array) -> Array:
+        return correlate_rows(self.A, members_residual(self.kept, x, self.y)[0])
+
+    def working_sets(self, wanted: Indices, last: list[WorkingSet]) -> list[WorkingSet]:
+        """None, if the kept one is too small."""
+        has_room = keep_columns(self.A, self.in_use, self.kept, wanted)
+        return [as_working_set(self.kept) for _ in range(int(has_room))]
 
 
 @kernel
@@ -106,11 +125,26 @@ def complete(kept: Kept, size: int) -> None:
 
 
 @kernel
-def as_working_set(kept: Kept) -> tuple[Array, Indices, Indices, Indices, Array]:
-    """The arrays of a `WorkingSet`. Its band is the whole matrix."""
+def as_working_set(kept: Kept) -> WorkingSet:
+    """Its band is the whole matrix."""
     count = kept.filled[0]
     start, stop = np.zeros(count, np.intp), np.full(count, groups_of(count), np.intp)
-    return kept.gram, start, stop, kept.columns[:count], kept.factor
+    return WorkingSet(kept.gram, start, stop, kept.columns[:count], kept.factor)
+
+
+@kernel
+def keep_columns(A: Array, in_use: Array, kept: Kept, wanted: Indices) -> bool:
+    """Make members of the wanted columns of a `KeptArray`, if there is room."""
+    if len(wanted) > len(kept.columns):
+        return False
+    size = admit(kept, wanted, A.shape[1])
+    known = kept.filled[0]
+    if size > known:
+        for i in range(len(A)):
+            for k in range(np.uintp(known), np.uintp(size)):
+                kept.atoms[k, i] = in_use[i] * A[i, np.uintp(kept.columns[k])]
+        complete(kept, size)
+    return True
 
 
 @kernel

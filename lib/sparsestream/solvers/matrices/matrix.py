@@ -1,7 +1,7 @@
 """What a user's dense matrix, sparse matrix and operator have in common."""
 
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -37,15 +37,22 @@ class Matrix(ABC):
         """Some columns of A, as the rows of an array."""
 
     @abstractmethod
-    def working_set(self, wanted: Indices, last: WorkingSet | None) -> WorkingSet: ...
+    def keep(self, wanted: Indices) -> list[WorkingSet]:
+        """Working sets with the wanted columns. They are kept for later rounds and solves."""
 
     @abstractmethod
     def packed(self) -> Any: ...
 
+    def for_rounds(self) -> tuple[Self, bool]:
+        return self, False
+
+    def working_sets(self, wanted: Indices, last: list[WorkingSet]) -> list[WorkingSet]:
+        return self.keep(wanted)
+
     def residual(self, x: Array) -> Array:
         return self.times(x) - self.y
 
-    def gradient(self, x: Array) -> Array:
+    def gradient(self, x: Array, bounds: Array | None = None) -> Array:
         return self.correlate(self.residual(x))
 
     def price(self, x: Array, violators: int) -> float:
@@ -54,17 +61,17 @@ class Matrix(ABC):
 
 
 class KeepingMatrix(Matrix):
-    """One whose working set is `Kept` from round to round, and from solve to solve."""
+    """One with a single working set, which grows in place."""
 
     kept: Kept
 
-    def working_set(self, wanted: Indices, last: WorkingSet | None) -> WorkingSet:
+    def keep(self, wanted: Indices) -> list[WorkingSet]:
         if len(wanted) > len(self.kept.columns):
             self.kept = self.kept.copied(room_for(len(wanted), self.shape[1]))
         size = admit(self.kept, wanted, self.shape[1])
         if size > self.kept.filled[0]:
             self.fetch(size)
-        return WorkingSet(*as_working_set(self.kept))
+        return [as_working_set(self.kept)]
 
     def fetch(self, size: int) -> None:
         """Make members of the columns that were admitted."""

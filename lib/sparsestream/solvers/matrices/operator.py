@@ -104,7 +104,16 @@ class Operator(KeepingMatrix):
         return float(size - np.count_nonzero(x[self.kept.members()]))
 
     def packed(self) -> Self:
+        """It has the methods of `Packed` itself."""
         return self
+
+    def sparse_residual(self, x: Array, y: Array) -> tuple[Array, int]:
+        return self.times(x) - y, int(np.count_nonzero(x))
+
+    def correlations(self, r: Array, size: int, wanted: Indices | None = None) -> Array:
+        return self.correlate(r)
+
+    some_correlations = correlations
 
 
 class RoughOperator(Operator):
@@ -122,10 +131,10 @@ class RoughOperator(Operator):
 
     def residual(self, x: Array) -> Array:
         if np.count_nonzero(x[self.kept.members()]) < np.count_nonzero(x):
-            self.working_set(np.flatnonzero(x), None)
+            self.keep(np.flatnonzero(x))
         return members_residual(self.kept, x, self.y)[0][: len(self.y)]
 
-    def gradient(self, x: Array) -> Array:
+    def gradient(self, x: Array, bounds: Array | None = None) -> Array:
         """Off the working set it errs towards a violation, so that a doubtful column is fetched."""
         residual = self.residual(x)
         length = np.linalg.norm(residual)

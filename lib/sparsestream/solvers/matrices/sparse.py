@@ -4,6 +4,7 @@ from typing import Any, Self
 
 import numpy as np
 import scipy.sparse
+from scipy.sparse.csgraph import connected_components
 
 from ..._checks import Array, Indices, check_memory, finite_array
 from ..._kernels.band import band_of_rows
@@ -16,6 +17,7 @@ from .matrix import Matrix, column_units
 
 # Operations that an iteration costs besides A's entries: for each column, and for Python's calls.
 _PER_COLUMN, _OVERHEAD = 4, 20_000
+_BLOCK = 256  # columns; a smaller working set costs more in Python's calls than in its steps
 
 
 class SparseMatrix(Matrix):
@@ -30,7 +32,7 @@ class SparseMatrix(Matrix):
             norms = _column_norms(A)
         super().__init__(A.shape[0], norms, units)
         self.A, self._bandwidth = A, _mean_span(A)
-        self._kept: WorkingSet | None = None
+        self._kept: list[WorkingSet] = []
 
     def times(self, x: Array) -> Array:
         return self.A @ x
@@ -41,22 +43,23 @@ class SparseMatrix(Matrix):
     def atoms(self, columns: Indices) -> Array:
         return self.A[:, columns].T.toarray()
 
-    def working_set(self, wanted: Indices, last: WorkingSet | None) -> WorkingSet:
-        kept, size = self._kept, len(wanted)
-        is_lean = kept and len(kept.columns) <= room_for(size, self.shape[1])
-        if kept and is_lean and np.isin(wanted, kept.columns).all():
-            return kept
-        check_memory(f"a working set of {size:,} columns", 8 * size**2)
-        part = self.A[:, wanted]
-        gram = (part.T @ part).tocsr()
-        band = band_of_rows(gram.data, gram.indices.astype(np.intp), gram.indptr.astype(np.intp))
-        self._kept = WorkingSet(*band, wanted, factor_memory(len(band[0])))
+    def keep(self, wanted: Indices) -> list[WorkingSet]:
+        """The Gram matrix falls into blocks that share no row of A. Each is solved by itself."""
+        members = self._members()
+        is_lean = len(members) <= room_for(len(wanted), self.shape[1])
+        if not (is_lean and np.isin(wanted, members).all()):
+            part = self.A[:, wanted]
+            gram = (part.T @ part).tocsr()
+            self._kept = [_working_set(gram[own][:, own], wanted[own]) for own in _blocks(gram)]
         return self._kept
+
+    def _members(self) -> Indices:
+        return np.concatenate([np.empty(0, np.intp), *[one.columns for one in self._kept]])
 
     def price(self, x: Array, violators: int) -> float:
         """A step for each column that the working set lacks. A step reads its band once or twice."""
         support, n = np.count_nonzero(x), self.shape[1]
-        known = np.count_nonzero(x[self._kept.columns]) if self._kept else 0
+        known = np.count_nonzero(x[self._members()])
         size = min(support + violators, self.shape[0])
         step = size * (size * self._bandwidth / n + 2 * LANES)
         return float((size - known) * step / (self.A.nnz + _PER_COLUMN * n + _OVERHEAD))
@@ -88,6 +91,23 @@ class SparseMatrix(Matrix):
         order = np.arange(n)
         order[indices] = n + np.arange(len(indices))
         return type(self)(both[:, order])
+
+
+def _blocks(gram: Any) -> list[Indices]:
+    """The connected parts of a Gram matrix, each in rising order. Small ones are joined."""
+    if gram.shape[0] <= _BLOCK:
+        return [np.arange(gram.shape[0])]
+    labels = connected_components(gram, directed=False)[1]
+    sizes = np.bincount(labels)
+    block = ((np.cumsum(sizes) - sizes) // _BLOCK)[labels]
+    order = np.argsort(block, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(block[order])) + 1)
+
+
+def _working_set(gram: Any, columns: Indices) -> WorkingSet:
+    check_memory(f"a working set of {len(columns):,} linked columns", 8 * len(columns) ** 2)
+    band = band_of_rows(gram.data, gram.indices.astype(np.intp), gram.indptr.astype(np.intp))
+    return WorkingSet(*band, columns, factor_memory(len(band[0])))
 
 
 def _column_norms(A: Any) -> Array:

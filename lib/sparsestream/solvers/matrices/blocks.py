@@ -1,0 +1,150 @@
+"""A block-banded matrix, such as a stream's window, as a `System` that compiled code can take."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._checks import Array, Indices
+from ..._kernels import dense_products, sparse_products
+from ..._kernels.arrays import in_whole_lanes, zero_rows
+from ..._kernels.band import attach_border, empty_band, mirror_band
+from ..._kernels.dense_products import columns_at
+from ..._kernels.jit import inlined, kernel
+from ..._kernels.sparse_products import Compressed
+from ..._kernels.vectors import assign, count_below, extended, nonzeros
+from ..cholesky import factor_memory
+from ..problem import WorkingSet
+
+
+class Blocks(NamedTuple):
+    """Blocks of rows, each a dense panel or else the one sparse matrix that recurs.
+
+    layout   for each block: its first column, the one after its last, and its height
+    panels   for each block: `Panel.addresses`, which begin with 0 for the sparse one
+    origin   the number in that layout of x[0]
+    """
+
+    layout: Indices
+    panels: Indices
+    origin: int
+    sparse_columns: Compressed
+    sparse_gram: Compressed
+    y: Array
+    norms: Array
+    fit: Array  # see `parts_of`; each gradient renews it
+
+    def gradient(self, x: Array, bounds: Array) -> Array:
+        return screened_gradient(self, x, bounds)
+
+    def working_sets(self, wanted: Indices, last: list[WorkingSet]) -> list[WorkingSet]:
+        """The last with a border of new columns, if its band has the room. It keeps its factor."""
+        for one in last:
+            columns = extended(one.columns, wanted, len(self.norms))
+            if len(columns) <= one.gram.shape[1] == len(one.gram):
+                return [with_border(self, one, columns)]
+        return [new_working_set(self, wanted)]
+
+
+@inlined
+def placement(blocks: Blocks, k: int) -> tuple[int, int]:
+    """The columns of block k's matrix that are left out, and where in x its column 0 would be."""
+    first, end = blocks.layout[k, 0], blocks.layout[k, 1]
+    width = blocks.panels[k, 1]
+    return width - (end - first), end - width - blocks.origin
+
+
+@kernel
+def parts_of(fit: Array, n: int) -> tuple[Array, Array, Array, Array]:
+    """The last x; the gradient, and how far off each entry may be; and the residual A x - y.
+
+    All zeros are a valid fit, but for x, as a residual of zero has a gradient of zero.
+    """
+    return fit[:n], fit[n : 2 * n], fit[2 * n : 3 * n], fit[3 * n :]
+
+
+@kernel
+def slid_fit(fit: Array, n: int, columns: int, rows: int, new_n: int, new_m: int) -> Array:
+    """The fit of a matrix that has lost its first so many columns and rows, and has gained some."""
+    out = np.zeros(3 * new_n + new_m)
+    old, new = parts_of(fit, n), parts_of(out, new_n)
+    for part, lost in ((1, columns), (2, columns), (3, rows)):
+        assign(new[part][: len(old[part][lost:])], old[part][lost:])
+    new[0][:1] = np.nan
+    return out
+
+
+@kernel
+def screened_gradient(blocks: Blocks, x: Array, bounds: Array) -> Array:
+    """Safe screening: an entry off the support is not formed anew if it cannot reach its bound.
+
+    If the residual moves by d on a column's rows, its entry moves by at most ||a|| ||d||. Few come
+    near their weights, and a push leaves most residuals almost as they were.
+    """
+    fitted, gradient, doubt, residual = parts_of(blocks.fit, len(x))
+    moves, top = np.zeros(len(x)), 0
+    for k in range(len(blocks.layout)):
+        (skip, shift), bottom = placement(blocks, k), top + blocks.layout[k, 2]
+        y, width, move = blocks.y[top:bottom], blocks.panels[k, 1], 0.0
+        if blocks.panels[k, 0]:
+            new = dense_products.residual(columns_at(blocks.panels[k]), skip, width, y, x, shift)
+        else:
+            new = sparse_products.residual(*blocks.sparse_columns, skip, width, y, x, shift)
+        for i in range(len(y)):
+            move += (new[i] - residual[np.uintp(top + i)]) ** 2
+        for i in range(np.uintp(shift + skip), np.uintp(shift + width)):
+            moves[i] += move
+        assign(residual[top:bottom], new)
+        top = bottom
+
+    is_wanted = np.empty(len(x), np.bool_)
+    for i in range(len(x)):
+        most = doubt[i] + blocks.norms[i] * np.sqrt(moves[i])
+        is_safe = (x[i] == 0.0) & (abs(gradient[i]) + most < bounds[i])
+        gradient[i], doubt[i] = (gradient[i], most) if is_safe else (0.0, 0.0)
+        is_wanted[i], fitted[i] = not is_safe, x[i]
+    add_correlations(blocks, residual, nonzeros(is_wanted, 0, len(x)), gradient)
+    return gradient.copy()
+
+
+@inlined
+def add_correlations(blocks: Blocks, residual: Array, wanted: Indices, out: Array) -> None:
+    """Add the wanted entries of A^T residual to `out`. They are in rising order."""
+    top = 0
+    for k in range(len(blocks.layout)):
+        (skip, shift), bottom = placement(blocks, k), top + blocks.layout[k, 2]
+        low = count_below(wanted, shift + skip)
+        high = count_below(wanted, shift + blocks.panels[k, 1])
+        r, own = in_whole_lanes(residual[top:bottom]), wanted[low:high]
+        if blocks.panels[k, 0]:
+            dense_products.add_correlations(columns_at(blocks.panels[k]), r, own, shift, out)
+        else:
+            sparse_products.add_correlations(*blocks.sparse_columns, r, own, shift, out)
+        top = bottom
+
+
+@kernel
+def new_working_set(blocks: Blocks, columns: Indices) -> WorkingSet:
+    """The columns are in rising order."""
+    band, start, stop = empty_band(columns, blocks.layout, blocks.origin)
+    for k in range(len(blocks.layout)):
+        skip, shift = placement(blocks, k)
+        if blocks.panels[k, 0]:
+            dense_products.add_to_band(blocks.panels[k], skip, columns, shift, band, start)
+        else:
+            sparse_products.add_to_band(blocks.sparse_gram, skip, columns, shift, band, start)
+    mirror_band(band, start)
+    return WorkingSet(band, start, stop, columns, factor_memory(len(band)))
+
+
+@kernel
+def with_border(blocks: Blocks, last: WorkingSet, columns: Indices) -> WorkingSet:
+    """The columns are the last ones, and then some more."""
+    border = zero_rows(len(columns) - len(last.columns), len(columns))
+    for k in range(len(blocks.layout)):
+        skip, shift = placement(blocks, k)
+        if blocks.panels[k, 0]:
+            dense_products.add_to_border(blocks.panels[k], skip, columns, shift, border)
+        else:
+            sparse_products.add_to_border(blocks.sparse_gram, skip, columns, shift, border)
+    start, stop = attach_border(last.gram, last.start, last.stop, border)
+    return WorkingSet(last.gram, start, stop, columns, last.factor)
