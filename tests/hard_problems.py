@@ -80,6 +80,11 @@ def violation(A, y, weights, x, positive=False, **_):
     return np.max(excess / np.maximum(scale, 1e-200), initial=0)
 
 
+def objective(A, y, weights, x):
+    used = x != 0
+    return np.broadcast_to(weights, x.shape)[used] @ np.abs(x[used]) + np.sum((A @ x - y) ** 2) / 2
+
+
 if __name__ == "__main__":
     found = []
     for seed in range(int(sys.argv[1])):

@@ -12,11 +12,6 @@ import sparsestream as ss
 from hard_problems import MATRICES, matrix, problem, violation
 
 
-def objective(A, y, weights, x):
-    used = x != 0
-    return weights[used] @ np.abs(x[used]) + 0.5 * np.sum((A @ x - y) ** 2)
-
-
 class Mirror:
     """A solver, and the problem that it should have. Each change below makes itself on both."""
 
@@ -65,7 +60,9 @@ class Mirror:
 
     def remove_rows(self):
         m = len(self.y)
-        gone = self.rng.permutation(m)[: self.rng.choice([1, 1, 2, 3 * m // 4, m], p=[0.24] * 4 + [0.04])]
+        gone = self.rng.permutation(m)[
+            : self.rng.choice([1, 1, 2, 3 * m // 4, m], p=[0.24] * 4 + [0.04])
+        ]
         self.A, self.y = np.delete(self.A, gone, axis=0), np.delete(self.y, gone)
         self.solver.remove_rows(gone)
 

@@ -3,8 +3,11 @@ import numpy as np
 import pytest
 from sparsestream.experiments.dense import dense
 
+from hard_problems import violation
 from sparsestream._kernels.arrays import padded_rows, zeros
 from sparsestream.solvers import cholesky
+from sparsestream.solvers.homotopy import RIDGE, path_on
+from sparsestream.solvers.matrices.dense import DenseMatrix
 from sparsestream.streams.panel import Panel
 from sparsestream.streams.window import Rows, Window
 
@@ -40,3 +43,21 @@ def test_an_updated_factor_solves_the_support(N):
         support = np.flatnonzero(z)
         A = dense(window)[:, support]
         np.testing.assert_allclose(A.T @ (A @ dx[support]), u[support], atol=1e-9)
+
+
+def test_a_path_takes_up_the_last_factor(lasso):
+    """With the Gram entries of the support spoilt, only the kept factor can give the optimum."""
+    A, y, w = lasso
+    matrix, x = DenseMatrix(A), np.zeros(100)
+    (working_set,) = matrix.keep(np.arange(100))
+
+    def follow(y):
+        path_on(working_set, (A @ x - y) @ A, w, x, matrix.norms, 1e-12, False, RIDGE, 0)
+        return violation(A, y, w, x)
+
+    assert follow(y) < 1e-11
+    support = np.flatnonzero(x)
+    working_set.gram[support, support] *= 2
+    assert follow((1 + 1e-5) * y) < 1e-11
+    cholesky.forget(working_set.factor)
+    assert follow(y) > 1e-7

@@ -9,17 +9,8 @@ from hypothesis.extra.numpy import arrays
 from scipy.sparse.linalg import aslinearoperator
 
 import sparsestream as ss
-from hard_problems import MATRICES, problem, violation
+from hard_problems import MATRICES, objective, problem, violation
 from sparsestream.solvers import baselines, homotopy
-
-
-@pytest.fixture
-def lasso():
-    rng = np.random.default_rng(0)
-    A, x = rng.standard_normal((40, 100)), np.zeros(100)
-    x[:8] = rng.standard_normal(8)
-    y = A @ x + 0.05 * rng.standard_normal(40)
-    return A, y, rng.uniform(0.5, 1.5, 100)
 
 
 @pytest.mark.parametrize("kind", MATRICES)
@@ -209,3 +200,48 @@ def test_the_baselines_stop_at_the_papers_tolerance(lasso, monkeypatch):
     with pytest.warns(ss.ConvergenceWarning):
         before = ss.solve(A, y, w, method="yall1")
     assert 1e-5 < np.linalg.norm(last.x - before.x) / np.linalg.norm(last.x) < 1e-4
+
+
+def far_along_an_intercept(mean, level, intercept_weight, positive=False):
+    """A problem that differs from an easy one by multiples of the intercept, and its optimum."""
+    rng = np.random.default_rng(0)
+    Z, weights = rng.standard_normal((60, 150)), np.r_[intercept_weight, np.ones(150)]
+    y = 1 + Z[:, :6].sum(axis=1) + 0.05 * rng.standard_normal(60)
+    best = ss.solve(np.c_[np.ones(60), Z], y, weights, positive=positive).x
+    best[0] += level
+    problem = np.c_[np.ones(60), Z + mean], y + mean * best[1:].sum() + level, weights
+    return problem, objective(*problem, best)
+
+
+FAR = [(1e3, 0), (1e7, 0), (0, 1e4), (0, 1e11)]
+
+
+@pytest.mark.parametrize("mean, level", FAR)
+@pytest.mark.parametrize("form", [np.array, scipy.sparse.csr_array])
+@pytest.mark.parametrize("method", ["homotopy", "sparsa", "yall1"])
+def test_y_far_along_an_unpenalised_column(method, form, mean, level):
+    (A, y, weights), least = far_along_an_intercept(mean, level, 0)
+    solution = ss.solve(form(A), y, weights, method=method)
+    assert solution.converged
+    assert objective(A, y, weights, solution.x) == pytest.approx(least, rel=1e-3)
+
+
+@pytest.mark.parametrize("mean, level", FAR)
+def test_the_same_under_positive_and_in_a_solver(mean, level):
+    problem, least = far_along_an_intercept(mean, level, 0, positive=True)
+    found = ss.Solver(*problem, positive=True).solve()
+    assert found.x.min() == 0 and objective(*problem, found.x) == pytest.approx(least, rel=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore::sparsestream.ConvergenceWarning")
+@pytest.mark.parametrize("mean, level", FAR)
+@pytest.mark.parametrize("method", ["homotopy", "sparsa", "yall1"])
+def test_y_far_along_a_barely_penalised_column_is_right_or_says_so(method, mean, level):
+    problem, least = far_along_an_intercept(mean, level, 1e-12)
+    solution = ss.solve(*problem, method=method)
+    assert objective(*problem, solution.x) < 1.05 * least or not solution.converged
+
+
+def test_numbers_in_an_array_of_objects():
+    A = np.array([[1.5, True], [0.5, False]], object)
+    assert violation(A.astype(float), np.array([1, 2]), 0.1, ss.solve(A, [1, 2], 0.1).x) < 1e-9

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from sparsestream.experiments.dense import dense
 
+from sparsestream.solvers.problem import Band
 from sparsestream.streams.panel import Panel
 from sparsestream.streams.recurring import RecurringPanel, RecurringRows
 from sparsestream.streams.window import Rows, Window
@@ -55,3 +56,45 @@ def test_a_window_is_its_dense_matrix(N):
             )
             expected = A[:, columns].T @ A[:, columns]
             np.testing.assert_allclose(unpacked(window.gram(columns)), expected, atol=1e-10)
+
+
+@pytest.mark.parametrize("N", [1, 5, 8, 27, 96])
+def test_a_band_with_borders_is_the_gram_matrix(N):
+    rng, extended = np.random.default_rng(N), 0
+    for blocks in range(1, 8):
+        window, sets = random_window(rng, N, blocks), []
+        A, wanted = dense(window), np.flatnonzero(rng.random(blocks * N) < 0.3)
+        for _ in range(6):
+            wanted, last = np.union1d(wanted, rng.integers(blocks * N, size=9)), list(sets)
+            (one,) = sets = window.for_rounds()[0].working_sets(wanted, sets)
+            extended += bool(last) and np.shares_memory(last[0].gram, one.gram)
+            assert sorted(one.columns) == wanted.tolist()
+            expected = A[:, one.columns].T @ A[:, one.columns]
+            np.testing.assert_allclose(unpacked(Band(*one[:3])), expected, atol=1e-10)
+    assert extended > 10
+
+
+def test_a_screened_gradient_is_exact_wherever_it_could_reach_its_bound():
+    rng, N, spared = np.random.default_rng(0), 27, 0
+    window = random_window(rng, N, 5)
+    for _ in range(60):
+        A, (blocks, _) = dense(window), window.for_rounds()
+        for size in 10 ** rng.uniform(-4, 0, 3):
+            x = window.x = window.x * (1 + size * rng.standard_normal(len(window.x)))
+            true = A.T @ (A @ x - window.y)
+            bounds = np.abs(true) * rng.uniform(0.9, 2, len(x))
+            found = blocks.gradient(x, bounds)
+            inexact = np.abs(found - true) > 1e-10
+            assert (
+                not x[inexact].any() and (np.maximum(abs(found), abs(true)) < bounds)[inexact].all()
+            )
+            spared += inexact.sum()
+        np.testing.assert_allclose(window.residual(), A @ x - window.y, atol=1e-10)
+        end = window.first + len(x) + N
+        new = Rows(Panel(rng.normal(size=(2 * N, 9))), end, rng.normal(size=9))
+        window = window.slide(window.first + N, N, [new])
+        window.x[-N::4] = 1
+        np.testing.assert_allclose(
+            window.residual(), dense(window) @ window.x - window.y, atol=1e-10
+        )
+    assert spared > 1000

@@ -3,5 +3,7 @@
 A window's matrices are small. Their loops are too short for the compiler to vectorise well, so the
 kernels that matter work on lanes: groups of eight floats, in arrays that are padded with zeros.
 
+interrupts.py lets Ctrl-C into long loops, and addresses.py lets one call take many panels.
+
 Indices are often cast to `np.uintp`, which spares the test for a negative one.
 """

@@ -1,8 +1,8 @@
 """Arrays that a kernel finds by their addresses.
 
-That is how one call takes all of a window's panels. A tuple of them would be compiled anew for each
-length, and a typed list costs more to build than a solve's calls. An address does not keep its array
-alive: whoever hands one to a kernel must hold the array until the kernel returns.
+That is how one call takes all of a window's panels. A tuple of them would be compiled anew for
+each length, and is slow to pass. An address does not keep its array alive: whoever hands one to a
+kernel must hold the array until the kernel returns.
 """
 
 import ctypes
@@ -37,4 +37,4 @@ def _pointer(context: Any, address: Any) -> Any:
 
 @overload(array_at, strict=False)
 def _array_at(address: Any, shape: Any, dtype: Any) -> Any:
-    return lambda address, shape, dtype: carray(_pointer(address), shape, dtype)
+    return lambda address, shape, dtype: carray(_pointer(address), shape, dtype)  # type: ignore[call-arg]

@@ -6,12 +6,12 @@ A window's `Rows` add to the 8 x 8 tiles on and under the diagonal, and those ar
 import numpy as np
 
 from .._checks import Array, Indices
-from .arrays import empty_rows, groups_of, total, transpose, zero_rows, zeros
+from .arrays import empty_rows, groups_of, total, transpose, zero_rows
 from .jit import inlined, kernel
-from .lanes import LANES, Places, in_lanes, zero_tile
+from .lanes import LANES, in_lanes, zero_tile
 from .vectors import count_below
 
-_SPARE_SHARE, _SPARE_COLUMNS = 4, 24  # a band has room for a quarter more columns, and so many
+_SPARE_SHARE, _SPARE_COLUMNS = 8, 32  # a band has room for an eighth more columns, and so many
 _SHORT = 2  # but only if it has at most this many times its width in rows, as they will be whole
 
 
@@ -41,25 +41,6 @@ def empty_band(wanted: Indices, layout: Indices, origin: int) -> tuple[Array, In
     return band, start[: len(wanted)], stop[: len(wanted)]
 
 
-@inlined
-def lanes_of_span(low: int, high: int) -> tuple[int, Places, Array]:
-    """The first lane of entries `low` to ``high - 1``, a place for each, and a mask of them."""
-    begin = low // LANES
-    inside = zeros(high - LANES * begin)
-    for i in range(low - LANES * begin, high - LANES * begin):
-        inside[i] = 1.0
-    return begin, np.zeros(len(inside), np.uintp), inside
-
-
-@inlined
-def add_gathered(
-    source: Array, picks: Places, inside: Array, begin: int, end: int, row: Array, shift: int
-) -> None:
-    """Add lanes `begin` to ``end - 1`` of source[picks] to a row of the band, `shift` lanes on."""
-    for k in range(LANES * begin, LANES * end):
-        row[np.uintp(LANES * shift + k)] += source[picks[np.uintp(k)]] * inside[np.uintp(k)]
-
-
 @kernel
 def mirror_band(band: Array, start: Indices) -> None:
     """Copy the tiles under the diagonal to those above it."""
@@ -82,16 +63,18 @@ def attach_border(
     known, size = len(start), len(start) + len(border)
     lanes, groups = in_lanes(band), groups_of(size)
     new_start, new_stop = np.empty(size, np.intp), np.empty(size, np.intp)
+    is_linked = np.zeros(known, np.bool_)
+    for k in range(len(border)):
+        for i in range(known):
+            is_linked[i] |= border[k, i] != 0.0
     for i in range(known):
-        is_linked = False
-        for k in range(len(border)):
-            is_linked |= border[k, i] != 0.0
-        new_start[i], new_stop[i] = start[i], groups if is_linked else stop[i]
-        if is_linked:
-            for g in range(stop[i] - start[i], groups - start[i]):
+        first = start[i]
+        new_start[i], new_stop[i] = first, groups if is_linked[i] else stop[i]
+        if is_linked[i]:
+            for g in range(stop[i] - first, groups - first):
                 lanes[i, np.uintp(g)] = zero_tile()[0]
             for k in range(len(border)):
-                band[i, np.uintp(known + k - LANES * start[i])] = border[k, i]
+                band[i, np.uintp(known + k - LANES * first)] = border[k, i]
     for k in range(len(border)):
         first = 0
         while first < known + k and border[k, first] == 0.0:

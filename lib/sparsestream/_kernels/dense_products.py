@@ -9,7 +9,6 @@ import numpy as np
 from .._checks import Array, Indices
 from .addresses import array_at
 from .arrays import empty_rows, groups_of, negated, total, totals
-from .band import add_gathered, lanes_of_span
 from .interrupts import allow_interrupt
 from .jit import inlined, kernel
 from .lanes import LANES, in_lanes, zero_tile
@@ -51,7 +50,7 @@ def add_correlations(columns: Array, r: Array, wanted: Indices, shift: int, out:
 def column_energies(columns: Array) -> tuple[Array, float, Indices]:
     """The squared length of each column, their sum, and their places in an empty Gram cache.
 
-    A place of -1 means none. Two more entries count the places that were needed, and that are taken.
+    A place of -1 means none. Two more entries count the places that were needed, and those taken.
     """
     energy, whole, place = np.empty(len(columns)), 0.0, np.empty(len(columns) + 2, np.intp)
     for i in range(len(columns)):
@@ -124,13 +123,11 @@ def add_to_band(
 ) -> None:
     """Add the `wanted` part of A^T A to the lower half of its band. Those are in rising order."""
     low, high = count_below(wanted, shift + skip), count_below(wanted, shift + panel[1])
-    gram, own = gram_entries(panel, taken(wanted, np.arange(low, high), shift))
-    begin, picks, inside = lanes_of_span(low, high)
+    gram, picks = gram_entries(panel, taken(wanted, np.arange(low, high), shift))
     for i in range(low, high):
-        picks[i - LANES * begin] = own[i - low]
-    for i in range(low, high):
-        source, end = gram[picks[i - LANES * begin]], i // LANES + 1 - begin
-        add_gathered(source, picks, inside, 0, end, band[i], begin - start[i])
+        row, source, left = np.uintp(i), np.uintp(picks[i - low]), low - LANES * start[i]
+        for j in range(min(LANES * (i // LANES + 1), high) - low):
+            band[row, np.uintp(left + j)] += gram[source, np.uintp(picks[j])]
 
 
 @kernel

@@ -58,7 +58,7 @@ def method(name: str) -> Callable[..., Any]:
     def implementation(*kinds: Any) -> Any:
         return getattr(kinds[0].instance_class, name)
 
-    overload(call, jit_options=_OPTIONS, strict=False)(implementation)
+    overload(call, jit_options=cast(Any, _OPTIONS), strict=False)(implementation)
     return call
 
 

@@ -124,4 +124,6 @@ def add_to_band(
             if first >= end:
                 break
             for j in range(first, min(before[np.uintp(g + 1)], end)):
-                band[np.uintp(i), np.uintp(j - left)] += values[np.uintp(offset + wanted[np.uintp(j)])]
+                band[np.uintp(i), np.uintp(j - left)] += values[
+                    np.uintp(offset + wanted[np.uintp(j)])
+                ]

@@ -6,6 +6,7 @@ import numpy as np
 import scipy.sparse
 
 from .._checks import Array, Indices, finite, finite_array, real_array, real_problem
+from .._kernels.vectors import is_finite
 from .matrices.dense import DenseMatrix
 from .matrices.matrix import Matrix
 from .matrices.operator import operator_system
@@ -23,13 +24,19 @@ def matrix_of(A: Any) -> Matrix:
 
 def checked_y(y: Any, m: int, many: bool = False) -> Array:
     """It may share the caller's memory. With `many`, it may have a column for each signal."""
-    y = real_problem("y", y)
+    y = finite_values("y", y)
     if y.ndim != 1 and not (many and y.ndim == 2):
         raise ValueError(f"y must be {'1-D or 2-D' if many else '1-D'}, but has shape {y.shape}")
     if len(y) != m:
         size = f"{len(y)} entries" if y.ndim == 1 else f"shape {y.shape}"
         raise ValueError(f"y has {size}, but A has {m} rows")
-    return finite("y", y)
+    return y
+
+
+def finite_values(name: str, value: Any) -> Array:
+    """As `finite_array`, and quicker on a short one."""
+    array = real_problem(name, value)
+    return array if is_finite(array.ravel("K")) else finite(name, array)
 
 
 def checked_weights(weights: Any, n: int, signals: int | None = None) -> Array:
@@ -58,7 +65,7 @@ def checked_start(x0: Any, n: int, signals: int | None = None) -> Array:
 def checked_indices(indices: Any, size: int, what: str) -> Indices:
     """Places among `size` rows or columns, from whole numbers, a slice or a mask as in NumPy."""
     if not isinstance(indices, slice):
-        indices = np.atleast_1d(indices)
+        indices = np.array(indices, ndmin=1)
         if indices.ndim != 1 or (len(indices) and indices.dtype.kind not in "iub"):
             raise ValueError(f"indices must be whole numbers in one axis, not {indices!r:.80}")
         indices = indices if len(indices) else indices.astype(np.intp)

@@ -10,7 +10,7 @@ from .._kernels.jit import as_python
 from .baseline_loops import sparsa_loop, yall1_loop
 from .optimality import violations
 from .packed import Packed
-from .problem import Solution, Problem
+from .problem import Problem, Solution
 
 TOLERANCE = 1e-4
 _MAX_ITERATIONS = 50_000

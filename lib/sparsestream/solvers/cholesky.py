@@ -89,9 +89,9 @@ def load_group(factor: Factor, g: int, size: int, gram: Array, start: Indices) -
         i, own = np.uintp(columns[row]), begin
         while columns[own] < LANES * start[i]:
             own += 1
-        for k in range(np.uintp(own), np.uintp(row + 1)):
-            entry = gram[i, np.uintp(columns[k] - LANES * start[i])]
-            L[g, np.uintp(LANES * k + row % LANES)] = entry
+        left, lane = LANES * start[i], row % LANES
+        for k in range(own, row + 1):
+            L[g, np.uintp(LANES * k + lane)] = gram[i, np.uintp(columns[np.uintp(k)] - left)]
 
 
 @inlined
@@ -141,7 +141,7 @@ def factorise(
         else:  # the rounding of many dependent columns adds up, and would grow without bound
             g, ridge = 0, _RIDGE_GROWTH * ridge
         allow_interrupt(g, LANES * size * size)
-    substitute(factor.L, factor.first, factor.inverse, factor.forward, np.intp(0), groups_of(size))
+    substitute_forward(factor, size)
     return size, len(factor.forward) - n - LANES
 
 
@@ -159,7 +159,7 @@ def take_up(factor: Factor, z: Array, u: Array) -> tuple[int, int]:
         if (z[i] != 0.0) != (factor.slots[i] != spare):
             return 0, 0
         factor.forward[np.uintp(factor.slots[i])] = u[i]
-    substitute(factor.L, factor.first, factor.inverse, factor.forward, np.intp(0), groups_of(size))
+    substitute_forward(factor, size)
     return size, room
 
 
@@ -179,6 +179,12 @@ def substitute(L: Array, first: Indices, inverse: Array, b: Array, begin: int, e
         for c in range(LANES):
             k = np.uintp(LANES * g + c)
             b[k], rest = rest[c] * inverse[k], rest - rest[c] * (inverse[k] * lower[g, k])
+
+
+@inlined
+def substitute_forward(factor: Factor, size: int) -> None:
+    """Turn `forward` from u into the solution of L forward = u."""
+    substitute(factor.L, factor.first, factor.inverse, factor.forward, 0, groups_of(size))
 
 
 @inlined
@@ -210,15 +216,22 @@ def append(
     L, first, b, g, begin = factor.L, factor.first, factor.work, size // LANES, size
     for k in range(LANES * g + LANES):
         b[k] = 0.0
-    for j in range(np.uintp(LANES * (stop[i] - start[i]))):
-        slot = factor.slots[np.uintp(LANES * start[i] + j)]
-        b[np.uintp(slot)], begin = gram[i, j], min(begin, slot)
+    left, width = LANES * start[i], LANES * (stop[i] - start[i])
+    if size < width:  # go by the slots or by the row's entries, whichever are fewer
+        for slot in range(size):
+            j = factor.columns[slot] - left
+            if 0 <= j < width:
+                b[slot], begin = gram[i, np.uintp(j)], min(begin, slot)
+    else:
+        for j in range(width):
+            slot = factor.slots[np.uintp(left + j)]
+            b[np.uintp(slot)], begin = gram[i, j], min(begin, slot)
     begin, known = begin // LANES, first[g] if size % LANES else g + 1
     for j in range(np.uintp(LANES * LANES * begin), np.uintp(LANES * LANES * known)):
         L[g, j] = 0.0
     first[g] = min(known, begin)
     substitute(L, first, factor.inverse, b, begin, g + 1)
-    rest = diagonal = gram[i, i - LANES * start[i]]
+    rest = diagonal = gram[i, i - left]
     for k in range(np.uintp(LANES * begin), np.uintp(size)):
         L[g, np.uintp(LANES * k + size % LANES)] = b[k]
     for k in range(np.uintp(LANES * begin), np.uintp(LANES * g + LANES)):

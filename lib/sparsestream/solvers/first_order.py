@@ -13,7 +13,7 @@ import numpy as np
 from .._checks import Array
 from .._kernels.jit import kernel
 from .baseline_loops import dual_infeasibility, proximal_step
-from .optimality import keep_largest, violations, yardsticks
+from .optimality import keep_largest, violations
 from .problem import Problem
 
 Price = Callable[[Array, int], float]  # the path's cost in gradients, from x and its violators
@@ -27,7 +27,7 @@ _ALIGNED = 0.8  # if the two step lengths agree less well, the shorter is taken
 
 
 def descend_first(
-    problem: Problem, price: Price, w: Array, x: Array, positive: bool
+    problem: Problem, price: Price, w: Array, x: Array, positive: bool, aim: float
 ) -> tuple[Array, Array, int]:
     """Shrinkage with the adaptive Barzilai-Borwein steps of Zhou, Gao and Dai (2006).
 
@@ -37,7 +37,6 @@ def descend_first(
     not hide near the optimum. Gives the new x, its gradient, and the gradients that it took.
     """
     norms, rows, gradient, count = problem.norms, len(problem.y), problem.gradient(x), 1
-    aim = yardsticks(problem.y, w, norms)[2]
     worst, _, violators = violations(gradient, w, x, norms, positive)
     if worst <= aim or price(x, violators) < _FEWEST:
         return x, gradient, count

@@ -1,7 +1,7 @@
 """The l1-homotopy, run on a working set of columns and checked on all of them.
 
 The rounds are written once. They run compiled on a system that is a tuple of arrays, such as a
-stream's window, and as plain Python on any other.
+stream's window, and as plain Python on any other, such as an operator.
 """
 
 import numpy as np
@@ -12,7 +12,7 @@ from .._kernels.jit import kernel, method
 from .cholesky import forget
 from .descent import descend, needs_path, sweeps_for
 from .matrices import blocks, kept  # noqa: F401  (an edit to them must renew the compiled rounds)
-from .optimality import EXACT, likeliest, violations, working_set_size, yardsticks
+from .optimality import EXACT, Yardsticks, likeliest, violations, working_set_size
 from .path import follow_path
 from .problem import System, WorkingSet
 
@@ -20,7 +20,7 @@ RIDGE = 2e-14  # see follow_path; it moves the gradient by this fraction of the 
 NO_ROOM = -1.0  # in place of a violation, if a compiled system could not hold a working set
 _MAX_ROUNDS = 200
 _STEPS_PER_COLUMN, _SPARE_STEPS = 20, 100  # a longer path is cycling, and starts anew
-_NEAR = 0.25  # of the typical weight; a column so near its bound may be wanted, with its gradient
+_NEAR = 0.15  # of the typical weight; a column so near its bound may be wanted, with its gradient
 
 # A violation that passes with room to spare may stall above the aim.
 _PASSES = 0.1 * EXACT
@@ -33,8 +33,9 @@ gradient_of, working_sets_of = method("gradient"), method("working_sets")
 
 @kernel
 def run_rounds(
-    system: System, gradient: Array, w: Array, x: Array, positive: bool, descends: bool, lean: bool
-) -> tuple[int, int, float]:
+    system: System, sizes: Yardsticks, gradient: Array, w: Array, x: Array, positive: bool,
+    descends: bool, lean: bool,
+) -> tuple[int, int, float]:  # fmt: skip
     """Move x in place to the optimum. Gives the steps, the other products, and the worst violation.
 
     Any vector is a valid warm start. So each round follows the path on the support and the
@@ -42,14 +43,15 @@ def run_rounds(
     That one rule brings in columns that were missed, undoes rounding drift, and removes the bias
     of the ridge. The factor is kept from round to round, unless a round has stalled.
 
+    sizes      the problem's `yardsticks`
     gradient   A^T (A x - y), or empty if it is not known yet
     descends   whether coordinate descent improves the start first
     lean       whether only violators join the support in a working set
     """
     norms, steps, products = system.norms, 0, 0
-    scale, typical, aim = yardsticks(system.y, w, norms)
+    scale, typical, aim = sizes
     bounds = w - _NEAR * typical * norms
-    best, least, stalled_rounds = x.copy(), np.inf, 0
+    best, least, stalled_rounds = x, np.inf, 0
     sets = [no_working_set() for _ in range(0)]
     for count in range(_MAX_ROUNDS):
         # Check the optimality conditions on all columns.

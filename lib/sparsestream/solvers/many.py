@@ -1,4 +1,4 @@
-"""Many signals in one dictionary. They share its norms, its Gram entries and the factor's memory."""
+"""Many signals in one dictionary. They share its norms and its Gram entries."""
 
 import numpy as np
 
@@ -36,4 +36,6 @@ def solve_many(
             results[j] = results[j, 0] + one.steps, results[j, 1] + one.products, one.kkt
         j += 1
     steps, products, kkt = results.T
-    return Solution(X.T, int(steps.sum()), converged, float(kkt.max(initial=0)), float(products.sum()))
+    return Solution(
+        X.T, int(steps.sum()), converged, float(kkt.max(initial=0)), float(products.sum())
+    )

@@ -1,6 +1,5 @@
 """One checked problem, by one of the three methods. The streams come in here."""
 
-import math
 import warnings
 
 import numpy as np
@@ -11,7 +10,7 @@ from .._kernels.vectors import sum_of_squares
 from .baselines import sparsa, yall1
 from .first_order import Price, descend_first
 from .homotopy import run_rounds
-from .optimality import is_confirmed, keep_largest, make_usable
+from .optimality import Yardsticks, is_confirmed, keep_largest, make_usable, yardsticks
 from .problem import ConvergenceWarning, Problem, Solution
 
 METHODS = ("homotopy", "sparsa", "yall1")
@@ -34,8 +33,9 @@ def minimise(
     steps if the path has a `price` in those.
     """
     rows, norms, x = len(problem.y), problem.norms, x0.copy()
-    scale, support = _prepare(problem.y, norms, weights, x, positive)
-    if not scale:
+    sizes, support = _prepare(problem.y, norms, weights, x, positive)
+    scale, _, aim = sizes
+    if support < 0:
         return Solution(np.zeros(len(x)), 0, True, 0.0)
     if support > rows:
         keep_largest(x, norms, rows)
@@ -44,22 +44,22 @@ def minimise(
 
     gradient, earlier = _UNKNOWN, 0
     if price:
-        x, gradient, earlier = descend_first(problem, price, weights, x, positive)
+        x, gradient, earlier = descend_first(problem, price, weights, x, positive, aim)
     system, is_compiled = problem.for_rounds()
     run = run_rounds if is_compiled else as_python(run_rounds)
     options = positive, descends, problem.has_dear_columns
-    steps, products, worst = run(system, gradient, weights, x, *options)
+    steps, products, worst = run(system, sizes, gradient, weights, x, *options)
     converged = is_confirmed(worst, x, norms, scale)
     return Solution(x, steps, converged, worst / scale, float(earlier + steps + products))
 
 
 @kernel
-def _prepare(y: Array, norms: Array, w: Array, x: Array, positive: bool) -> tuple[float, int]:
-    """Make the start usable. Gives ||y||, or 0 if there is nothing to fit; and the start's size."""
-    scale = math.sqrt(sum_of_squares(y))
-    if scale < _UNDERFLOW or not sum_of_squares(norms):
-        return 0.0, 0
-    return scale, make_usable(x, w, norms, scale, positive)
+def _prepare(y: Array, norms: Array, w: Array, x: Array, positive: bool) -> tuple[Yardsticks, int]:
+    """Make the start usable. Also gives its size, or -1 if there is nothing to fit."""
+    sizes = yardsticks(y, w, norms)
+    if sizes[0] < _UNDERFLOW or not sum_of_squares(norms):
+        return sizes, -1
+    return sizes, make_usable(x, w, norms, sizes[0], positive)
 
 
 def warn_if_short(method: str, solution: Solution, stacklevel: int = 3) -> None:

@@ -8,6 +8,7 @@ from .._kernels.jit import inlined, kernel
 from .._kernels.vectors import largest, sum_of_squares
 
 Ranks = NDArray[np.int16]
+Yardsticks = tuple[float, float, float]
 
 EXACT = 1e-9  # the largest relative violation that counts as the optimum
 FAINT = 1e-9  # of ||a|| ||y||: a weight below this is hard to tell from rounding error
@@ -20,7 +21,7 @@ _EPSILON = 1e-16  # of the coefficients' length: the uncertainty of the check it
 _NEVER, _SUPPORT = -(2**15), 2**15 - 1  # ranks of a column that cannot enter, and of one in use
 _WEIGHT_PENALTY = 4.0  # a violator of typical weight has this many times that weight as its scale
 _FINE = 1e-4  # of ||y||; weights below this no longer tell how close a column is to entering
-_SPARE_COLUMNS, _LATER_SPARE_COLUMNS = 16, 8
+_SPARE_COLUMNS, _LATER_SPARE_COLUMNS = 24, 6
 _SWAMPED = 1e4  # of ||y||; a larger part of a warm start would hide y in the rounding of A x
 
 
@@ -84,7 +85,7 @@ def ranks(
         shared_scale = (typical + fine) * norms[i]
         own_scale = _WEIGHT_PENALTY * w[i] * (w[i] / shared_scale) + fine * norms[i]
         ratio = abs(excess) / (own_scale if excess > 0.0 else shared_scale)
-        bits = (np.float32(ratio).view(np.int32) >> 16) & _SUPPORT
+        bits = (int(np.float32(ratio).view(np.int32)) >> 16) & _SUPPORT
         level = bits if excess > 0.0 else -1 - bits
         level = level if excess > -np.inf else _NEVER  # an infinite weight
         level = _SUPPORT if x[i] != 0.0 else level
@@ -128,7 +129,7 @@ def working_set_size(support: int, violators: int, is_first: bool, lean: bool) -
     """The support, and twice the violators as each that enters may bring in another.
 
     Most violators at a poor start are only correlated with the right ones. So a round adds at most
-    a quarter of the support.
+    a quarter of the support. A `lean` set has no column that is not a violator.
     """
     spare = _SPARE_COLUMNS if is_first else _LATER_SPARE_COLUMNS
     added = spare + min(2 * violators, support // 4)
@@ -146,7 +147,7 @@ def likeliest(
 
 
 @kernel
-def yardsticks(y: Array, w: Array, norms: Array) -> tuple[float, float, float]:
+def yardsticks(y: Array, w: Array, norms: Array) -> Yardsticks:
     """||y||, the typical weight on a column of unit length, and the violation to aim for.
 
     In that mean, a weight that rules its column out counts as ||y||.

@@ -74,9 +74,11 @@ def shortest(steps: Array, limit: float) -> tuple[float, int]:
     least = bound = np.float64(limit).view(np.int64)
     for i in range(len(bits)):
         least = min(least, bits[i])
+    if least == bound:
+        return limit, -1
     for i in range(len(bits)):
         index = max(index, len(bits) - i if bits[i] == least else 0)
-    return (steps[len(bits) - index], len(bits) - index) if least < bound else (limit, -1)
+    return steps[len(bits) - index], len(bits) - index
 
 
 @inlined
@@ -108,6 +110,11 @@ def first_to_leave(
 
     An unpenalised coefficient has no kink at zero, and passes through.
     """
+    any_crosses = False  # mostly none does, which is quicker to see than its step
+    for i in range(len(x)):
+        any_crosses |= z[i] * (x[i] + delta * dx[i]) < 0.0
+    if not any_crosses:
+        return delta, -1
     for i in range(len(x)):
         shrinks = (z[i] * dx[i] < 0.0) & (positive | (w[i] > 0.0))
         step = -x[i] / dx[i]

@@ -127,7 +127,9 @@ class Problem(Protocol):
 
     y: Array
     norms: Array
-    has_dear_columns: bool  # whether one costs as much as a gradient, so that none is taken to spare
+    has_dear_columns: (
+        bool  # whether one costs as much as a gradient, so that none is taken to spare
+    )
 
     def gradient(self, x: Array) -> Array: ...
 

@@ -35,7 +35,7 @@ def resume(
     The first path runs on the last working set. So if no other column enters, the final check is
     the only product with the whole of A.
     """
-    scale, _, aim = yardsticks(y, w, norms)
+    scale, _, aim = sizes = yardsticks(y, w, norms)
     if not 1 / RANGE < scale < RANGE or has_faint_weights(w, norms, scale):
         if largest(np.abs(y)) > 0.0:
             return 0, 0, UNFINISHED
@@ -48,14 +48,14 @@ def resume(
             return 0, 0, UNFINISHED
         residual, _ = members_residual(kept, x, y)
 
-    gradient, first_steps, no = np.zeros(len(x)), 0, np.bool_(False)
+    gradient, first_steps = np.zeros(len(x)), 0
     correlate_members(kept, residual, gradient)
     if violations(gradient, w, x, norms, positive)[0] > aim:
-        last, seed = as_working_set(kept), np.intp(0)
-        first_steps = path_on(last, gradient, w, x, norms, aim, positive, RIDGE, seed)
+        last = as_working_set(kept)
+        first_steps = path_on(last, gradient, w, x, norms, aim, positive, RIDGE, seed=support)
 
     system = KeptArray(A, in_use, norms, kept, y)
-    steps, products, worst = run_rounds(system, gradient[:0], w, x, positive, no, no)
+    steps, products, worst = run_rounds(system, sizes, gradient[:0], w, x, positive, False, False)
     is_done = worst != NO_ROOM and is_confirmed(worst, x, norms, scale)
     return first_steps + steps, products, worst / scale if is_done else UNFINISHED
 

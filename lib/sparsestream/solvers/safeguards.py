@@ -127,7 +127,7 @@ def _with_unpenalised(
 ) -> Solution:
     """Solve what the unpenalised columns leave.
 
-    Under `positive`, one stays in if the start has cause to hold it at zero, or if it turns negative.
+    Under `positive`, one stays in if the start rightly holds it at zero, or if it turns negative.
     """
     free, steps, products = weights == 0, 0, 0.0
     scale = float(np.linalg.norm(matrix.y)) or 1.0

@@ -6,9 +6,16 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Array, finite, flag, real_problem
+from .._checks import Array, flag
 from .._kernels.interrupts import interruptible
-from .arguments import checked_indices, checked_start, checked_weights, checked_y, matrix_of
+from .arguments import (
+    checked_indices,
+    checked_start,
+    checked_weights,
+    checked_y,
+    finite_values,
+    matrix_of,
+)
 from .matrices.dense import DenseMatrix
 from .matrices.editable import EditableMatrix
 from .matrices.matrix import Matrix
@@ -18,7 +25,7 @@ from .problem import Solution, with_work
 from .resume import UNFINISHED, resume
 from .safeguards import solve_safely
 
-# Gradients can solve a sparse matrix or an operator with no working set. But one makes later updates
+# Gradients can solve a sparse matrix or an operator with no working set. But one makes updates
 # cheaper, up to the size at which a step of the path costs as much as a fast transform.
 _LARGEST_KEPT = 1024
 
@@ -85,21 +92,22 @@ class Solver:
         One row may also come as a vector, with a number.
         """
         state = self._state
-        rows, n = np.atleast_2d(finite("rows", real_problem("rows", rows))), len(state.x)
+        rows, y, n = finite_values("rows", rows), finite_values("y", y), len(state.x)
+        rows, y = rows[None] if rows.ndim == 1 else rows, y[None] if y.ndim == 0 else y
         if rows.shape[1:] != (n,):
             raise ValueError(f"rows must have shape (k, {n}), not {rows.shape}")
-        y = np.atleast_1d(finite("y", real_problem("y", y)))
         if y.shape != (len(rows),):
             raise ValueError(f"y must have shape ({len(rows)},), one entry a row, not {y.shape}")
         matrix = interruptible(self._editable().with_rows, rows)
-        self._state = state._replace(matrix=matrix, y=np.concatenate([state.y, y]))
+        self._state = _State(matrix, np.concatenate([state.y, y]), *state[2:])
 
     def remove_rows(self, indices: ArrayLike | slice) -> None:
         """Remove some of the present rows. The others are renumbered, as by `np.delete`."""
         state = self._state
-        gone = np.unique(checked_indices(indices, len(state.y), "rows"))
-        matrix = interruptible(self._editable().without_rows, gone)
-        self._state = state._replace(matrix=matrix, y=np.delete(state.y, gone))
+        stays = np.ones(len(state.y), bool)
+        stays[checked_indices(indices, len(stays), "rows")] = False
+        matrix = interruptible(self._editable().with_only, stays)
+        self._state = _State(matrix, state.y[stays], *state[2:])
 
     def set_columns(self, indices: ArrayLike | slice, columns: Any) -> None:
         """Replace some columns of A by `columns`, which has shape (m, len(indices))."""
@@ -107,7 +115,7 @@ class Solver:
         places = checked_indices(indices, len(state.x), "columns")
         if len(np.unique(places)) < len(places):
             raise ValueError("indices names a column twice")
-        columns = finite("columns", real_problem("columns", columns))
+        columns = finite_values("columns", columns)
         columns = columns[:, None] if columns.ndim == 1 and len(places) == 1 else columns
         if columns.shape != (shape := (len(state.y), len(places))):
             raise ValueError(f"columns must have shape {shape}, not {columns.shape}")

@@ -18,7 +18,9 @@ from ..solvers.packed import Packed
 from ..solvers.problem import Band
 from .panel import Panel
 
-Slid = tuple[Array, int, int, int]  # the last window's fit and size, and its columns and rows that left
+Slid = tuple[
+    Array, int, int, int
+]  # the last window's fit and size, and its columns and rows that left
 
 _NO_FIT = np.empty(0), 0, 0, 0
 _NOTHING = [np.empty(0)]

@@ -146,7 +146,9 @@ class NoiseTracker(State):
             top += height
         rows = window.layout, counted, window.energies, window.first
         fit = window.norms, window.x, residual
-        self._blocks, change = table.updated(self._blocks, *rows, *fit, self._measured_only, self._N)
+        self._blocks, change = table.updated(
+            self._blocks, *rows, *fit, self._measured_only, self._N
+        )
         return change
 
 

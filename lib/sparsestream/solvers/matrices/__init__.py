@@ -1,6 +1,7 @@
-"""A user's A as a `System`, in whichever form it came.
+"""A as a `System`, in whichever form it came.
 
-matrix.py     what all forms have in common
+blocks.py     blocks of rows, as in a stream's window
+matrix.py     what the forms of a user's A have in common
 dense.py      an array; editable.py is one whose rows and columns change in place
 sparse.py     a SciPy sparse matrix
 operator.py   a SciPy or PyLops operator, known only by its products

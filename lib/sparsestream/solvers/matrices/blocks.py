@@ -42,6 +42,7 @@ class Blocks(NamedTuple):
             columns = extended(one.columns, wanted, len(self.norms))
             if len(columns) <= one.gram.shape[1] == len(one.gram):
                 return [with_border(self, one, columns)]
+        last.clear()  # to free its memory first
         return [new_working_set(self, wanted)]
 
 

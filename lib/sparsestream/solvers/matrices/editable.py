@@ -1,14 +1,15 @@
 """An array of our own, by rows, as `Solver` and many signals need it."""
 
-import copy
 from typing import Self
 
 import numpy as np
 
-from ..._checks import Array, Indices
+from ..._checks import Array, Indices, Mask
 from ..._kernels.jit import kernel
+from ..cholesky import forget
+from ..path import picked
 from .dense import DenseMatrix
-from .kept import Kept
+from .kept import Kept, retain
 from .matrix import RANGE
 
 _SPARE_SHARE, _SPARE_ROWS = 8, 8  # a full array gets room for an eighth more rows, and so many
@@ -30,8 +31,10 @@ class EditableMatrix(DenseMatrix):
         array = np.zeros((len(A) + spare, A.shape[1]))
         array[: len(A)] = A
         super().__init__(array)
-        self.slots, self.in_use = np.arange(len(A)), 1.0 * (np.arange(len(array)) < len(A))
-        self._wear = np.zeros(A.shape[1])
+        self.slots, self.in_use = np.arange(len(A)), np.zeros(len(array))
+        self.in_use[self.slots] = 1.0
+        self._idle, self._wear = np.arange(len(A), len(array)), np.zeros(A.shape[1])
+        self._nothing_kept = self.kept  # it has no room, and so never changes
 
     def times(self, x: Array) -> Array:
         return self.in_use * super().times(x)
@@ -48,18 +51,18 @@ class EditableMatrix(DenseMatrix):
         return super().unscaled()[self.slots]
 
     def with_rows(self, rows: Array) -> Self:
-        idle = np.flatnonzero(self.in_use == 0)[: len(rows)]
-        if len(idle) == len(rows):
-            self.A[idle] = rows
-            if changed := self._toggled(idle, np.concatenate([self.slots, idle])):
-                return changed
-        return self._anew(np.concatenate([self.unscaled(), rows]))
+        taken, idle = self._idle[: len(rows)], self._idle[len(rows) :]
+        if len(taken) < len(rows) or self.column_units is not None:
+            return self._anew(np.concatenate([self.unscaled(), rows]))
+        self.A[taken] = rows
+        return self._toggled(taken, np.concatenate([self.slots, taken]), idle)
 
-    def without_rows(self, indices: Indices) -> Self:
-        slots = np.delete(self.slots, indices)
-        is_lean = len(self.A) <= 2 * (len(slots) + _SPARE_ROWS)
-        changed = self._toggled(self.slots[indices], slots) if is_lean else None
-        return changed or self._anew(np.delete(self.unscaled(), indices, axis=0))
+    def with_only(self, stays: Mask) -> Self:
+        """Without the other rows."""
+        slots, freed = self.slots[stays], self.slots[~stays]
+        if len(self.A) > 2 * (len(slots) + _SPARE_ROWS) or self.column_units is not None:
+            return self._anew(self.unscaled()[stays])
+        return self._toggled(freed, slots, np.concatenate([freed, self._idle]))
 
     def with_columns(self, indices: Indices, columns: Array) -> Self:
         """This alone writes in slots that are in use. The caller undoes that if it fails."""
@@ -68,22 +71,26 @@ class EditableMatrix(DenseMatrix):
             A = self.unscaled()
             A[:, indices] = columns
             return self._anew(A)
-        new = copy.copy(self)
-        new.norms, new._wear = self.norms.copy(), self._wear.copy()
+        new = self._successor()
         new.norms[indices], new._wear[indices] = part.norms, 0.0
-        new.kept = self.kept.without(indices)
-        new.A[np.ix_(self.slots, indices)] = columns
+        if not (stays := ~np.isin(new.kept.members(), indices)).all():
+            retain(new.kept, stays)
+        new.A[self.slots[:, None], indices] = columns
         return new
 
-    def _toggled(self, changed: Indices, slots: Indices) -> Self | None:
-        """With some slots taken into use or out of it, if norms and Gram entries can follow."""
-        if self.column_units is not None:
-            return None
-        new = copy.copy(self)
-        new.slots, new.in_use, new.kept = slots, self.in_use.copy(), self.kept.copied()
-        new.norms, new._wear = self.norms.copy(), self._wear.copy()
+    def _toggled(self, changed: Indices, slots: Indices, idle: Indices) -> Self:
+        """With some slots taken into use, or out of it."""
+        new = self._successor()
+        new.slots, new._idle, new.in_use = slots, idle, self.in_use.copy()
         is_sound = toggle_rows(self.A, changed, new.in_use, new.norms, new._wear, new.kept)
-        return new if is_sound else None
+        return new if is_sound else new._anew(new.unscaled())
+
+    def _successor(self) -> Self:
+        """A copy that takes over the working set. So this one stays true, whatever befalls that."""
+        new = object.__new__(type(self))
+        vars(new).update(vars(self), norms=self.norms.copy(), _wear=self._wear.copy())
+        self.kept = self._nothing_kept
+        return new
 
     def _anew(self, A: Array) -> Self:
         new = type(self)(A, len(A) // _SPARE_SHARE + _SPARE_ROWS)
@@ -100,9 +107,10 @@ def toggle_rows(
     Gives whether the results are still accurate and in range.
     """
     count, is_sound = kept.filled[0], True
+    forget(kept.factor)
     for slot in slots:
         sign, in_use[slot] = 1.0 - 2.0 * in_use[slot], 1.0 - in_use[slot]
-        row, own = A[slot], A[slot][kept.columns[:count]]
+        row, own = A[slot], picked(A[slot], kept.columns[:count])
         for k in range(count):
             kept.atoms[k, slot] = in_use[slot] * own[k]
             for j in range(count):

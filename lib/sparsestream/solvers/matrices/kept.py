@@ -31,7 +31,8 @@ class Kept(NamedTuple):
 
     @classmethod
     def with_room(cls, room: int, height: int) -> "Kept":
-        size = LANES * (groups_of(room) | 1)  # odd, or rows would collide in the processor's cache
+        groups = groups_of(room) | 1 if room else 0  # odd, or rows would collide in the cache
+        size = LANES * groups
         check_memory(f"a working set of {room:,} columns", 8 * size * (_SQUARES * size + height))
         columns, count = np.zeros(size, np.intp), np.zeros(1, np.intp)
         atoms, gram = zero_rows(size, height), zero_rows(size, size)
@@ -40,19 +41,11 @@ class Kept(NamedTuple):
     def members(self) -> Indices:
         return self.columns[: self.filled[0]]
 
-    def copied(self, room: int = 0) -> "Kept":
-        """A copy with no factor, and with at least this much room."""
-        new, count = Kept.with_room(max(room, len(self.gram)), self.atoms.shape[1]), self.filled[0]
+    def enlarged(self, room: int) -> "Kept":
+        """A copy with more room, and no factor."""
+        new, count = Kept.with_room(room, self.atoms.shape[1]), self.filled[0]
         new.atoms[:count], new.gram[:count, :count] = self.atoms[:count], self.gram[:count, :count]
         new.columns[:count], new.filled[0] = self.members(), count
-        return new
-
-    def without(self, columns: Indices) -> "Kept":
-        """Itself if none of some columns is a member, and else a copy from which they have gone."""
-        stays = ~np.isin(self.members(), columns)
-        if stays.all():
-            return self
-        retain(new := self.copied(), stays)
         return new
 
 

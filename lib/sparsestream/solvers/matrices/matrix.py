@@ -67,7 +67,7 @@ class KeepingMatrix(Matrix):
 
     def keep(self, wanted: Indices) -> list[WorkingSet]:
         if len(wanted) > len(self.kept.columns):
-            self.kept = self.kept.copied(room_for(len(wanted), self.shape[1]))
+            self.kept = self.kept.enlarged(room_for(len(wanted), self.shape[1]))
         size = admit(self.kept, wanted, self.shape[1])
         if size > self.kept.filled[0]:
             self.fetch(size)

@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from ..._checks import Array, Indices, finite, operator_matrix, real_problem
+from ..._kernels.vectors import support_size
 from .dense import DenseMatrix
 from .kept import Kept, correlate_members, members_residual
 from .matrix import KeepingMatrix, Matrix, in_range
@@ -20,7 +21,7 @@ _MARGIN = 100  # the factor by which one error may exceed the one that was measu
 
 
 def operator_system(operator: Any) -> Matrix:
-    """Probe an operator. It is made dense if it is small, or if its products cannot stand for it."""
+    """Probe an operator. It is made dense if it is small, or if its products cannot be trusted."""
     real_problem("A", np.empty(0, operator.dtype or float))
     m, n = map(int, operator.shape)
     if m * n <= _SMALL:
@@ -61,8 +62,8 @@ def _probed(apply: Callable[[Array], Any], v: Array) -> tuple[Array, float]:
     """A product, and its relative error. A multiple of v is rounded otherwise."""
     once, tripled = _product(apply, v), _product(apply, 3 * v)
     peak = np.abs(once).max() or 1.0
-    error = np.linalg.norm((tripled / 3 - once) / peak) / max(np.linalg.norm(once / peak), 1.0)
-    return once, float(error)
+    error, length = (np.linalg.norm(values / peak) for values in (tripled / 3 - once, once))
+    return once, float(error / (length or 1.0))
 
 
 class Operator(KeepingMatrix):
@@ -100,15 +101,15 @@ class Operator(KeepingMatrix):
 
     def price(self, x: Array, violators: int) -> float:
         """A gradient for each column that the working set lacks."""
-        size = min(np.count_nonzero(x) + violators, self.shape[0])
-        return float(size - np.count_nonzero(x[self.kept.members()]))
+        size = min(support_size(x) + violators, self.shape[0])
+        return float(size - support_size(x[self.kept.members()]))
 
     def packed(self) -> Self:
         """It has the methods of `Packed` itself."""
         return self
 
     def sparse_residual(self, x: Array, y: Array) -> tuple[Array, int]:
-        return self.times(x) - y, int(np.count_nonzero(x))
+        return self.times(x) - y, support_size(x)
 
     def correlations(self, r: Array, size: int, wanted: Indices | None = None) -> Array:
         return self.correlate(r)
@@ -130,7 +131,7 @@ class RoughOperator(Operator):
         self._rounding = rounding
 
     def residual(self, x: Array) -> Array:
-        if np.count_nonzero(x[self.kept.members()]) < np.count_nonzero(x):
+        if support_size(x[self.kept.members()]) < support_size(x):
             self.keep(np.flatnonzero(x))
         return members_residual(self.kept, x, self.y)[0][: len(self.y)]
 

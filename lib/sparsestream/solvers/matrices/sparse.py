@@ -1,4 +1,4 @@
-"""A user's sparse matrix as a `System`. Its Gram matrix is a band as narrow as its entries allow."""
+"""A user's sparse matrix as a `System`. Its Gram matrices are bands."""
 
 from typing import Any, Self
 
@@ -6,9 +6,10 @@ import numpy as np
 import scipy.sparse
 from scipy.sparse.csgraph import connected_components
 
-from ..._checks import Array, Indices, check_memory, finite_array
+from ..._checks import Array, Indices, Mask, check_memory, finite_array
 from ..._kernels.band import band_of_rows
 from ..._kernels.lanes import LANES
+from ..._kernels.vectors import support_size
 from ..cholesky import factor_memory
 from ..packed import Packed
 from ..problem import WorkingSet
@@ -21,7 +22,7 @@ _BLOCK = 256  # columns; a smaller working set costs more in Python's calls than
 
 
 class SparseMatrix(Matrix):
-    """It has its own copy, by columns. A working set is kept for as long as it has what is wanted."""
+    """It has its own copy, by columns. Working sets are kept while they have what is wanted."""
 
     def __init__(self, A: Any) -> None:
         A = scipy.sparse.csc_array(A, copy=True)
@@ -57,9 +58,9 @@ class SparseMatrix(Matrix):
         return np.concatenate([np.empty(0, np.intp), *[one.columns for one in self._kept]])
 
     def price(self, x: Array, violators: int) -> float:
-        """A step for each column that the working set lacks. A step reads its band once or twice."""
-        support, n = np.count_nonzero(x), self.shape[1]
-        known = np.count_nonzero(x[self._members()])
+        """A step for each column that the working sets lack. A step reads their band."""
+        support, n = support_size(x), self.shape[1]
+        known = support_size(x[self._members()])
         size = min(support + violators, self.shape[0])
         step = size * (size * self._bandwidth / n + 2 * LANES)
         return float((size - known) * step / (self.A.nnz + _PER_COLUMN * n + _OVERHEAD))
@@ -82,8 +83,8 @@ class SparseMatrix(Matrix):
     def with_rows(self, rows: Array) -> Self:
         return type(self)(scipy.sparse.vstack([self.unscaled(), scipy.sparse.csc_array(rows)]))
 
-    def without_rows(self, indices: Indices) -> Self:
-        return type(self)(self.unscaled()[np.delete(np.arange(self.shape[0]), indices)])
+    def with_only(self, stays: Mask) -> Self:
+        return type(self)(self.unscaled()[np.flatnonzero(stays)])
 
     def with_columns(self, indices: Indices, columns: Array) -> Self:
         n = self.shape[1]

@@ -1,0 +1,226 @@
+"""Operators, sparse matrices and many ties: exact answers, in work and memory that stay in bounds."""
+
+import numpy as np
+import pytest
+import scipy.fft
+import scipy.sparse
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
+from sparsestream.experiments.benchmark.clock import peak_megabytes
+from sparsestream.experiments.operators import convolution, partial_dct, partial_hadamard
+
+import sparsestream as ss
+from hard_problems import MATRICES, problem, violation
+from sparsestream import _checks
+from sparsestream.solvers.matrices import operator
+
+
+def spikes_behind(A, count, rng):
+    x = np.zeros(A.shape[1])
+    x[rng.choice(len(x), count, replace=False)] = rng.choice([-1, 1], count) * rng.uniform(
+        1, 2, count
+    )
+    return x, A @ x + 0.01 * rng.standard_normal(A.shape[0])
+
+
+def violation_by_weight(A, y, weight, x):
+    """It needs no norms, and is far stricter than the promise."""
+    c = A.T @ (y - A @ x)
+    return np.where(x == 0, np.abs(c) - weight, np.abs(c - weight * np.sign(x))).max() / weight
+
+
+def counted(A):
+    calls = []
+
+    def wrap(apply):
+        return lambda v: calls.append(1) or apply(v)
+
+    return LinearOperator(A.shape, wrap(A.matvec), wrap(A.rmatvec), dtype=float), calls
+
+
+FAST = {
+    "dct": (lambda n, rng: partial_dct(n // 4, n, rng), 0.025),
+    "hadamard": (lambda n, rng: partial_hadamard(n // 4, n, rng), 0.025),
+    "convolution": (lambda n, rng: convolution(np.exp(-np.arange(20) / 4), n), 0.08),
+}
+
+
+@pytest.mark.parametrize("make, weight", FAST.values(), ids=FAST)
+def test_a_fast_operator_is_solved_exactly_and_never_made_dense(make, weight):
+    rng, n, found = np.random.default_rng(0), 2**17, []
+    A, calls = counted(make(n, rng))
+    _, y = spikes_behind(A, 150, rng)
+    ss.solve(make(2**11, rng), y[: make(2**11, rng).shape[0]], weight)  # compiles
+    calls.clear()
+    assert peak_megabytes(lambda: found.append(ss.solve(A, y, weight))) < 30 * 8 * n / 1e6
+    assert len(calls) < 400 and len(found[0].support) >= 150
+    assert found[0].converged and violation_by_weight(A, y, weight, found[0].x) < 1e-8
+
+
+def test_updates_behind_an_operator_take_few_products():
+    rng = np.random.default_rng(0)
+    A, calls = counted(partial_dct(2**12, 2**14, rng))
+    x, y = spikes_behind(A, 80, rng)
+    solver = ss.Solver(A, y, 0.025)
+    solver.solve()
+    for weight in np.linspace(0.025, 0.024, 10):
+        y = y + A @ (0.01 * x * rng.standard_normal(len(x)))
+        calls.clear()
+        solver.update(y, weight)
+        solution = solver.solve()
+        assert len(calls) <= 10 and violation_by_weight(A, y, weight, solution.x) < 1e-8
+    with pytest.raises(ValueError, match="A is an operator, so only y and the weights"):
+        solver.remove_rows([0])
+    solver.update(y := spikes_behind(A, 80, rng)[1])
+    assert violation_by_weight(A, y, 0.024, solver.solve().x) < 1e-8
+
+
+@pytest.mark.parametrize("method", ["sparsa", "yall1"])
+def test_the_baselines_only_apply_an_operator(method):
+    rng = np.random.default_rng(0)
+    A, calls = counted(partial_dct(2**11, 2**13, rng))
+    _, y = spikes_behind(A, 40, rng)
+    x = ss.solve(A, y, 0.025, method=method).x
+    assert len(calls) < 500
+    assert np.linalg.norm(x - ss.solve(A, y, 0.025).x) < 0.01 * np.linalg.norm(x)
+
+
+def in_float32(A):
+    single = A.astype(np.float32)
+    products = lambda v: single @ v.astype("f4"), lambda v: v.astype("f4") @ single  # noqa: E731
+    return LinearOperator(A.shape, *products, dtype="f4"), single.astype(float)
+
+
+@pytest.mark.parametrize("single", [False, True], ids=["float64", "float32"])
+@pytest.mark.parametrize("kind", MATRICES)
+def test_hard_problems_behind_an_operator(kind, single, monkeypatch):
+    monkeypatch.setattr(operator, "_SMALL", 0)
+    for seed in range(60):
+        arguments = problem(seed, kind)
+        A = aslinearoperator(arguments["A"])
+        if single:  # whole numbers stay exactly dependent in float32, and others only nearly so
+            A, whole = in_float32(
+                np.round(100 * problem(seed, kind)["A"] / (np.abs(A.A).max() or 1))
+            )
+            y = arguments["y"] / (np.abs(arguments["y"]).max() or 1)
+            arguments |= {"A": whole, "y": y, "weights": 0.01 * np.abs(y @ whole).max(), "x0": None}
+        solution = ss.solve(**{**arguments, "A": A})
+        assert solution.converged and violation(x=solution.x, **arguments) <= 1e-9, seed
+
+
+class Awkward:
+    """It reuses its buffers, overwrites its input, and takes only vectors."""
+
+    def __init__(self, A):
+        self.A, self.shape, self.dtype, self.calls = A, A.shape, A.dtype, 0
+        self.buffers = np.empty(A.shape[0]), np.empty(A.shape[1])
+
+    def apply(self, matrix, v, out):
+        assert v.ndim == 1
+        out[:], v[:], self.calls = matrix @ v, np.nan, self.calls + 1
+        return out
+
+    def matvec(self, v):
+        return self.apply(self.A, v, self.buffers[0])
+
+    def rmatvec(self, v):
+        return self.apply(self.A.T, v, self.buffers[1])
+
+
+@pytest.fixture
+def wide():
+    rng = np.random.default_rng(0)
+    A = rng.standard_normal((200, 2000)).astype("f4").astype(float)
+    return A, spikes_behind(A, 10, rng)[1], 1.0
+
+
+def test_awkward_operators_are_only_applied(wide):
+    A, y, w = wide
+    awkward, (single, calls) = Awkward(A), counted(in_float32(A)[0])
+    for form in (awkward, single):
+        solver = ss.Solver(form, y, w)
+        assert violation(A, y, w, solver.solve().x) <= 1e-9
+        solver.update(1.1 * y)
+        assert violation(A, 1.1 * y, w, solver.solve().x) <= 1e-9
+    assert awkward.calls < 300 and len(calls) < 300
+
+
+def test_a_pylops_operator(wide):
+    pylops = pytest.importorskip("pylops")
+    n, rng = 2**14, np.random.default_rng(0)
+    A = pylops.Restriction(n, rng.choice(n, n // 4, replace=False)) @ pylops.signalprocessing.DCT(n)
+    _, y = spikes_behind(A, 40, rng)
+    assert violation_by_weight(A, y, 0.025, ss.solve(A, y, 0.025).x) < 1e-8
+    assert A.matvec_count < 100
+
+
+ADJOINTS = {
+    "no working adjoint": lambda A: None,
+    "a wrong adjoint": lambda A: lambda v: 2 * v @ A,
+    "a wrong adjoint: u": lambda A: lambda v: v @ A + 1e-6 * v[0] * np.eye(1, A.shape[1])[0],
+}
+
+
+@pytest.mark.parametrize("cause", ADJOINTS)
+def test_an_operator_with_no_true_adjoint_is_made_dense_if_that_fits(wide, cause, monkeypatch):
+    A, y, w = wide
+    form = LinearOperator(A.shape, lambda v: A @ v, ADJOINTS[cause](A), dtype=float)
+    assert violation(A, y, w, ss.solve(form, y, w).x) <= 1e-9
+    monkeypatch.setattr(_checks, "MEMORY_LIMIT", A.nbytes - 1)
+    with pytest.raises(ValueError, match=f"made dense because it has {cause}"):
+        ss.solve(form, y, w)
+
+
+@pytest.mark.parametrize("factor, cause", [(np.nan, "A contains NaN"), (1j, "A is complex")])
+def test_an_operator_that_gives_bad_values(wide, factor, cause):
+    A, y, w = wide
+    form = LinearOperator(A.shape, lambda v: factor * (A @ v), lambda v: v @ A, dtype=float)
+    with pytest.raises(ValueError, match=cause):
+        ss.solve(form, y, w)
+
+
+def banded(kernel, n):
+    return scipy.sparse.diags_array(list(kernel), offsets=-np.arange(len(kernel)), shape=(n, n))
+
+
+@pytest.mark.parametrize(
+    "kernel",
+    [[1.0], np.exp(-np.arange(20) / 4), np.exp(-(np.arange(-8, 9) ** 2) / 8)],
+    ids=["identity", "decay", "blur"],
+)
+def test_a_sparse_matrix_takes_memory_in_proportion(kernel):
+    rng, peaks, found = np.random.default_rng(0), [], []
+    for n in (2000, 20_000, 80_000):  # the first compiles
+        A = banded(kernel, n)
+        _, y = spikes_behind(A, n // 50, rng)
+        peaks.append(peak_megabytes(lambda A=A, y=y: found.append(ss.solve(A, y, 0.08))))
+        assert violation_by_weight(A, y, 0.08, found[-1].x) < 1e-8
+    assert peaks[2] < 5 * peaks[1]
+
+
+def test_a_sparse_identity_takes_a_few_products_whatever_its_support():
+    y = 1 + np.random.default_rng(0).random(100_000)
+    solution = ss.solve(scipy.sparse.eye_array(len(y)), y, 0.5)
+    np.testing.assert_allclose(solution.x, y - 0.5, atol=1e-12)
+    assert solution.products < 10
+
+
+def test_ties_among_violators_do_not_fill_the_working_set():
+    A = (np.random.default_rng(0).random((200, 30_000)) < 0.5) * 1.0
+    y, found = A[:, :5].sum(axis=1), []
+    ss.solve(A[:, :50], y, 0.1)  # compiles
+    for matrix in (A, np.repeat(A[:, :30], 1000, axis=1)):
+        peak = peak_megabytes(lambda matrix=matrix: found.append(ss.solve(matrix, y, 0.1)))
+        assert peak < 0.2 * A.nbytes / 1e6 and violation(matrix, y, 0.1, found[-1].x) <= 1e-9
+
+
+def test_a_stream_of_coherent_atoms_keeps_to_its_estimate(monkeypatch):
+    rng = np.random.default_rng(0)
+    atoms = np.exp(-np.outer(np.linspace(0, 1, 64), 1 / np.geomspace(0.01, 10, 8000)))
+    x = atoms[:, 1600] + atoms[:, 4800]
+    pairs = [(phi, phi @ x + 0.01 * rng.normal(size=24)) for phi in rng.normal(size=(5, 24, 64))]
+    basis = ss.Dictionary(atoms)
+    ss.recover(pairs, basis, 3, positive=True)  # compiles
+    peak = peak_megabytes(lambda: ss.recover(pairs, basis, 3, positive=True))
+    monkeypatch.setattr(_checks, "MEMORY_LIMIT", 1e6 * peak)
+    with pytest.raises(ValueError, match="may need .* of memory"):
+        ss.recover(pairs, basis, 3, positive=True)
