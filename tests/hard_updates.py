@@ -20,7 +20,8 @@ class Mirror:
         self.kind = kind or self.rng.choice(MATRICES)
         given = problem(seed, self.kind)
         self.A, self.y, self.weights = given["A"], given["y"], given["weights"]
-        self.positive, self.unit = given["positive"], np.abs(self.A).max() or 1.0
+        self.positive, peaks = given["positive"], np.abs(self.A).max(axis=0)
+        self.units = np.where(peaks > 0, peaks, peaks.max() or 1.0)
         self.solver = ss.Solver(**{**given, "A": form(self.A)})
 
     def new_y(self):
@@ -47,7 +48,8 @@ class Mirror:
     def add_rows(self):
         rng, (m, n) = self.rng, self.A.shape
         count, size = rng.choice([0, 1, 1, 1, 3, 12]), rng.choice([1, 1, 1, 1e-6, 1e6])
-        rows = self.unit * matrix(rng, self.kind, 12, n)[:count]
+        kind = "gaussian" if self.kind == "scaled" else self.kind  # it keeps its columns' scales
+        rows = self.units * matrix(rng, kind, 12, n)[:count]
         if m and rng.random() < 0.2:
             rows, size = self.A[rng.integers(m, size=count)], 1
         y = (np.abs(self.y).mean() if m else 1.0) * rng.standard_normal(count)
@@ -69,8 +71,10 @@ class Mirror:
     def set_columns(self):
         rng, (m, n) = self.rng, self.A.shape
         places = rng.permutation(n)[: rng.choice([1, 1, 3, n])]
-        fresh = self.unit * rng.standard_normal((m, len(places)))
-        copies = self.A[:, rng.integers(n, size=len(places))]
+        fresh = self.units[places] * rng.standard_normal((m, len(places)))
+        sources = rng.integers(n, size=len(places))
+        ratios = self.units[places] / self.units[sources] if self.kind == "scaled" else 1
+        copies = ratios * self.A[:, sources]
         columns = [fresh, copies, 0 * fresh, 1.01 * self.A[:, places]][rng.integers(4)]
         self.A = self.A.copy()
         self.A[:, places] = columns

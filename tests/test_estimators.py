@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.sparse
-from scipy.sparse.linalg import aslinearoperator
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import sparsestream as ss
@@ -304,7 +304,7 @@ def test_the_memory_limit_follows_the_measured_peak(make, n, m, k, monkeypatch):
     [
         lambda: ss.KalmanSmoother(still(2**16)),
         lambda: ss.AdaptiveStream(2**17),
-        lambda: ss.solve(aslinearoperator(scipy.sparse.eye_array(40_000)), np.ones(40_000), 1),
+        lambda: ss.solve(LinearOperator((40_000, 40_000), np.cumsum), np.ones(40_000), 1),
     ],
 )
 def test_what_is_too_large_is_refused_at_once(make):

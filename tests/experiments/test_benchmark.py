@@ -69,6 +69,23 @@ def test_every_library_solves_a_cold_problem(race):
     assert row["peer misses"] == 0 and row["support"] >= 8
 
 
+@pytest.fixture
+def updates(race):
+    return pytest.importorskip("sparsestream.experiments.benchmark.updates")
+
+
+def test_the_rivals_of_the_solver_solve_the_same_problems(updates):
+    tables = [
+        updates.against_daqp([(30, 80, 4)], count=35, repeats=1),
+        updates.against_spams([(30, 80, 4)], count=20, repeats=1),
+        updates.against_fista(2**11, sizes=[10], count=2),
+    ]
+    assert [len(table) for table in tables] == [3, 1, 3]
+    table = pd.concat([one.reset_index(drop=True) for one in tables])
+    assert (table["our violation"] < 1e-8).all() and (table["rival's violation"] < 1e-3).all()
+    assert (table["support"] >= 4).all() and (table["speed-up"] > 0).all()
+
+
 def test_filterpy_gives_our_filter(race):
     row = race.kalman(repeats=1).loc["window=1"]
     assert row["our SER (dB)"] == pytest.approx(row["filterpy's SER (dB)"], abs=1e-3)

@@ -1,6 +1,7 @@
-"""Operators, sparse matrices and many ties: exact answers, in work and memory that stay in bounds."""
+"""Operators, sparse matrices and many ties: exact answers, in bounded work and memory."""
 
 import numpy as np
+import pylops
 import pytest
 import scipy.fft
 import scipy.sparse
@@ -144,8 +145,7 @@ def test_awkward_operators_are_only_applied(wide):
     assert awkward.calls < 300 and len(calls) < 300
 
 
-def test_a_pylops_operator(wide):
-    pylops = pytest.importorskip("pylops")
+def test_a_pylops_operator():
     n, rng = 2**14, np.random.default_rng(0)
     A = pylops.Restriction(n, rng.choice(n, n // 4, replace=False)) @ pylops.signalprocessing.DCT(n)
     _, y = spikes_behind(A, 40, rng)

@@ -31,6 +31,15 @@ def test_under_a_model_it_gives_the_papers_ser():
     assert own == pytest.approx(paper, abs=0.3)
 
 
+def test_under_a_model_it_takes_about_the_papers_steps():
+    x, F, first = frames(20)
+    given = measure(x, 24), ss.BlockWavelet(N, levels=3), 5, 0.01, ss.Dynamics(F, initial=first)
+    own, paper = [], []
+    for recipe, reports in ((equation_16, own), ("paper", paper)):
+        ss.recover(*given, recipe=recipe, on_window=reports.append)
+    assert sum(one.steps for one in own[1:]) < 2 * sum(one.steps for one in paper[1:])
+
+
 def test_a_rule_sees_the_last_solution_and_y_as_it_came():
     pairs, seen, reports = measure(tones(8) + 3), {}, []
     pairs[7][1][5] += 1000

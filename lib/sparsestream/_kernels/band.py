@@ -7,7 +7,7 @@ import numpy as np
 
 from .._checks import Array, Indices
 from .arrays import empty_rows, groups_of, total, transpose, zero_rows
-from .jit import inlined, kernel
+from .jit import in_place, kernel
 from .lanes import LANES, in_lanes, zero_tile
 from .vectors import count_below
 
@@ -104,7 +104,7 @@ def band_of_rows(data: Array, indices: Indices, indptr: Indices) -> tuple[Array,
     return band, start, stop
 
 
-@inlined
+@in_place
 def band_product(
     band: Array, start: Indices, stop: Indices, support: Indices, on_support: Array, v: Array,
     out: Array,

@@ -8,9 +8,9 @@ import numpy as np
 
 from .._checks import Array, Indices
 from .addresses import array_at
-from .arrays import empty_rows, groups_of, negated, total, totals
+from .arrays import empty_rows, groups_of, negated, total, totals, zeros
 from .interrupts import allow_interrupt
-from .jit import inlined, kernel
+from .jit import in_place, inlined, kernel
 from .lanes import LANES, in_lanes, zero_tile
 from .vectors import count_below, largest, nonzeros, positions_within, taken
 
@@ -34,7 +34,7 @@ def columns_at(panel: Indices) -> Array:
     return array_at(panel[0], (panel[1], panel[2]), np.float64)
 
 
-@kernel
+@in_place
 def add_correlations(columns: Array, r: Array, wanted: Indices, shift: int, out: Array) -> None:
     """Add the wanted entries of A^T r to `out`. r is in whole lanes."""
     A, lanes = in_lanes(columns), in_lanes(r)
@@ -63,7 +63,7 @@ def column_energies(columns: Array) -> tuple[Array, float, Indices]:
     return energy, whole, place
 
 
-@inlined
+@in_place
 def extend_gram(columns: Array, order: Indices, known: int, gram: Array) -> None:
     """Grow the Gram matrix of columns[order[:known]] to that of columns[order].
 
@@ -145,7 +145,7 @@ def add_to_border(panel: Indices, skip: int, wanted: Indices, shift: int, border
 @kernel
 def correlate_rows(A: Array, r: Array) -> Array:
     """A^T r, for an A that is stored by rows. Four at a time spare most of the writes."""
-    out, fours = np.zeros(A.shape[1]), len(A) - len(A) % 4
+    out, fours = zeros(A.shape[1])[: A.shape[1]], len(A) - len(A) % 4
     for i in range(0, fours, 4):
         a, b, c, d = r[i], r[i + 1], r[i + 2], r[i + 3]
         for j in range(len(out)):

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.extending import overload
+from numba.extending import overload, register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -44,6 +44,23 @@ def kernel(function: Function, **options: Any) -> Function:
 def inlined(function: Function) -> Function:
     """A kernel that becomes part of each kernel that calls it. Python must not call it."""
     return kernel(function, forceinline=True, no_cpython_wrapper=True)
+
+
+def in_place(function: Function) -> Function:
+    """An `inlined` kernel that makes and returns no array, and so need not count references.
+
+    In a short loop, those counts can cost more than the arithmetic.
+    """
+    return kernel(function, forceinline=True, no_cpython_wrapper=True, _nrt=False)
+
+
+def shared(function: Function) -> Function:
+    """A function that stays plain Python, and is compiled into each kernel that calls it.
+
+    One that gives a named tuple must be such: Numba crashes if an interrupt comes as it makes one.
+    """
+    depend_on(function.__code__.co_filename)
+    return cast(Function, register_jitable(**_OPTIONS)(function))
 
 
 def method(name: str) -> Callable[..., Any]:

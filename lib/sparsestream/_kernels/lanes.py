@@ -98,7 +98,8 @@ def _in_lanes(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     view.strides = builder.insert_value(source.strides, intp(_BYTES), last)
     view.nitems, view.itemsize = builder.udiv(source.nitems, intp(LANES)), intp(_BYTES)
     view.data, view.meminfo = builder.bitcast(source.data, _VECTOR.as_pointer()), source.meminfo
-    context.nrt.incref(builder, signature.args[0], values[0])  # the view keeps its source alive
+    if context.enable_nrt:  # the view keeps its source alive
+        context.nrt.incref(builder, signature.args[0], values[0])
     return view._getvalue()
 
 

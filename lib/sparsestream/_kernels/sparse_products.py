@@ -8,7 +8,7 @@ import numpy as np
 
 from .._checks import Array, Indices
 from .arrays import empty, groups_of, negated, total, zero_rows, zeros
-from .jit import inlined, kernel
+from .jit import in_place, inlined, kernel
 from .lanes import LANES, in_lanes, zero_tile
 from .vectors import count_below, nonzeros, positions_within, taken
 
@@ -70,7 +70,7 @@ def residual(
     return out[: len(y)]
 
 
-@kernel
+@in_place
 def add_correlations(
     values: Array, groups: Indices, bounds: Indices, r: Array, wanted: Indices, shift: int,
     out: Array,

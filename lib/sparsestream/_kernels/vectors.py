@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._checks import Array, Indices, Samples
-from .jit import inlined, kernel
+from .jit import in_place, inlined, kernel
 
 
 @kernel
@@ -96,7 +96,7 @@ def taken(values: Indices, places: Indices, shift: int) -> Indices:
     return out
 
 
-@inlined
+@in_place
 def assign(target: Array, source: Array) -> None:
     """Fill the target from the start of the source, with none of the checks of a slice."""
     for i in range(len(target)):

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._checks import Array, finite_array, whole_number
 from .._kernels.arrays import transposed
+from .._kernels.interrupts import interruptible
 from .._kernels.lanes import LANES
 
 Shape = int | tuple[int, int]
@@ -50,7 +51,9 @@ class Basis(ABC):
         x = finite_array("samples", samples, ndim=1)
         if len(x) == 0 or len(x) % self.block_length:
             raise ValueError(f"samples must be whole blocks of {self.block_length}, not {len(x)}")
-        return self.analyze_columns(x[:, None]).reshape(-1, self.K) * self.atom_lengths
+        return (
+            interruptible(self.analyze_columns, x[:, None]).reshape(-1, self.K) * self.atom_lengths
+        )
 
     def synthesize(self, coefficients: ArrayLike) -> Array:
         """The T blocks of samples that coefficients of shape (reach + T, K) determine."""
@@ -60,7 +63,8 @@ class Basis(ABC):
                 f"coefficients must have {self.K} columns and at least "
                 f"{self.reach + 1} rows, not shape {alpha.shape}"
             )
-        return self.synthesize_columns((alpha * self.atom_lengths).reshape(-1, 1)).ravel()
+        column = (alpha * self.atom_lengths).reshape(-1, 1)
+        return interruptible(self.synthesize_columns, column).ravel()
 
     def atoms(self) -> Array:
         """One block's atoms as columns, shape ((reach + 1) N, K): the paper's Psi_p."""

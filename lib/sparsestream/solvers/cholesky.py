@@ -16,7 +16,7 @@ import numpy as np
 from .._checks import Array, Indices
 from .._kernels.arrays import empty, groups_of, totals, transpose
 from .._kernels.interrupts import allow_interrupt
-from .._kernels.jit import inlined, kernel
+from .._kernels.jit import in_place, inlined, kernel
 from .._kernels.lanes import LANES, in_lanes, zero_tile
 
 # Deleted slots stay idle, and slow each solve. After so many updates, a new factor pays.
@@ -74,7 +74,7 @@ def pivot(diagonal: float, rest: float, ridge: float) -> float:
     return np.sqrt(max(rest + ridge * diagonal, 0.5 * ridge * diagonal))
 
 
-@inlined
+@in_place
 def load_group(factor: Factor, g: int, size: int, gram: Array, start: Indices) -> None:
     """Fill a group of rows with their Gram entries. The columns are in rising order."""
     L, columns, rows = factor.L, factor.columns, range(LANES * g, min(LANES * g + LANES, size))
@@ -94,7 +94,7 @@ def load_group(factor: Factor, g: int, size: int, gram: Array, start: Indices) -
             L[g, np.uintp(LANES * k + lane)] = gram[i, np.uintp(columns[np.uintp(k)] - left)]
 
 
-@inlined
+@in_place
 def eliminate_group(factor: Factor, g: int, size: int, ridge: float) -> bool:
     """Turn a group of rows of Gram entries into the factor's, eight columns at a time.
 
@@ -145,7 +145,7 @@ def factorise(
     return size, len(factor.forward) - n - LANES
 
 
-@inlined
+@in_place
 def take_up(factor: Factor, z: Array, u: Array) -> tuple[int, int]:
     """As `factorise`, from the factor that the last path left. No room means that it does not fit.
 
@@ -181,13 +181,13 @@ def substitute(L: Array, first: Indices, inverse: Array, b: Array, begin: int, e
             b[k], rest = rest[c] * inverse[k], rest - rest[c] * (inverse[k] * lower[g, k])
 
 
-@inlined
+@in_place
 def substitute_forward(factor: Factor, size: int) -> None:
     """Turn `forward` from u into the solution of L forward = u."""
     substitute(factor.L, factor.first, factor.inverse, factor.forward, 0, groups_of(size))
 
 
-@inlined
+@in_place
 def back_substitute(factor: Factor, size: int, dx: Array) -> None:
     """Set dx on the support to v, where L^T v = forward. Its last entry takes the idle slots."""
     L, v, groups = in_lanes(factor.L), factor.work, groups_of(size)
@@ -207,7 +207,7 @@ def back_substitute(factor: Factor, size: int, dx: Array) -> None:
             rest = rest - rest[c] * (factor.inverse[k] * sums[c])
 
 
-@inlined
+@in_place
 def append(
     factor: Factor, size: int, gram: Array, start: Indices, stop: Indices, i: int, u: float,
     ridge: float,
@@ -240,7 +240,7 @@ def append(
     factor.forward[size], factor.columns[size], factor.slots[i] = u * factor.inverse[size], i, size
 
 
-@inlined
+@in_place
 def delete(factor: Factor, size: int, i: int) -> None:
     """Make column i's slot idle, and fold its column v into the later ones by Givens rotations.
 

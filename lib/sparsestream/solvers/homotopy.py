@@ -8,7 +8,7 @@ import numpy as np
 
 from .._checks import Array
 from .._kernels.interrupts import allow_interrupt
-from .._kernels.jit import kernel, method
+from .._kernels.jit import kernel, method, shared
 from .cholesky import forget
 from .descent import descend, needs_path, sweeps_for
 from .matrices import blocks, kept  # noqa: F401  (an edit to them must renew the compiled rounds)
@@ -102,7 +102,7 @@ def path_on(
     return follow_path(one, gradient, w, x, norms, aim / 2, positive, ridge, most, seed)[0]
 
 
-@kernel
+@shared
 def no_working_set() -> WorkingSet:
     """It only tells the compiler what an empty list is a list of."""
     none = np.empty(0, np.intp)

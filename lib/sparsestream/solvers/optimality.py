@@ -188,6 +188,13 @@ def make_usable(x: Array, w: Array, norms: Array, scale: float, positive: bool) 
     return 0 if swamped else count
 
 
+@kernel
+def zero_under_weights(x: Array, norms: Array, weights: Array) -> None:
+    """Zero the entries of a warm start that their weights would not let in."""
+    for i in range(len(x)):
+        x[i] = 0.0 if abs(x[i]) * norms[i] ** 2 < weights[i] else x[i]
+
+
 def keep_largest(x: Array, norms: Array, rows: int) -> None:
     """Zero all but so many entries. Some solution has no more than A has rows."""
     x[np.argsort(np.abs(x) * norms)[:-rows]] = 0.0

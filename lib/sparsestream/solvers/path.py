@@ -12,7 +12,7 @@ from .._checks import Array, Indices
 from .._kernels.arrays import zeros
 from .._kernels.band import band_product
 from .._kernels.interrupts import allow_interrupt
-from .._kernels.jit import inlined, kernel
+from .._kernels.jit import in_place, kernel
 from .._kernels.lanes import LANES
 from .cholesky import append, back_substitute, delete, factor_in, factorise, take_up
 from .problem import WorkingSet
@@ -53,7 +53,7 @@ def starting_point(
     return z, p, u
 
 
-@kernel
+@in_place
 def constraint_slopes(
     gram: Array, start: Indices, stop: Indices, support: Indices, z: Array, dx: Array, u: Array,
     d: Array,
@@ -64,10 +64,13 @@ def constraint_slopes(
     """
     band_product(gram, start, stop, support, z, dx, d)
     for i in range(len(d)):
-        d[i] = d[i] - u[i] if (z[i] == 0.0) & (i < len(start)) else 0.0
+        slope = d[i] - u[i]
+        d[i] = slope if z[i] == 0.0 else 0.0
+    for i in range(len(start), len(d)):  # the padding
+        d[i] = 0.0
 
 
-@inlined
+@in_place
 def shortest(steps: Array, limit: float) -> tuple[float, int]:
     """The least of some steps and its index, or `limit` and -1. Their bits are in their order."""
     bits, index = steps.view(np.int64), 0
@@ -81,7 +84,7 @@ def shortest(steps: Array, limit: float) -> tuple[float, int]:
     return steps[len(bits) - index], len(bits) - index
 
 
-@inlined
+@in_place
 def first_to_enter(
     p: Array, d: Array, w: Array, z: Array, slack: Array, positive: bool, left: float, steps: Array
 ) -> tuple[float, int]:
@@ -100,7 +103,7 @@ def first_to_enter(
     return shortest(steps, left)
 
 
-@inlined
+@in_place
 def first_to_leave(
     x: Array, dx: Array, w: Array, z: Array, positive: bool, delta: float, steps: Array
 ) -> tuple[float, int]:
@@ -168,6 +171,7 @@ def follow_path(
 
     factor.state[0], factor.state[1] = size, room
     for i in range(len(columns)):
-        effect = (x[i] if positive else abs(x[i])) * gram[i, i - LANES * start[i]]
-        solution[columns[i]] = 0.0 if effect < _ROUNDING * slack[i] else x[i]
+        effect = x[i] if positive else abs(x[i])
+        is_real = effect > 0.0 and effect * gram[i, i - LANES * start[i]] >= _ROUNDING * slack[i]
+        solution[np.uintp(columns[i])] = x[i] if is_real or np.isnan(effect) else 0.0
     return steps, 1.0 - left

@@ -20,6 +20,7 @@ C = TypeVar("C", bound=Channel)
 _WORKING_PER_ROW = 1.4  # columns of a working set, for each measurement
 _WORKING_IF_MODELLED = 2 / 3  # or this share of all columns, as a model has N rows a block
 _CACHED = 2.5  # working sets; a panel meets about so many different columns in all its solves
+_VECTORS = 40  # as long as the window, that a channel holds at once in a push
 _FACTOR = 1.6  # times the square of a working set, with the room for a border and for updates
 
 
@@ -103,7 +104,8 @@ class L1Engine(Engine, Generic[C]):
         copies = 1 if model and model.recurs else (P + 1) * form.real_channels
         model_panels = copies * linked * K * (linked * K + 3 * N)
         packed = 0 if self.setting.method == "homotopy" else P * K * (m * seen + linked * N)
-        return panels + band + factor + model_panels + packed
+        vectors = _VECTORS * P * K * form.real_channels
+        return panels + band + factor + model_panels + packed + vectors
 
     def _is_last_phi(self, phi: Array) -> bool:
         last = self._given_phi

@@ -11,6 +11,7 @@ from scipy.linalg.lapack import dposv
 from .._checks import Array
 from .._kernels.jit import kernel
 from .._kernels.vectors import zero_below
+from ..solvers.optimality import zero_under_weights
 from .channel import Channel, Frame, Setting, block_of
 from .rules import Rule, WindowView, weights_by
 from .window import Rows
@@ -27,7 +28,7 @@ class Recipe(NamedTuple):
     first_weights: Callable[["PublishedChannel"], Array]  # for the first window
     weights: Callable[["PublishedChannel"], Array]
     renews_tau: bool = True
-    thresholds_start: bool = True  # under a model. That depends on phi's units, as a rule need not
+    thresholds_start: bool = True  # under a model, by tau. Or else by the weights, in any units
 
 
 class PublishedChannel(Channel):
@@ -67,7 +68,10 @@ class PublishedChannel(Channel):
             self._fit_newest(guess)
 
         # It also sets the weights (16). Algorithm 1 leads from it to the minimiser (15 and 21).
-        self.minimise(recipe.weights(self))
+        weights = recipe.weights(self)
+        if setting.model and not recipe.thresholds_start:
+            zero_under_weights(self.window.x, self.window.norms, weights)
+        self.minimise(weights)
 
     def start(self) -> Self:
         """Iterative reweighting, from zero and so from W = tau."""

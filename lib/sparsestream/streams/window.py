@@ -13,7 +13,7 @@ from .._checks import Array, Indices
 from .._kernels import dense_products
 from .._kernels.arrays import empty
 from .._state import State
-from ..solvers.matrices.blocks import Blocks, new_working_set, slid_fit
+from ..solvers.matrices.blocks import Blocks, band_of, slid_fit
 from ..solvers.packed import Packed
 from ..solvers.problem import Band
 from .panel import Panel
@@ -126,7 +126,7 @@ class Window(State):
 
     def gram(self, columns: Indices) -> Band:
         """A^T A on some columns, which come in rising order."""
-        return Band(*new_working_set(self._blocks(), columns)[:3])
+        return Band(*band_of(self._blocks(), columns))
 
     def for_rounds(self) -> tuple[Blocks, bool]:
         """The same system for a solve, whose last fit the window keeps."""

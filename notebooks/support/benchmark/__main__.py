@@ -15,12 +15,16 @@ from sparsestream import load_signal
 from ..plots import speed
 from ..plots.style import use_style
 from ..signals import CHIRPS, FRAMES
-from . import costs, race
+from . import costs, race, updates
 
 # (N, P, pushes): ten times the length, then longer windows, then longer blocks.
 _SIZES = [(256, 5, 128), (256, 5, 1280), *((256, P, 128) for P in (10, 20, 50))]
 _SIZES += [(N, 5, 32) for N in (512, 1024, 2048)]
-_PACKAGES = ("numpy", "scipy", "numba", "scikit-learn", "skglm", "celer", "spams-bin", "filterpy")
+# (rows, columns, spikes)
+_UPDATED = [(50, 200, 5), (100, 400, 10), (200, 1000, 20), (200, 1000, 50), (1000, 5000, 100)]
+_DICTIONARIES = [(16, 32, 3), (64, 256, 5), (64, 256, 15), (144, 512, 15), (256, 1024, 30)]
+_PACKAGES = ["numpy", "scipy", "numba"]
+_PACKAGES += ["scikit-learn", "skglm", "celer", "spams-bin", "daqp", "filterpy"]
 
 
 def _processor() -> str:
@@ -38,6 +42,9 @@ def main(arguments: list[str] | None = None) -> None:
     tables: dict[str, Callable[[], pd.DataFrame]] = {
         "windows": lambda: race.windows(CHIRPS + FRAMES, count=8, repeats=7),
         "cold": lambda: race.cold_solves([(256, 1024), (1000, 5000)], repeats=7),
+        "updates": lambda: updates.against_daqp(_UPDATED, count=30, repeats=5),
+        "many": lambda: updates.against_spams(_DICTIONARIES, count=2000, repeats=3),
+        "operators": lambda: updates.against_fista(2**17, sizes=(200, 2000), count=8),
         "kalman": lambda: race.kalman(repeats=3),
         "profile": lambda: costs.profile(CHIRPS + FRAMES),
         "same_phi": lambda: costs.same_phi(CHIRPS + FRAMES, repeats=5),

@@ -2,7 +2,7 @@
 
 import time
 import tracemalloc
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 
 import numpy as np
@@ -33,7 +33,7 @@ def peak_megabytes(call: Callable[[], object]) -> float:
         tracemalloc.stop()
 
 
-def in_turns(runs: dict[str, Callable[[], Array]], repeats: int) -> dict[str, Array]:
+def in_turns(runs: Mapping[str, Callable[[], Array]], repeats: int) -> dict[str, Array]:
     """Each run's times in milliseconds, every one the best of some turns taken in rotation."""
     turns = [{name: run() for name, run in runs.items()} for _ in range(repeats)]
     return {name: 1e3 * np.min([turn[name] for turn in turns], axis=0) for name in runs}

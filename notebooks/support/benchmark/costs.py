@@ -11,6 +11,7 @@ from functools import partial
 from itertools import cycle, islice
 from types import CodeType
 from typing import Any, cast
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -21,11 +22,13 @@ from threadpoolctl import threadpool_limits
 
 from sparsestream import LOT, AdaptiveStream, BlockDCT, Dynamics, KalmanSmoother, Stream, recover
 from sparsestream._checks import Array, Samples
-from sparsestream.beyond.auto.descent import descend
-from sparsestream.solvers.path import follow_path
+from sparsestream._kernels.jit import as_python
+from sparsestream.solvers import methods
+from sparsestream.solvers.descent import descend
+from sparsestream.solvers.homotopy import path_on, run_rounds
+from sparsestream.solvers.matrices.blocks import Blocks
 from sparsestream.streams.estimator import Estimator, engine_of, push_all
 from sparsestream.streams.l1 import L1Engine
-from sparsestream.streams.window import Window
 
 from ..sensing import Measurements, in_blocks, ser_db
 from ..signals import demo_signal
@@ -34,14 +37,19 @@ from .clock import in_turns, peak_megabytes, push_times, pushes, timed
 
 
 def profile(signals: Iterable[str]) -> pd.DataFrame:
-    """Where the default recipe's time goes at R = 4, in percent. The profiler adds to the rest."""
+    """Where the default recipe's time goes at R = 4, in percent.
+
+    The homotopy's rounds run as Python here, so that the profiler sees their parts. That adds to
+    the rest, as does the profiler itself.
+    """
     rows = {}
     for signal in signals:
         experiment = Experiment(signal, R=4)
         data, profiler = experiment.measurements(), cProfile.Profile()
-        experiment.run("auto")  # load the compiled code
         stream = experiment.stream("auto", data)
-        profiler.runcall(push_all, stream, list(data))
+        with mock.patch.object(methods, "run_rounds", as_python(run_rounds)):
+            experiment.run("auto")  # load the compiled code
+            profiler.runcall(push_all, stream, list(data))
         seconds = {entry.code: entry.totaltime for entry in profiler.getstats()}
         shares = {
             part: sum(seconds.get(_code(one), 0) for one in functions) / seconds[_code(push_all)]
@@ -56,16 +64,16 @@ def _parts_of_a_push(stream: Estimator) -> dict[str, list[Any]]:
     basis = cast(L1Engine, engine_of(stream).inner).setting.basis
     return {
         "transforms": [basis.analyze_columns, basis.synthesize_columns],
-        "gradients": [Window.gradient],
-        "Gram entries": [Window.gram],
+        "gradients": [Blocks.gradient],
+        "Gram entries": [Blocks.working_sets],
         "descent": [descend],
-        "homotopy path": [follow_path],
+        "homotopy path": [path_on],
     }
 
 
 def _code(function: Any) -> CodeType:
     """What the profiler knows a function by, whether it is compiled or not."""
-    return getattr(function, "py_func", function).__code__
+    return as_python(function).__code__
 
 
 def recording(samples: Samples, rate: float) -> pd.DataFrame:

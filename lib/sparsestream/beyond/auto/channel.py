@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._checks import Array
 from ..._kernels.vectors import sum_of_squares, support_size
+from ...solvers.optimality import zero_under_weights
 from ...streams.channel import Channel, Frame, Setting, block_of
 from ...streams.window import Rows, Window
 from ..faults.first_look import JUMP
@@ -15,7 +16,7 @@ from .background import Background, least_norm_correction
 from .neighbourhood import POOR_FIT, Neighbourhood
 from .noise import NoiseTracker
 from .offset import Offset
-from .weights import weights_for, zero_under_weights
+from .weights import weights_for
 
 # tau, in standard deviations of a^T noise.
 _THRESHOLD = 2.0

@@ -53,13 +53,6 @@ def weights_for(energy: Array, levels: Array, threshold: float, knee: float) -> 
 
 
 @kernel
-def zero_under_weights(x: Array, norms: Array, weights: Array) -> None:
-    """Zero the coefficients that their weights would not let in."""
-    for i in range(len(x)):
-        x[i] = 0.0 if abs(x[i]) * norms[i] ** 2 < weights[i] else x[i]
-
-
-@kernel
 def small_part_regression(
     columns: Array, guess: Array, small: float, residual: Array
 ) -> tuple[float, float]:

@@ -9,7 +9,7 @@ from ..._kernels import dense_products, sparse_products
 from ..._kernels.arrays import in_whole_lanes, zero_rows
 from ..._kernels.band import attach_border, empty_band, mirror_band
 from ..._kernels.dense_products import columns_at
-from ..._kernels.jit import inlined, kernel
+from ..._kernels.jit import in_place, inlined, kernel
 from ..._kernels.sparse_products import Compressed
 from ..._kernels.vectors import assign, count_below, extended, nonzeros
 from ..cholesky import factor_memory
@@ -38,15 +38,18 @@ class Blocks(NamedTuple):
 
     def working_sets(self, wanted: Indices, last: list[WorkingSet]) -> list[WorkingSet]:
         """The last with a border of new columns, if its band has the room. It keeps its factor."""
-        for one in last:
-            columns = extended(one.columns, wanted, len(self.norms))
-            if len(columns) <= one.gram.shape[1] == len(one.gram):
-                return [with_border(self, one, columns)]
-        last.clear()  # to free its memory first
-        return [new_working_set(self, wanted)]
+        if len(last):
+            gram, start, stop, members, factor = last.pop()  # so that it is freed before another
+            columns = extended(members, wanted, len(self.norms))
+            if len(columns) <= gram.shape[1] == len(gram):
+                border = border_of(self, columns, len(members))
+                start, stop = attach_border(gram, start, stop, border)
+                return [WorkingSet(gram, start, stop, columns, factor)]
+        gram, start, stop = band_of(self, wanted)
+        return [WorkingSet(gram, start, stop, wanted, factor_memory(len(gram)))]
 
 
-@inlined
+@in_place
 def placement(blocks: Blocks, k: int) -> tuple[int, int]:
     """The columns of block k's matrix that are left out, and where in x its column 0 would be."""
     first, end = blocks.layout[k, 0], blocks.layout[k, 1]
@@ -124,8 +127,8 @@ def add_correlations(blocks: Blocks, residual: Array, wanted: Indices, out: Arra
 
 
 @kernel
-def new_working_set(blocks: Blocks, columns: Indices) -> WorkingSet:
-    """The columns are in rising order."""
+def band_of(blocks: Blocks, columns: Indices) -> tuple[Array, Indices, Indices]:
+    """A^T A on some columns, which come in rising order, as the arrays of a `Band`."""
     band, start, stop = empty_band(columns, blocks.layout, blocks.origin)
     for k in range(len(blocks.layout)):
         skip, shift = placement(blocks, k)
@@ -134,18 +137,17 @@ def new_working_set(blocks: Blocks, columns: Indices) -> WorkingSet:
         else:
             sparse_products.add_to_band(blocks.sparse_gram, skip, columns, shift, band, start)
     mirror_band(band, start)
-    return WorkingSet(band, start, stop, columns, factor_memory(len(band)))
+    return band, start, stop
 
 
 @kernel
-def with_border(blocks: Blocks, last: WorkingSet, columns: Indices) -> WorkingSet:
-    """The columns are the last ones, and then some more."""
-    border = zero_rows(len(columns) - len(last.columns), len(columns))
+def border_of(blocks: Blocks, columns: Indices, known: int) -> Array:
+    """The rows of A^T A on some columns, but for the first so many."""
+    border = zero_rows(len(columns) - known, len(columns))
     for k in range(len(blocks.layout)):
         skip, shift = placement(blocks, k)
         if blocks.panels[k, 0]:
             dense_products.add_to_border(blocks.panels[k], skip, columns, shift, border)
         else:
             sparse_products.add_to_border(blocks.sparse_gram, skip, columns, shift, border)
-    start, stop = attach_border(last.gram, last.start, last.stop, border)
-    return WorkingSet(last.gram, start, stop, columns, last.factor)
+    return border

@@ -11,7 +11,7 @@ import numpy as np
 from ..._checks import Array, Indices, Mask, check_memory
 from ..._kernels.arrays import groups_of, negated, zero_rows
 from ..._kernels.dense_products import correlate_rows, extend_gram
-from ..._kernels.jit import kernel
+from ..._kernels.jit import kernel, shared
 from ..._kernels.lanes import LANES
 from ..cholesky import factor_memory, forget
 from ..problem import WorkingSet
@@ -117,7 +117,7 @@ def complete(kept: Kept, size: int) -> None:
     kept.filled[0] = size
 
 
-@kernel
+@shared
 def as_working_set(kept: Kept) -> WorkingSet:
     """Its band is the whole matrix."""
     count = kept.filled[0]

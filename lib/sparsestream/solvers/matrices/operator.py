@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._checks import Array, Indices, finite, operator_matrix, real_problem
 from ..._kernels.vectors import support_size
+from ..problem import WorkingSet
 from .dense import DenseMatrix
 from .kept import Kept, correlate_members, members_residual
 from .matrix import KeepingMatrix, Matrix, in_range
@@ -90,6 +91,10 @@ class Operator(KeepingMatrix):
             atom[:] = self.times(np.eye(1, self.shape[1], column)[0])
             self.norms[column] = np.linalg.norm(atom)
         return out
+
+    def working_sets(self, wanted: Indices, last: list[WorkingSet]) -> list[WorkingSet]:
+        """After a solve's first round no column is dropped, as it might be needed again."""
+        return self.keep(np.union1d(wanted, self.kept.members()) if last else wanted)
 
     def fetch(self, size: int) -> None:
         """A^T A e_j has the Gram entries of column j."""
