@@ -76,8 +76,9 @@ def violation(A, y, weights, x, positive=False, **_):
     w = np.broadcast_to(weights, x.shape)
     off = (c if positive else np.abs(c)) - w
     excess = np.where(x == 0, np.maximum(off, 0), np.abs(c - np.copysign(w, x)))
-    scale = np.linalg.norm(A, axis=0) * np.linalg.norm(y)
-    return np.max(excess / np.maximum(scale, 1e-200), initial=0)
+    peaks = np.maximum(np.abs(A).max(axis=0, initial=0), 1e-300)  # or squares might underflow
+    scale = peaks * np.linalg.norm(A / peaks, axis=0) * np.linalg.norm(y)
+    return np.max(excess / np.maximum(scale, 1e-300), initial=0)
 
 
 def objective(A, y, weights, x):
