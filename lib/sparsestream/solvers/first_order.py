@@ -16,9 +16,10 @@ from .baseline_loops import dual_infeasibility, proximal_step
 from .optimality import keep_largest, violations
 from .problem import Problem
 
-Price = Callable[[Array, int], float]  # the path's cost in gradients, from x and its violators
+# The path's cost in gradients: from x, its violators, and the entries that it may have too many.
+Price = Callable[[Array, int, int], float]
 
-_FEWEST = 8  # iterations; so few reach nothing, so a cheaper path is taken at once
+_FEWEST = 12  # iterations; so few reach nothing, so a cheaper path is taken at once
 _MEMORY = 5  # a step must improve on the worst of this many objectives
 _DECREASE = 0.005  # and by this much of its curvature times its squared length
 _SHRINK = 0.3  # continuation: each stage's weights against those that would hold x in place
@@ -37,8 +38,8 @@ def descend_first(
     not hide near the optimum. Gives the new x, its gradient, and the gradients that it took.
     """
     norms, rows, gradient, count = problem.norms, len(problem.y), problem.gradient(x), 1
-    worst, _, violators = violations(gradient, w, x, norms, positive)
-    if worst <= aim or price(x, violators) < _FEWEST:
+    worst, first_support, violators = violations(gradient, w, x, norms, positive)
+    if worst <= aim or price(x, violators, 0) < _FEWEST:
         return x, gradient, count
     curvature, continuation = float(np.mean(norms**2)), np.inf
     recent = np.zeros(_MEMORY)  # objectives, less the present one
@@ -60,7 +61,8 @@ def descend_first(
             curvature *= 2.0
         worst, support, violators = violations(gradient, w, x, norms, positive)
         is_stuck = length == 0.0 and continuation == 1.0
-        if worst <= aim or is_stuck or count >= price(x, violators):
+        gained = max(support - first_support, 0)
+        if worst <= aim or is_stuck or count >= price(x, violators, gained):
             break
     if worst > aim and support > rows:
         keep_largest(x, norms, rows)

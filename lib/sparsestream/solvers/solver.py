@@ -190,7 +190,7 @@ def _invest(matrix: Matrix, last: Array, solution: Solution, savings: float) -> 
     x, support = solution.x, solution.support
     entered = np.count_nonzero(last[support] == 0)
     savings += max(solution.products - solution.steps - entered, 0)
-    if len(support) > _LARGEST_KEPT or not 0 < matrix.price(x, 0) <= savings:
+    if len(support) > _LARGEST_KEPT or not 0 < matrix.price(x, 0, 0) <= savings:
         return savings
     matrix.keep(support)
     return 0.0

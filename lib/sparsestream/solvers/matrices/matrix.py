@@ -55,7 +55,7 @@ class Matrix(ABC):
     def gradient(self, x: Array, bounds: Array | None = None) -> Array:
         return self.correlate(self.residual(x))
 
-    def price(self, x: Array, violators: int) -> float:
+    def price(self, x: Array, violators: int, doubtful: int) -> float:
         """What the path from x would cost, in gradients; 0 if those cannot stand in for it."""
         return 0.0
 

@@ -104,7 +104,7 @@ class Operator(KeepingMatrix):
             gram[k, : k + 1] = gram[: k + 1, k] = entries
             count[0] = k + 1
 
-    def price(self, x: Array, violators: int) -> float:
+    def price(self, x: Array, violators: int, doubtful: int) -> float:
         """A gradient for each column that the working set lacks."""
         size = min(support_size(x) + violators, self.shape[0])
         return float(size - support_size(x[self.kept.members()]))

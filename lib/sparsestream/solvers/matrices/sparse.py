@@ -9,15 +9,16 @@ from scipy.sparse.csgraph import connected_components
 from ..._checks import Array, Indices, Mask, check_memory, finite_array
 from ..._kernels.band import band_of_rows
 from ..._kernels.lanes import LANES
-from ..._kernels.vectors import support_size
+from ..._kernels.vectors import extended, support_size
 from ..cholesky import factor_memory
 from ..packed import Packed
 from ..problem import WorkingSet
 from .kept import room_for
 from .matrix import Matrix, column_units
 
-# Operations that an iteration costs besides A's entries: for each column, and for Python's calls.
+# Operations besides those on entries: for each column in a step or a gradient; for Python's calls.
 _PER_COLUMN, _OVERHEAD = 4, 20_000
+_CAUTION = 0.3  # of the path's cost, as many of the columns that are counted never take a step
 _BLOCK = 256  # columns; a smaller working set costs more in Python's calls than in its steps
 
 
@@ -32,38 +33,37 @@ class SparseMatrix(Matrix):
             A.data /= np.repeat(units, np.diff(A.indptr))
             norms = _column_norms(A)
         super().__init__(A.shape[0], norms, units)
-        self.A, self._bandwidth = A, _mean_span(A)
-        self._kept: list[WorkingSet] = []
+        self.A, self._transposed, self._spread = A, A.T, _spread(A)
+        self._kept: tuple[list[WorkingSet], Indices] = [], np.empty(0, np.intp)  # and their columns
 
     def times(self, x: Array) -> Array:
         return self.A @ x
 
     def correlate(self, residual: Array) -> Array:
-        return self.A.T @ residual
+        return self._transposed @ residual
 
     def atoms(self, columns: Indices) -> Array:
         return self.A[:, columns].T.toarray()
 
     def keep(self, wanted: Indices) -> list[WorkingSet]:
         """The Gram matrix falls into blocks that share no row of A. Each is solved by itself."""
-        members = self._members()
+        kept, members = self._kept
         is_lean = len(members) <= room_for(len(wanted), self.shape[1])
-        if not (is_lean and np.isin(wanted, members).all()):
-            part = self.A[:, wanted]
-            gram = (part.T @ part).tocsr()
-            self._kept = [_working_set(gram[own][:, own], wanted[own]) for own in _blocks(gram)]
-        return self._kept
+        if is_lean and len(extended(members, wanted, self.shape[1])) == len(members):
+            return kept
+        part = self.A[:, wanted]
+        gram = (part.T @ part).tocsr()
+        kept = [_working_set(block, wanted[own]) for own, block in _blocks(gram)]
+        self._kept = kept, wanted
+        return kept
 
-    def _members(self) -> Indices:
-        return np.concatenate([np.empty(0, np.intp), *[one.columns for one in self._kept]])
-
-    def price(self, x: Array, violators: int) -> float:
-        """A step for each column that the working sets lack. A step reads their band."""
-        support, n = support_size(x), self.shape[1]
-        known = support_size(x[self._members()])
+    def price(self, x: Array, violators: int, doubtful: int) -> float:
+        """A step for each violator and doubtful entry, and a factor of what is not kept."""
+        support = support_size(x)
         size = min(support + violators, self.shape[0])
-        step = size * (size * self._bandwidth / n + 2 * LANES)
-        return float((size - known) * step / (self.A.nnz + _PER_COLUMN * n + _OVERHEAD))
+        steps = min(violators + doubtful, size) + (support - support_size(x[self._kept[1]])) / LANES
+        step = size * (size * self._spread / LANES + _PER_COLUMN)  # it reads the band, in lanes
+        return _CAUTION * steps * step / (self.A.nnz + _PER_COLUMN * self.shape[1] + _OVERHEAD)
 
     def packed(self) -> Packed:
         """A rectangle for each unbroken run of entries down a column."""
@@ -94,15 +94,17 @@ class SparseMatrix(Matrix):
         return type(self)(both[:, order])
 
 
-def _blocks(gram: Any) -> list[Indices]:
-    """The connected parts of a Gram matrix, each in rising order. Small ones are joined."""
-    if gram.shape[0] <= _BLOCK:
-        return [np.arange(gram.shape[0])]
-    labels = connected_components(gram, directed=False)[1]
+def _blocks(gram: Any) -> list[tuple[Indices, Any]]:
+    """The connected parts of a Gram matrix, with their columns. Small ones are joined."""
+    size = gram.shape[0]
+    if size <= _BLOCK:
+        return [(np.arange(size), gram)]
+    labels = connected_components(gram, connection="strong")[1]  # it is symmetric
     sizes = np.bincount(labels)
     block = ((np.cumsum(sizes) - sizes) // _BLOCK)[labels]
     order = np.argsort(block, kind="stable")
-    return np.split(order, np.flatnonzero(np.diff(block[order])) + 1)
+    parts = np.split(order, np.flatnonzero(np.diff(block[order])) + 1)
+    return [(own, gram if len(own) == size else gram[own][:, own]) for own in parts]
 
 
 def _working_set(gram: Any, columns: Indices) -> WorkingSet:
@@ -116,9 +118,11 @@ def _column_norms(A: Any) -> Array:
         return np.sqrt(A.power(2).sum(axis=0))
 
 
-def _mean_span(A: Any) -> float:
-    """The mean distance from a row's first entry to its last: about the band of A^T A."""
-    rows = A.tocsr()
-    filled = np.diff(rows.indptr) > 0
-    first, last = rows.indices[rows.indptr[:-1][filled]], rows.indices[rows.indptr[1:][filled] - 1]
-    return float(np.mean(last - first)) if filled.any() else 0.0
+def _spread(A: Any) -> float:
+    """The mean share of the rows from a column's first entry to its last.
+
+    The band of A^T A takes about that share of its columns.
+    """
+    filled = np.diff(A.indptr) > 0
+    first, last = A.indices[A.indptr[:-1][filled]], A.indices[A.indptr[1:][filled] - 1]
+    return float(np.mean(last - first)) / A.shape[0] if filled.any() else 0.0
