@@ -5,6 +5,7 @@ from functools import partial
 from typing import cast
 
 from ._checks import choice, flag, noise_level, whole_number
+from ._kernels.interrupts import interruptible
 from .bases.basis import Basis
 from .beyond.auto.engine import AutoEngine
 from .beyond.auto.published import NoiseEstimatingChannel
@@ -123,9 +124,9 @@ class Stream(Estimator):
         model = None if dynamics is None else Model(dynamics, basis, noise_std, _LEAST_VARIANCE)
         setting = Setting(basis, window, noise_std, model, method, positive)
         if recipe == "auto":
-            super().__init__(_default_engine(setting, refine, robust, limits))
+            super().__init__(interruptible(_default_engine, setting, refine, robust, limits))
         else:
-            super().__init__(_published_engine(setting, refine, recipe))
+            super().__init__(interruptible(_published_engine, setting, refine, recipe))
         self._on_window = on_window
 
     @property

@@ -197,6 +197,22 @@ def test_a_sparse_matrix_takes_memory_in_proportion(kernel):
     assert peaks[2] < 5 * peaks[1]
 
 
+def test_sparse_rows_and_columns_join_a_sparse_solver_as_they_are():
+    n, rng = 20_000, np.random.default_rng(0)
+    A = banded(np.exp(-np.arange(5) / 4), n).tocsr()
+    _, y = spikes_behind(A, 100, rng)
+    solver, half = ss.Solver(A[: n // 2], y[: n // 2], 0.08), np.arange(n // 2)
+    solver.solve()
+
+    def change():
+        solver.add_rows(A[n // 2 :], y[n // 2 :])
+        solver.set_columns(half, -A[:, half])
+
+    assert peak_megabytes(change) < 20
+    x = solver.solve().x * np.repeat([-1, 1], n // 2)
+    assert violation_by_weight(A, y, 0.08, x) < 1e-8
+
+
 def test_a_sparse_identity_takes_a_few_products_whatever_its_support():
     y = 1 + np.random.default_rng(0).random(100_000)
     solution = ss.solve(scipy.sparse.eye_array(len(y)), y, 0.5)

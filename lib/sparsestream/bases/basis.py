@@ -69,7 +69,7 @@ class Basis(ABC):
     def atoms(self) -> Array:
         """One block's atoms as columns, shape ((reach + 1) N, K): the paper's Psi_p."""
         one_of_each = np.eye((2 * self.reach + 1) * self.K, self.K, -self.reach * self.K)
-        return self.synthesize_columns(one_of_each) * self.atom_lengths
+        return interruptible(self.synthesize_columns, one_of_each) * self.atom_lengths
 
     @cached_property
     def under_one_block(self) -> Array:

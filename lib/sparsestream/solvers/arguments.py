@@ -39,6 +39,15 @@ def finite_values(name: str, value: Any) -> Array:
     return array if is_finite(array.ravel("K")) else finite(name, array)
 
 
+def checked_part(name: str, value: Any, matrix: Matrix) -> Any:
+    """New rows or columns. They stay sparse if they and the matrix are."""
+    if isinstance(matrix, SparseMatrix) and scipy.sparse.issparse(value) and value.ndim == 2:
+        part = scipy.sparse.csc_array(value)
+        finite_values(name, part.data)
+        return part
+    return finite_values(name, value)
+
+
 def checked_weights(weights: Any, n: int, signals: int | None = None) -> Array:
     """A new array, of shape (n,) or (n, signals)."""
     weights = real_array("weights", weights)

@@ -26,6 +26,7 @@ def solve_many(
         if n <= _WHOLE * (m + count):
             own.keep(np.arange(n))
 
+    # Compiled code solves one after another, and stops at each that needs more care.
     j, converged = 0, True
     while j < count:
         if own:
@@ -36,6 +37,5 @@ def solve_many(
             results[j] = results[j, 0] + one.steps, results[j, 1] + one.products, one.kkt
         j += 1
     steps, products, kkt = results.T
-    return Solution(
-        X.T, int(steps.sum()), converged, float(kkt.max(initial=0)), float(products.sum())
-    )
+    worst = float(kkt.max(initial=0.0))
+    return Solution(X.T, int(steps.sum()), converged, worst, float(products.sum()))

@@ -62,11 +62,11 @@ def _prepare(y: Array, norms: Array, w: Array, x: Array, positive: bool) -> tupl
     return sizes, make_usable(x, w, norms, sizes[0], positive)
 
 
-def warn_if_short(method: str, solution: Solution, stacklevel: int = 3) -> None:
+def warn_if_short(method: str, solution: Solution) -> None:
     if not solution.converged:
         warnings.warn(
             f"{method} stopped after {solution.steps} steps with a relative optimality "
             f"violation of {solution.kkt:.1e}, and cannot confirm the optimum",
             ConvergenceWarning,
-            stacklevel=stacklevel,
+            stacklevel=3,
         )

@@ -132,7 +132,8 @@ def _with_unpenalised(
     free, steps, products = weights == 0, 0, 0.0
     scale = float(np.linalg.norm(matrix.y)) or 1.0
     if positive:
-        make_usable(start := x0.copy(), weights, matrix.norms, scale, positive)
+        start = x0.copy()
+        make_usable(start, weights, matrix.norms, scale, positive)
         free &= (start > 0) | (matrix.gradient(start) < 0)
     while len((elimination := Elimination(matrix, free)).columns):
         projected, y = elimination.projected_matrix(), elimination.project(matrix.y)

@@ -10,6 +10,7 @@ from .._checks import Array, flag
 from .._kernels.interrupts import interruptible
 from .arguments import (
     checked_indices,
+    checked_part,
     checked_start,
     checked_weights,
     checked_y,
@@ -91,15 +92,16 @@ class Solver:
 
         One row may also come as a vector, with a number.
         """
-        state = self._state
-        rows, y, n = finite_values("rows", rows), finite_values("y", y), len(state.x)
-        rows, y = rows[None] if rows.ndim == 1 else rows, y[None] if y.ndim == 0 else y
-        if rows.shape[1:] != (n,):
-            raise ValueError(f"rows must have shape (k, {n}), not {rows.shape}")
-        if y.shape != (len(rows),):
-            raise ValueError(f"y must have shape ({len(rows)},), one entry a row, not {y.shape}")
-        matrix = interruptible(self._editable().with_rows, rows)
-        self._state = _State(matrix, np.concatenate([state.y, y]), *state[2:])
+        state, matrix = self._state, self._editable()
+        rows, y = checked_part("rows", rows, matrix), finite_values("y", y)
+        rows = rows[None] if rows.ndim == 1 else rows
+        y = y[None] if y.ndim == 0 else y
+        if rows.shape[1:] != state.x.shape:
+            raise ValueError(f"rows must have shape (k, {len(state.x)}), not {rows.shape}")
+        if y.shape != rows.shape[:1]:
+            raise ValueError(f"y must have shape {rows.shape[:1]}, one entry a row, not {y.shape}")
+        changed = interruptible(matrix.with_rows, rows)
+        self._state = _State(changed, np.concatenate([state.y, y]), *state[2:])
 
     def remove_rows(self, indices: ArrayLike | slice) -> None:
         """Remove some of the present rows. The others are renumbered, as by `np.delete`."""
@@ -115,9 +117,10 @@ class Solver:
         places = checked_indices(indices, len(state.x), "columns")
         if len(np.unique(places)) < len(places):
             raise ValueError("indices names a column twice")
-        columns = finite_values("columns", columns)
+        columns = checked_part("columns", columns, matrix)
         columns = columns[:, None] if columns.ndim == 1 and len(places) == 1 else columns
-        if columns.shape != (shape := (len(state.y), len(places))):
+        shape = len(state.y), len(places)
+        if columns.shape != shape:
             raise ValueError(f"columns must have shape {shape}, not {columns.shape}")
         before = matrix.A[:, places]
         try:

@@ -80,13 +80,13 @@ class SparseMatrix(Matrix):
             return self.A
         return self.A @ scipy.sparse.diags_array(self.column_units)
 
-    def with_rows(self, rows: Array) -> Self:
+    def with_rows(self, rows: Any) -> Self:
         return type(self)(scipy.sparse.vstack([self.unscaled(), scipy.sparse.csc_array(rows)]))
 
     def with_only(self, stays: Mask) -> Self:
         return type(self)(self.unscaled()[np.flatnonzero(stays)])
 
-    def with_columns(self, indices: Indices, columns: Array) -> Self:
+    def with_columns(self, indices: Indices, columns: Any) -> Self:
         n = self.shape[1]
         both = scipy.sparse.hstack([self.unscaled(), scipy.sparse.csc_array(columns)], "csc")
         order = np.arange(n)
