@@ -15,10 +15,13 @@ Mask = NDArray[np.bool_]
 Indices = NDArray[np.intp]
 
 MEMORY_LIMIT = 8 * 2**30  # bytes
+_FLOAT = np.dtype(float)
 
 
 def numeric_array(name: str, value: Any) -> Samples:
     """`value` as a dense float64 or complex128 array, which may share the caller's memory."""
+    if type(value) is np.ndarray and value.dtype is _FLOAT:
+        return value
     if type(value) is not np.ndarray or value.dtype.kind == "O":
         value = _dense(name, value)
     if value.dtype.kind not in "fiubc":

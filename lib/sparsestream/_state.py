@@ -21,11 +21,10 @@ class State:
         _KINDS.add(cls)
 
     def fork(self) -> Self:
-        twin = object.__new__(type(self))
-        twin.__dict__ = attributes = self.__dict__.copy()
-        for name, value in attributes.items():
-            if type(value) in _KINDS and name not in self.shared:
-                attributes[name] = value.fork()
+        twin, shared = object.__new__(type(self)), self.shared
+        for name, value in vars(self).items():  # one by one, which keeps Python's lookups fast
+            is_own_state = type(value) in _KINDS and name not in shared
+            setattr(twin, name, value.fork() if is_own_state else value)
         return twin
 
 

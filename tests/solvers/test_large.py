@@ -86,26 +86,31 @@ def test_the_baselines_only_apply_an_operator(method):
 
 
 def in_float32(A):
-    single = A.astype(np.float32)
-    products = lambda v: single @ v.astype("f4"), lambda v: v.astype("f4") @ single  # noqa: E731
-    return LinearOperator(A.shape, *products, dtype="f4"), single.astype(float)
+    single = A.astype("f4")
+    return LinearOperator(
+        A.shape, lambda v: single @ v.astype("f4"), lambda v: v.astype("f4") @ single, dtype="f4"
+    )
 
 
-@pytest.mark.parametrize("single", [False, True], ids=["float64", "float32"])
 @pytest.mark.parametrize("kind", MATRICES)
-def test_hard_problems_behind_an_operator(kind, single, monkeypatch):
+def test_hard_problems_behind_an_operator(kind, monkeypatch):
     monkeypatch.setattr(operator, "_SMALL", 0)
     for seed in range(60):
         arguments = problem(seed, kind)
-        A = aslinearoperator(arguments["A"])
-        if single:  # whole numbers stay exactly dependent in float32, and others only nearly so
-            A, whole = in_float32(
-                np.round(100 * problem(seed, kind)["A"] / (np.abs(A.A).max() or 1))
-            )
-            y = arguments["y"] / (np.abs(arguments["y"]).max() or 1)
-            arguments |= {"A": whole, "y": y, "weights": 0.01 * np.abs(y @ whole).max(), "x0": None}
-        solution = ss.solve(**{**arguments, "A": A})
+        solution = ss.solve(**{**arguments, "A": aslinearoperator(arguments["A"])})
         assert solution.converged and violation(x=solution.x, **arguments) <= 1e-9, seed
+
+
+@pytest.mark.parametrize("kind", MATRICES)
+def test_hard_problems_behind_an_operator_in_float32(kind, monkeypatch):
+    """Whole numbers, as float32 holds those exactly, and so keeps their ties."""
+    monkeypatch.setattr(operator, "_SMALL", 0)
+    for seed in range(60):
+        given = problem(seed, kind)
+        A, y = (np.round(100 * given[name] / (np.abs(given[name]).max() or 1)) for name in "Ay")
+        weight, positive = 0.01 * np.abs(y @ A).max(), given["positive"]
+        solution = ss.solve(in_float32(A), y, weight, positive=positive)
+        assert solution.converged and violation(A, y, weight, solution.x, positive) <= 1e-9, seed
 
 
 class Awkward:
@@ -136,7 +141,7 @@ def wide():
 
 def test_awkward_operators_are_only_applied(wide):
     A, y, w = wide
-    awkward, (single, calls) = Awkward(A), counted(in_float32(A)[0])
+    awkward, (single, calls) = Awkward(A), counted(in_float32(A))
     for form in (awkward, single):
         solver = ss.Solver(form, y, w)
         assert violation(A, y, w, solver.solve().x) <= 1e-9

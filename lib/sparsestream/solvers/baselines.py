@@ -10,14 +10,14 @@ from .._kernels.jit import as_python
 from .baseline_loops import sparsa_loop, yall1_loop
 from .optimality import violations
 from .packed import Packed
-from .problem import Problem, Solution
+from .problem import Lasso, Solution
 
 TOLERANCE = 1e-4
 _MAX_ITERATIONS = 50_000
 _MU_IF_UNWEIGHTED = 1e-2  # of the largest correlation; any mu > 0 has the same solution
 
 
-def sparsa(system: Problem, weights: Array, x: Array, positive: bool) -> Solution:
+def sparsa(system: Lasso, weights: Array, x: Array, positive: bool) -> Solution:
     """SpaRSA: Wright, Nowak and Figueiredo, "Sparse reconstruction by separable approximation".
 
     Shrinkage with Barzilai-Borwein steps, the non-monotone safeguard and adaptive continuation,
@@ -28,7 +28,7 @@ def sparsa(system: Problem, weights: Array, x: Array, positive: bool) -> Solutio
     return _solution(system, weights, positive, *found)
 
 
-def yall1(system: Problem, weights: Array, x: Array, positive: bool) -> Solution:
+def yall1(system: Lasso, weights: Array, x: Array, positive: bool) -> Solution:
     """YALL1: Yang and Zhang, "Alternating direction algorithms for l1-problems".
 
     The dual method for rows that are not orthonormal: it splits z = A^T v in
@@ -47,7 +47,7 @@ def yall1(system: Problem, weights: Array, x: Array, positive: bool) -> Solution
     return _solution(system, weights, positive, *found)
 
 
-def _run(loop: Any, system: Problem, *arguments: Any) -> tuple[Array, int, int, bool]:
+def _run(loop: Any, system: Lasso, *arguments: Any) -> tuple[Array, int, int, bool]:
     """Compiled code cannot call an operator, so for one of those the loop runs as Python."""
     A, cost = system.packed(), len(system.norms) + len(system.y)  # of one iteration
     if isinstance(A, Packed):
@@ -58,7 +58,7 @@ def _run(loop: Any, system: Problem, *arguments: Any) -> tuple[Array, int, int, 
 
 
 def _solution(
-    system: Problem, weights: Array, positive: bool, x: Array, steps: int, halves: int, done: bool
+    system: Lasso, weights: Array, positive: bool, x: Array, steps: int, halves: int, done: bool
 ) -> Solution:
     scale = float(np.linalg.norm(system.y))
     worst = violations(system.gradient(x), weights, x, system.norms, positive)[0]

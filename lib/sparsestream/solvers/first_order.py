@@ -14,7 +14,7 @@ from .._checks import Array
 from .._kernels.jit import kernel
 from .baseline_loops import dual_infeasibility, proximal_step
 from .optimality import keep_largest, violations
-from .problem import Problem
+from .problem import Lasso
 
 # The path's cost in gradients: from x, its violators, and the entries that it may have too many.
 Price = Callable[[Array, int, int], float]
@@ -28,7 +28,7 @@ _ALIGNED = 0.8  # if the two step lengths agree less well, the shorter is taken
 
 
 def descend_first(
-    problem: Problem, price: Price, w: Array, x: Array, positive: bool, aim: float
+    problem: Lasso, price: Price, w: Array, x: Array, positive: bool, aim: float
 ) -> tuple[Array, Array, int]:
     """Shrinkage with the adaptive Barzilai-Borwein steps of Zhou, Gao and Dai (2006).
 

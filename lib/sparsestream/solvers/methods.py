@@ -11,7 +11,7 @@ from .baselines import sparsa, yall1
 from .first_order import Price, descend_first
 from .homotopy import run_rounds
 from .optimality import Yardsticks, is_confirmed, keep_largest, make_usable, yardsticks
-from .problem import ConvergenceWarning, Problem, Solution
+from .problem import ConvergenceWarning, Lasso, Solution
 
 METHODS = ("homotopy", "sparsa", "yall1")
 _UNDERFLOW = 1e-140  # a shorter y, as of a fading stream, has products that underflow
@@ -20,7 +20,7 @@ _UNKNOWN = np.empty(0)
 
 def minimise(
     method: str,
-    problem: Problem,
+    problem: Lasso,
     weights: Array,
     x0: Array,
     positive: bool = False,

@@ -122,7 +122,7 @@ class System(Protocol):
         """
 
 
-class Problem(Protocol):
+class Lasso(Protocol):
     """The pair (A, y) as all three methods take it."""
 
     y: Array

@@ -31,7 +31,7 @@ from .safeguards import solve_safely
 _LARGEST_KEPT = 1024
 
 
-class _State(NamedTuple):
+class _Snapshot(NamedTuple):
     """It is replaced whole. Only the matrix's working set, which is a cache, changes in place."""
 
     matrix: Matrix
@@ -85,7 +85,7 @@ class Solver:
         matrix, old_y, old_weights, x, savings = self._state
         y = old_y if y is None else checked_y(y, len(old_y)).copy()
         weights = old_weights if weights is None else checked_weights(weights, len(x))
-        self._state = _State(matrix, y, weights, x, savings)
+        self._state = _Snapshot(matrix, y, weights, x, savings)
 
     def add_rows(self, rows: Any, y: ArrayLike) -> None:
         """Add measurements after the last: `rows` has shape (k, n), and `y` has k entries.
@@ -101,7 +101,7 @@ class Solver:
         if y.shape != rows.shape[:1]:
             raise ValueError(f"y must have shape {rows.shape[:1]}, one entry a row, not {y.shape}")
         changed = interruptible(matrix.with_rows, rows)
-        self._state = _State(changed, np.concatenate([state.y, y]), *state[2:])
+        self._state = _Snapshot(changed, np.concatenate([state.y, y]), *state[2:])
 
     def remove_rows(self, indices: ArrayLike | slice) -> None:
         """Remove some of the present rows. The others are renumbered, as by `np.delete`."""
@@ -109,7 +109,7 @@ class Solver:
         stays = np.ones(len(state.y), bool)
         stays[checked_indices(indices, len(stays), "rows")] = False
         matrix = interruptible(self._editable().with_only, stays)
-        self._state = _State(matrix, state.y[stays], *state[2:])
+        self._state = _Snapshot(matrix, state.y[stays], *state[2:])
 
     def set_columns(self, indices: ArrayLike | slice, columns: Any) -> None:
         """Replace some columns of A by `columns`, which has shape (m, len(indices))."""
@@ -154,23 +154,23 @@ class Solver:
         return matrix
 
 
-def _first_state(A: Any, y: Any, weights: Any, x0: Any) -> _State:
+def _first_state(A: Any, y: Any, weights: Any, x0: Any) -> _Snapshot:
     matrix = matrix_of(A)
     m, n = matrix.shape
     if isinstance(matrix, DenseMatrix):
         matrix = EditableMatrix(matrix.unscaled())
     y, weights, x = checked_y(y, m).copy(), checked_weights(weights, n), checked_start(x0, n)
-    return _State(matrix, y, weights, x, savings=_LARGEST_KEPT)
+    return _Snapshot(matrix, y, weights, x, savings=_LARGEST_KEPT)
 
 
-def _solved(state: _State, positive: bool) -> tuple[_State, Solution]:
+def _solved(state: _Snapshot, positive: bool) -> tuple[_Snapshot, Solution]:
     matrix, y, weights, last, savings = state
     if isinstance(matrix, EditableMatrix):
         solution = _solve_array(matrix, matrix.in_slots(y), weights, last.copy(), positive)
     else:
         solution = solve_safely(matrix, y, weights, last, positive)
         savings = _invest(matrix, last, solution, savings)
-    return _State(matrix, y, weights, solution.x.copy(), savings), solution
+    return _Snapshot(matrix, y, weights, solution.x.copy(), savings), solution
 
 
 def _solve_array(

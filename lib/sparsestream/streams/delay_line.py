@@ -13,6 +13,7 @@ from .._threads import one_thread
 from .engine import Engine, Form, Origin, Packet, Wrapper
 
 _LARGEST, _SMALLEST = 1e50, 1e-50  # of phi and y, so that products of their squares stay in range
+_NO_LIMIT = nullcontext()
 
 
 class DelayLine(Wrapper):
@@ -124,7 +125,7 @@ class DelayLine(Wrapper):
     def _threads(self) -> AbstractContextManager[None]:
         """Where the work is in our own kernels, a limit would only cost time."""
         needs_limit = self._most_rows > self.N or self.engine.needs_blas(self.block)
-        return one_thread() if needs_limit else nullcontext()
+        return one_thread() if needs_limit else _NO_LIMIT
 
 
 def naming(block: int, step: Callable[..., Any], *arguments: Any) -> Any:

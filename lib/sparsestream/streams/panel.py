@@ -77,7 +77,7 @@ class Panel:
     def _use(self, gram: Array) -> None:
         columns, place, entries = addresses_of(self.padded, self._place, gram)
         addresses = 0 if self.recurs else columns, *self.padded.shape, place, entries, len(gram)
-        vars(self).update(_gram=gram, addresses=addresses)  # at once, whatever interrupts it
+        self._gram, self.addresses = gram, addresses  # no interrupt can come between these
 
 
 @kernel

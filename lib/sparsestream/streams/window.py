@@ -24,7 +24,6 @@ Slid = tuple[
 
 _NO_FIT = np.empty(0), 0, 0, 0
 _NOTHING = [np.empty(0)]
-_NO_PANELS = np.empty((0, 0), np.intp)
 _NO_SPARSE_PANEL = 2 * ((np.empty(0), np.empty(0, np.intp), np.zeros(1, np.intp)),)
 
 
@@ -85,7 +84,7 @@ class Window(State):
         self.first, self.x, self.rows = first, x, rows
         self.y = np.concatenate([part.y for part in rows] or _NOTHING)
         self.energies = np.concatenate([part.energy for part in rows] or _NOTHING)
-        self.layout = np.array([part.layout for part in rows] or np.empty((0, 4), np.intp))
+        self.layout = np.array([part.layout for part in rows] or np.empty((0, 4)), np.intp)
         self.norms = dense_products.column_norms(self.energies, self.layout, first, len(x))
         self._fit = slid_fit(*(earlier or _NO_FIT), len(x), len(self.y))
 
@@ -138,11 +137,14 @@ class Window(State):
         """The same system as arrays. It has only the panels' addresses, so it must not be kept."""
         addresses, sparse = [], _NO_SPARSE_PANEL
         for part in self.rows:
-            part.panel.grow()
-            addresses.append(part.panel.addresses)
-            sparse = part.panel.compressed or sparse
-        where = self.layout, np.array(addresses or _NO_PANELS), self.first
-        return Blocks(*where, *sparse, self.y, self.norms, self._fit.copy())
+            panel = part.panel
+            panel.grow()
+            addresses.append(panel.addresses)
+            sparse = panel.compressed or sparse
+        panels = np.array(addresses, np.intp, ndmin=2)
+        return Blocks(
+            self.layout, panels, self.first, *sparse, self.y, self.norms, self._fit.copy()
+        )
 
     def packed(self) -> Packed:
         panels = {id(part.panel): part.panel.columns for part in self.rows}  # some recur
