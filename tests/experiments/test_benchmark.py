@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from sparsestream.experiments.benchmark import costs
+from sparsestream.experiments.benchmark import costs, earlier
 from sparsestream.experiments.trials import Experiment
 
 import sparsestream as ss
@@ -41,6 +41,14 @@ SMALL_TABLES = {
 def test_each_cell_of_a_table_of_costs_is_measured(name):
     cells = SMALL_TABLES[name]().to_numpy(float)
     assert cells.size and np.isfinite(cells).all() and (cells > 0).all()
+
+
+def test_a_push_is_timed_against_another_copy_of_the_library(tmp_path):
+    row = earlier.against(ss, ["HeaviSine"], repeats=1).loc["HeaviSine"]
+    assert (
+        row["speed-up"] == row["before (ms)"] / row["now (ms)"] and row["change of SER (dB)"] == 0
+    )
+    assert earlier.against(earlier.library_at("0000000", tmp_path), ["HeaviSine"], 1).empty
 
 
 def test_a_new_process_is_timed(monkeypatch):

@@ -196,7 +196,7 @@ class Model:
         frames = [_times(F, previous)]
         for _ in range(self._basis.reach):
             frames.append(_times(F, frames[-1]))
-        return np.concatenate(frames)
+        return np.concatenate(frames) if len(frames) > 1 else frames[0]
 
     def rows(self, F: Any, block: int, predicted: Array) -> Rows:
         """A block's rows of ``q = F x + f`` (equations 17 and 18), times sqrt(lambda):

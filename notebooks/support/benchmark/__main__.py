@@ -15,7 +15,7 @@ from sparsestream import load_signal
 from ..plots import speed
 from ..plots.style import use_style
 from ..signals import CHIRPS, FRAMES
-from . import costs, race, updates
+from . import costs, earlier, race, updates
 
 # (N, P, pushes): ten times the length, then longer windows, then longer blocks.
 _SIZES = [(256, 5, 128), (256, 5, 1280), *((256, P, 128) for P in (10, 20, 50))]
@@ -23,6 +23,7 @@ _SIZES += [(N, 5, 32) for N in (512, 1024, 2048)]
 # (rows, columns, spikes)
 _UPDATED = [(50, 200, 5), (100, 400, 10), (200, 1000, 20), (200, 1000, 50), (1000, 5000, 100)]
 _DICTIONARIES = [(16, 32, 3), (64, 256, 5), (64, 256, 15), (144, 512, 15), (256, 1024, 30)]
+_LAST_RELEASE = "f6bf22c"  # version 0.4
 _PACKAGES = ["numpy", "scipy", "numba"]
 _PACKAGES += ["scikit-learn", "skglm", "celer", "spams-bin", "daqp", "filterpy"]
 
@@ -46,6 +47,9 @@ def main(arguments: list[str] | None = None) -> None:
         "many": lambda: updates.against_spams(_DICTIONARIES, count=2000, repeats=3),
         "operators": lambda: updates.against_fista(2**17, sizes=(200, 2000), count=8),
         "kalman": lambda: race.kalman(repeats=3),
+        "release": lambda: earlier.against(
+            earlier.library_at(_LAST_RELEASE, options.folder), CHIRPS + FRAMES, repeats=15
+        ),
         "profile": lambda: costs.profile(CHIRPS + FRAMES),
         "same_phi": lambda: costs.same_phi(CHIRPS + FRAMES, repeats=5),
         "estimators": lambda: costs.estimators(repeats=3),

@@ -85,29 +85,39 @@ def screened_gradient(blocks: Blocks, x: Array, bounds: Array) -> Array:
     near their weights, and a push leaves most residuals almost as they were.
     """
     fitted, gradient, doubt, residual = parts_of(blocks.fit, len(x))
+    moves, norms = renew_residual(blocks, x, residual), blocks.norms
+    for i in range(len(x)):
+        doubt[i] += norms[i] * np.sqrt(moves[i])
+    is_wanted = np.empty(len(x), np.bool_)
+    for i in range(len(x)):
+        is_wanted[i] = (x[i] != 0.0) | (not abs(gradient[i]) + doubt[i] < bounds[i])
+    for i in range(len(x)):
+        entry, error = gradient[i], doubt[i]
+        gradient[i], doubt[i] = 0.0 if is_wanted[i] else entry, 0.0 if is_wanted[i] else error
+    add_correlations(blocks, residual, nonzeros(is_wanted, 0, len(x)), gradient)
+    assign(fitted, x)
+    return gradient.copy()
+
+
+@inlined
+def renew_residual(blocks: Blocks, x: Array, residual: Array) -> Array:
+    """Set it to A x - y. Gives for each column the squared distance that it moved on its rows."""
     moves, top = np.zeros(len(x)), 0
     for k in range(len(blocks.layout)):
         (skip, shift), bottom = placement(blocks, k), top + blocks.layout[k, 2]
-        y, width, move = blocks.y[top:bottom], blocks.panels[k, 1], 0.0
+        y, old, width = blocks.y[top:bottom], residual[top:bottom], blocks.panels[k, 1]
         if blocks.panels[k, 0]:
             new = dense_products.residual(columns_at(blocks.panels[k]), skip, width, y, x, shift)
         else:
             new = sparse_products.residual(*blocks.sparse_columns, skip, width, y, x, shift)
+        move, own = 0.0, moves[shift + skip : shift + width]
         for i in range(len(y)):
-            move += (new[i] - residual[np.uintp(top + i)]) ** 2
-        for i in range(np.uintp(shift + skip), np.uintp(shift + width)):
-            moves[i] += move
-        assign(residual[top:bottom], new)
+            move += (new[i] - old[i]) ** 2
+        for i in range(len(own)):
+            own[i] += move
+        assign(old, new)
         top = bottom
-
-    is_wanted = np.empty(len(x), np.bool_)
-    for i in range(len(x)):
-        most = doubt[i] + blocks.norms[i] * np.sqrt(moves[i])
-        is_safe = (x[i] == 0.0) & (abs(gradient[i]) + most < bounds[i])
-        gradient[i], doubt[i] = (gradient[i], most) if is_safe else (0.0, 0.0)
-        is_wanted[i], fitted[i] = not is_safe, x[i]
-    add_correlations(blocks, residual, nonzeros(is_wanted, 0, len(x)), gradient)
-    return gradient.copy()
+    return moves
 
 
 @inlined
