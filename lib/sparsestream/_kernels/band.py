@@ -12,7 +12,9 @@ from .lanes import LANES, in_lanes, zero_tile
 from .vectors import count_below
 
 _SPARE_SHARE, _SPARE_COLUMNS = 8, 32  # a band has room for an eighth more columns, and so many
-_SHORT = 2  # but only if it has at most this many times its width in rows, as they will be whole
+MOST_BORDER = 160  # columns, as a large window has no memory to spare
+# A border makes all rows whole. That pays only for a window of few blocks, whose band is wide.
+_FEW_BLOCKS, _WIDTHS = 8, 2
 
 
 @kernel
@@ -31,8 +33,9 @@ def empty_band(wanted: Indices, layout: Indices, origin: int) -> tuple[Array, In
         for i in range(np.uintp(LANES * low), np.uintp(LANES * high)):
             start[i], stop[i] = min(start[i], low), max(stop[i], high)
             width = max(width, stop[i] - start[i])
-    room = LANES * (groups_of(size + size // _SPARE_SHARE + _SPARE_COLUMNS) | 1)
-    is_short = size <= _SHORT * LANES * width
+    spare = min(size // _SPARE_SHARE + _SPARE_COLUMNS, MOST_BORDER)
+    room = LANES * (groups_of(size + spare) | 1)
+    is_short = len(layout) <= _FEW_BLOCKS and size <= _WIDTHS * LANES * width
     band = empty_rows(room, room) if is_short else empty_rows(size, LANES * width)
     lanes = in_lanes(band)
     for i in range(size):

@@ -13,19 +13,17 @@ from .path import picked
 from .problem import WorkingSet
 
 _RELAXATION = 1.4  # over-relaxation; it converges for any value below 2
-_FIRST_SWEEPS, _SWEEPS = 5, 8  # fewer leave the path more steps, and more save none
+_SWEEPS = 5, 8, 16  # by round: the first only shows what is missing, and a third is a hard case
 _MOST_ROUNDS = 16
 _HANDFUL = 8  # violators; for so few, the path alone is cheapest
 _FEW = 48  # after descent on fewer than this, the path is likely to end at the optimum
-_NEGLIGIBLE = 0.01  # of a coefficient's threshold; a smaller change is left for the path
 
 
 @kernel
 def sweeps_for(count: int, violators: int) -> int:
     """Those of a round. There are none once the path would find that few columns are missing."""
-    if count == 0:
-        return _FIRST_SWEEPS  # only to see what is missing
-    return _SWEEPS if violators > _HANDFUL and count < _MOST_ROUNDS else 0
+    goes_on = count == 0 or (violators > _HANDFUL and count < _MOST_ROUNDS)
+    return _SWEEPS[min(count, len(_SWEEPS) - 1)] if goes_on else 0
 
 
 @kernel
@@ -51,9 +49,7 @@ def descend(one: WorkingSet, gradient: Array, weights: Array, solution: Array, s
         for i in range(len(columns)):
             moved = x[i] - step[i] * slope[i]
             change = np.copysign(max(abs(moved) - step[i] * w[i], 0.0), moved) - x[i]
-            if abs(change) > _NEGLIGIBLE * step[i] * w[i] or (
-                change != 0.0 and x[i] + change == 0.0
-            ):
+            if change != 0.0:
                 x[i] += change
                 offset = np.uintp(start[i])
                 for k in range(np.uintp(stop[i] - start[i])):

@@ -6,6 +6,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from .._checks import Array, Samples
+from .._kernels.band import MOST_BORDER
 from .._state import Parts
 from ..bases.dictionary import Dictionary
 from .channel import Channel, Frame, Setting
@@ -21,7 +22,6 @@ _WORKING_PER_ROW = 1.4  # columns of a working set, for each measurement
 _WORKING_IF_MODELLED = 2 / 3  # or this share of all columns, as a model has N rows a block
 _CACHED = 2.5  # working sets; a panel meets about so many different columns in all its solves
 _VECTORS = 40  # as long as the window, that a channel holds at once in a push
-_FACTOR = 1.6  # times the square of a working set, with the room for a border and for updates
 
 
 class L1Engine(Engine, Generic[C]):
@@ -100,7 +100,7 @@ class L1Engine(Engine, Generic[C]):
         cached = min(seen * K, _CACHED * seen * working * form.real_channels)
         panels = (P + 4) * m * seen * K + (P + 1) * cached**2  # three more while one is transformed
         band = 2 * P * min(2 * max(seen, linked) - 1, P) * working**2
-        factor = _FACTOR * (P * working) ** 2
+        factor = (P * working + 2 * MOST_BORDER) ** 2  # with the border of both it and the band
         copies = 1 if model and model.recurs else (P + 1) * form.real_channels
         model_panels = copies * linked * K * (linked * K + 3 * N)
         packed = 0 if self.setting.method == "homotopy" else P * K * (m * seen + linked * N)
