@@ -22,7 +22,7 @@ class RecurringPanel(Panel):
     recurs = True
 
     def __init__(self, columns: Array) -> None:
-        super().__init__(columns)
+        super().__init__(columns, expected=1)  # it needs no cache
         self._whole: Array | None = None
         self.lanes = sparse_products.compress(self.padded, _EXACTLY)
         if len(self.lanes[0]) < _SPARSE * self.padded.size:
