@@ -12,7 +12,7 @@ from .._kernels.jit import kernel, method, shared
 from .cholesky import forget
 from .descent import descend, needs_path, sweeps_for
 from .matrices import blocks, kept  # noqa: F401  (an edit to them must renew the compiled rounds)
-from .optimality import EXACT, Yardsticks, likeliest, violations, working_set_size
+from .optimality import EXACT, Scales, likeliest, violations, working_set_size
 from .path import follow_path
 from .problem import System, WorkingSet
 
@@ -33,7 +33,7 @@ gradient_of, working_sets_of = method("gradient"), method("working_sets")
 
 @kernel
 def run_rounds(
-    system: System, sizes: Yardsticks, gradient: Array, w: Array, x: Array, positive: bool,
+    system: System, scales: Scales, gradient: Array, w: Array, x: Array, positive: bool,
     descends: bool, lean: bool,
 ) -> tuple[int, int, float]:  # fmt: skip
     """Move x in place to the optimum. Gives the steps, the other products, and the worst violation.
@@ -43,13 +43,13 @@ def run_rounds(
     That one rule brings in columns that were missed, undoes rounding drift, and removes the bias
     of the ridge. The factor is kept from round to round, unless a round has stalled.
 
-    sizes      the problem's `yardsticks`
+    scales     ||y||, the typical weight, and the violation to aim for
     gradient   A^T (A x - y), or empty if it is not known yet
     descends   whether coordinate descent improves the start first
     lean       whether only violators join the support in a working set
     """
     norms, steps, products = system.norms, 0, 0
-    scale, typical, aim = sizes
+    scale, typical, aim = scales
     bounds = w - _NEAR * typical * norms
     best, least, stalled_rounds = x, np.inf, 0
     sets = [no_working_set() for _ in range(0)]

@@ -8,9 +8,9 @@ from .._checks import Array
 from .._kernels.jit import as_python, kernel
 from .._kernels.vectors import sum_of_squares
 from .baselines import sparsa, yall1
-from .first_order import Price, descend_first
+from .first_order import PathCost, descend_first
 from .homotopy import run_rounds
-from .optimality import Yardsticks, is_confirmed, keep_largest, make_usable, yardsticks
+from .optimality import Scales, is_confirmed, keep_largest, make_usable, scales_of
 from .problem import ConvergenceWarning, Lasso, Solution
 
 METHODS = ("homotopy", "sparsa", "yall1")
@@ -25,16 +25,16 @@ def minimise(
     x0: Array,
     positive: bool = False,
     descends: bool = False,
-    price: Price | None = None,
+    path_cost: PathCost | None = None,
 ) -> Solution:
     """Solve from the warm start x0.
 
     The homotopy's start is first improved by coordinate descent if it `descends`, and by gradient
-    steps if the path has a `price` in those.
+    steps if `path_cost` says how many of those the path is worth.
     """
     rows, norms, x = len(problem.y), problem.norms, x0.copy()
-    sizes, support = _prepare(problem.y, norms, weights, x, positive)
-    scale, _, aim = sizes
+    scales, support = _prepare(problem.y, norms, weights, x, positive)
+    scale, _, aim = scales
     if support < 0:
         return Solution(np.zeros(len(x)), 0, True, 0.0)
     if support > rows:
@@ -43,23 +43,23 @@ def minimise(
         return (sparsa if method == "sparsa" else yall1)(problem, weights, x, positive)
 
     gradient, earlier = _UNKNOWN, 0
-    if price:
-        x, gradient, earlier = descend_first(problem, price, weights, x, positive, aim)
+    if path_cost:
+        x, gradient, earlier = descend_first(problem, path_cost, weights, x, positive, aim)
     system, is_compiled = problem.for_rounds()
     run = run_rounds if is_compiled else as_python(run_rounds)
-    options = positive, descends, problem.has_dear_columns
-    steps, products, worst = run(system, sizes, gradient, weights, x, *options)
+    options = positive, descends, problem.has_costly_columns
+    steps, products, worst = run(system, scales, gradient, weights, x, *options)
     converged = is_confirmed(worst, x, norms, scale)
     return Solution(x, steps, converged, worst / scale, float(earlier + steps + products))
 
 
 @kernel
-def _prepare(y: Array, norms: Array, w: Array, x: Array, positive: bool) -> tuple[Yardsticks, int]:
+def _prepare(y: Array, norms: Array, w: Array, x: Array, positive: bool) -> tuple[Scales, int]:
     """Make the start usable. Also gives its size, or -1 if there is nothing to fit."""
-    sizes = yardsticks(y, w, norms)
-    if sizes[0] < _UNDERFLOW or not sum_of_squares(norms):
-        return sizes, -1
-    return sizes, make_usable(x, w, norms, sizes[0], positive)
+    scales = scales_of(y, w, norms)
+    if scales[0] < _UNDERFLOW or not sum_of_squares(norms):
+        return scales, -1
+    return scales, make_usable(x, w, norms, scales[0], positive)
 
 
 def warn_if_short(method: str, solution: Solution) -> None:

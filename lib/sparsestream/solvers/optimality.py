@@ -8,7 +8,7 @@ from .._kernels.jit import inlined, kernel
 from .._kernels.vectors import largest, sum_of_squares
 
 Ranks = NDArray[np.int16]
-Yardsticks = tuple[float, float, float]
+Scales = tuple[float, float, float]
 
 EXACT = 1e-9  # the largest relative violation that counts as the optimum
 FAINT = 1e-9  # of ||a|| ||y||: a weight below this is hard to tell from rounding error
@@ -147,7 +147,7 @@ def likeliest(
 
 
 @kernel
-def yardsticks(y: Array, w: Array, norms: Array) -> Yardsticks:
+def scales_of(y: Array, w: Array, norms: Array) -> Scales:
     """||y||, the typical weight on a column of unit length, and the violation to aim for.
 
     In that mean, a weight that rules its column out counts as ||y||.

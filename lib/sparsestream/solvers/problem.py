@@ -127,9 +127,7 @@ class Lasso(Protocol):
 
     y: Array
     norms: Array
-    has_dear_columns: (
-        bool  # whether one costs as much as a gradient, so that none is taken to spare
-    )
+    has_costly_columns: bool  # whether one costs as much as a gradient, so that none is spare
 
     def gradient(self, x: Array) -> Array: ...
 

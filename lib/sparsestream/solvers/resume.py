@@ -21,7 +21,7 @@ from .matrices.kept import (
     members_residual,
 )
 from .matrices.matrix import RANGE
-from .optimality import has_faint_weights, is_confirmed, make_usable, violations, yardsticks
+from .optimality import has_faint_weights, is_confirmed, make_usable, scales_of, violations
 
 UNFINISHED = -1.0  # in place of `Solution.kkt`
 
@@ -35,7 +35,7 @@ def resume(
     The first path runs on the last working set. So if no other column enters, the final check is
     the only product with the whole of A.
     """
-    scale, _, aim = sizes = yardsticks(y, w, norms)
+    scale, _, aim = scales = scales_of(y, w, norms)
     if not 1 / RANGE < scale < RANGE or has_faint_weights(w, norms, scale):
         if largest(np.abs(y)) > 0.0:
             return 0, 0, UNFINISHED
@@ -55,7 +55,7 @@ def resume(
         first_steps = path_on(last, gradient, w, x, norms, aim, positive, RIDGE, seed=support)
 
     system = KeptArray(A, in_use, norms, kept, y)
-    steps, products, worst = run_rounds(system, sizes, gradient[:0], w, x, positive, False, False)
+    steps, products, worst = run_rounds(system, scales, gradient[:0], w, x, positive, False, False)
     is_done = worst != NO_ROOM and is_confirmed(worst, x, norms, scale)
     return first_steps + steps, products, worst / scale if is_done else UNFINISHED
 

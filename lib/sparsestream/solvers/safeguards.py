@@ -71,7 +71,7 @@ def _penalty(weights: Array, x: Array) -> float:
 
 
 def _directly(matrix: Matrix, weights: Array, x0: Array, positive: bool, method: str) -> Solution:
-    solve = partial(minimise, method, matrix, price=matrix.price)
+    solve = partial(minimise, method, matrix, path_cost=matrix.path_cost)
     if not _could_hide(matrix, weights, method):
         return solve(weights, x0, positive)
     if method == "homotopy":

@@ -169,7 +169,7 @@ def _solved(state: _Snapshot, positive: bool) -> tuple[_Snapshot, Solution]:
         solution = _solve_array(matrix, matrix.in_slots(y), weights, last.copy(), positive)
     else:
         solution = solve_safely(matrix, y, weights, last, positive)
-        savings = _invest(matrix, last, solution, savings)
+        savings = _keep_support_if_due(matrix, last, solution, savings)
     return _Snapshot(matrix, y, weights, solution.x.copy(), savings), solution
 
 
@@ -185,15 +185,15 @@ def _solve_array(
     return with_work(solve_safely(matrix, y, weights, x, positive), steps, steps + products)
 
 
-def _invest(matrix: Matrix, last: Array, solution: Solution, savings: float) -> float:
-    """Make a working set of the support, once the savings cover its price. Gives what is left.
+def _keep_support_if_due(matrix: Matrix, last: Array, solution: Solution, savings: float) -> float:
+    """Make a working set of the support, once the savings cover its cost. Gives what is left.
 
     It would have saved this solve's gradients, but for one for each column that has just entered.
     """
     x, support = solution.x, solution.support
     entered = np.count_nonzero(last[support] == 0)
     savings += max(solution.products - solution.steps - entered, 0)
-    if len(support) > _LARGEST_KEPT or not 0 < matrix.price(x, 0, 0) <= savings:
+    if len(support) > _LARGEST_KEPT or not 0 < matrix.path_cost(x, 0, 0) <= savings:
         return savings
     matrix.keep(support)
     return 0.0

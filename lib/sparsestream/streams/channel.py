@@ -129,9 +129,8 @@ class Channel(State, ABC):
         first, stop = first - self.window.first, stop - self.window.first
         if first >= 0:
             return active[first:stop]
-        if stop <= 0:
-            return self._committed[first : stop or None]
-        return np.concatenate([self._committed[first:], active[:stop]])
+        known = len(self._committed)
+        return np.concatenate([self._committed, active])[known + first : known + stop]
 
     def l1_coefficients(self) -> Array:
         return self.window.x if self.centre is None else self.window.x + self.centre

@@ -38,8 +38,7 @@ class Form(NamedTuple):
 
     def joined(self, parts: ArrayLike) -> Samples:
         """A column for each channel, from a row for each of its `real_parts`."""
-        columns = np.ascontiguousarray(np.array(parts).T)
-        return columns.view(complex) if self.is_complex else columns
+        return np.ascontiguousarray(np.asarray(parts).T).view(self.dtype)
 
     def __str__(self) -> str:
         kind = "complex" if self.is_complex else "real"

@@ -78,7 +78,7 @@ class Window(State):
     layout, energies   the `layout` of each `Rows`, and their `energy`, one after another
     """
 
-    has_dear_columns = False
+    has_costly_columns = False
 
     def __init__(self, first: int, x: Array, rows: list[Rows], earlier: Slid | None = None) -> None:
         self.first, self.x, self.rows = first, x, rows

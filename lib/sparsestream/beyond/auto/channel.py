@@ -83,8 +83,9 @@ class AutoChannel(Channel):
         So a poorly fitted block that is louder than its y implies is scaled down, as by Wiener.
         """
         x, N = super().samples(first, stop), self.setting.basis.block_length
-        for block in range(first, stop) if self._most_energy else ():
-            own = x[(block - first) * N : (block + 1 - first) * N]
+        if not self._most_energy:
+            return x
+        for block, own in enumerate(x.reshape(-1, N), first):
             most, energy = self._most_energy.get(block, math.inf), sum_of_squares(own)
             if energy > most and self.noise.unexplained((block + 1) * self.K) >= POOR_FIT:
                 own *= most / energy

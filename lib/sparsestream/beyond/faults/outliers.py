@@ -124,8 +124,11 @@ def find_outliers(
         suspects = test(squares)
         if suspects.any():
             blatant = evidence.learnt and squares.max() > _BLATANT * max(np.median(squares), 1)
-            families = families or _centred_families(phi, evidence.atoms)
-            tried = [atoms[tested] for atoms in (families[:1] if blatant else families)]
+            if blatant:
+                tried = [(phi - phi.mean(axis=0))[tested]]
+            else:
+                families = families or _centred_families(phi, evidence.atoms)
+                tried = [atoms[tested] for atoms in families]
             rest = beyond_signal(tried, deviation, standardised, suspects)
             # A false explanation must not hide the suspects by distorting the other rows.
             found[tested] = suspects & test(np.where(suspects, np.abs(rest) ** 2, squares))
@@ -136,6 +139,6 @@ def find_outliers(
 
 
 def _centred_families(phi: Samples, atoms: Samples | None) -> list[Samples]:
-    """The simple signals' atoms with spikes first, and any of the basis, each less its mean."""
+    """The simple signals' atoms, and any of the basis, each less its mean."""
     own = [] if atoms is None else [atoms - atoms.mean(axis=0)]
     return simple_families(phi - phi.mean(axis=0)) + own

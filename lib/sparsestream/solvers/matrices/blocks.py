@@ -84,16 +84,16 @@ def screened_gradient(blocks: Blocks, x: Array, bounds: Array) -> Array:
     If the residual moves by d on a column's rows, its entry moves by at most ||a|| ||d||. Few come
     near their weights, and a push leaves most residuals almost as they were.
     """
-    fitted, gradient, doubt, residual = parts_of(blocks.fit, len(x))
+    fitted, gradient, error, residual = parts_of(blocks.fit, len(x))
     moves, norms = renew_residual(blocks, x, residual), blocks.norms
     for i in range(len(x)):
-        doubt[i] += norms[i] * np.sqrt(moves[i])
+        error[i] += norms[i] * np.sqrt(moves[i])
     is_wanted = np.empty(len(x), np.bool_)
     for i in range(len(x)):
-        is_wanted[i] = (x[i] != 0.0) | (not abs(gradient[i]) + doubt[i] < bounds[i])
+        is_wanted[i] = (x[i] != 0.0) | (not abs(gradient[i]) + error[i] < bounds[i])
     for i in range(len(x)):
-        entry, error = gradient[i], doubt[i]
-        gradient[i], doubt[i] = 0.0 if is_wanted[i] else entry, 0.0 if is_wanted[i] else error
+        entry, most = gradient[i], error[i]
+        gradient[i], error[i] = 0.0 if is_wanted[i] else entry, 0.0 if is_wanted[i] else most
     add_correlations(blocks, residual, nonzeros(is_wanted, 0, len(x)), gradient)
     assign(fitted, x)
     return gradient.copy()

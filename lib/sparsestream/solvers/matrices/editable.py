@@ -15,7 +15,7 @@ from .matrix import RANGE
 _SPARE_SHARE, _SPARE_ROWS = 8, 8  # a full array gets room for an eighth more rows, and so many
 # Each change of a row rounds the norms and Gram entries. They are formed anew once the energies
 # that were rounded add up to so many times what a column has. That keeps the error under the ridge.
-_MOST_WEAR = 64.0
+_MOST_ROUNDED = 64.0
 
 
 class EditableMatrix(DenseMatrix):
@@ -33,7 +33,7 @@ class EditableMatrix(DenseMatrix):
         super().__init__(array)
         self.slots, self.in_use = np.arange(len(A)), np.zeros(len(array))
         self.in_use[self.slots] = 1.0
-        self._idle, self._wear = np.arange(len(A), len(array)), np.zeros(A.shape[1])
+        self._idle, self._rounded = np.arange(len(A), len(array)), np.zeros(A.shape[1])
         self._nothing_kept = self.kept  # it has no room, and so never changes
 
     def times(self, x: Array) -> Array:
@@ -72,7 +72,7 @@ class EditableMatrix(DenseMatrix):
             A[:, indices] = columns
             return self._anew(A)
         new = self._successor()
-        new.norms[indices], new._wear[indices] = part.norms, 0.0
+        new.norms[indices], new._rounded[indices] = part.norms, 0.0
         if not (stays := ~np.isin(new.kept.members(), indices)).all():
             retain(new.kept, stays)
         new.A[self.slots[:, None], indices] = columns
@@ -82,13 +82,13 @@ class EditableMatrix(DenseMatrix):
         """With some slots taken into use, or out of it."""
         new = self._successor()
         new.slots, new._idle, new.in_use = slots, idle, self.in_use.copy()
-        is_sound = toggle_rows(self.A, changed, new.in_use, new.norms, new._wear, new.kept)
+        is_sound = toggle_rows(self.A, changed, new.in_use, new.norms, new._rounded, new.kept)
         return new if is_sound else new._anew(new.unscaled())
 
     def _successor(self) -> Self:
         """A copy that takes over the working set. So this one stays true, whatever befalls that."""
         new = object.__new__(type(self))
-        vars(new).update(vars(self), norms=self.norms.copy(), _wear=self._wear.copy())
+        vars(new).update(vars(self), norms=self.norms.copy(), _rounded=self._rounded.copy())
         self.kept = self._nothing_kept
         return new
 
@@ -100,11 +100,12 @@ class EditableMatrix(DenseMatrix):
 
 @kernel
 def toggle_rows(
-    A: Array, slots: Indices, in_use: Array, norms: Array, wear: Array, kept: Kept
+    A: Array, slots: Indices, in_use: Array, norms: Array, rounded: Array, kept: Kept
 ) -> bool:
     """A^T A gains a a^T for each row a that comes, and loses it for each that goes.
 
-    Gives whether the results are still accurate and in range.
+    `rounded` sums each column's energy at each change. Gives whether the results are still
+    accurate and in range.
     """
     count, is_sound = kept.filled[0], True
     forget(kept.factor)
@@ -117,8 +118,8 @@ def toggle_rows(
                 kept.gram[k, j] += sign * own[k] * own[j]
         for j in range(len(norms)):
             energy = norms[j] ** 2 + sign * row[j] ** 2
-            wear[j] += max(energy, norms[j] ** 2) if row[j] != 0.0 else 0.0
+            rounded[j] += max(energy, norms[j] ** 2) if row[j] != 0.0 else 0.0
             norms[j] = np.sqrt(energy)
             in_range = (norms[j] > 1 / RANGE) & (norms[j] < RANGE)
-            is_sound &= (row[j] == 0.0) | (in_range & (wear[j] <= _MOST_WEAR * energy))
+            is_sound &= (row[j] == 0.0) | (in_range & (rounded[j] <= _MOST_ROUNDED * energy))
     return is_sound

@@ -18,7 +18,7 @@ class Matrix(ABC):
     column_units   powers of two that keep A's squares from overflowing, or None if all are 1
     """
 
-    has_dear_columns = False
+    has_costly_columns = False
 
     def __init__(self, height: int, norms: Array, column_units: Array | None = None) -> None:
         self.shape, self.norms, self.column_units = (height, len(norms)), norms, column_units
@@ -55,7 +55,7 @@ class Matrix(ABC):
     def gradient(self, x: Array, bounds: Array | None = None) -> Array:
         return self.correlate(self.residual(x))
 
-    def price(self, x: Array, violators: int, doubtful: int) -> float:
+    def path_cost(self, x: Array, violators: int, doubtful: int) -> float:
         """What the path from x would cost, in gradients; 0 if those cannot stand in for it."""
         return 0.0
 

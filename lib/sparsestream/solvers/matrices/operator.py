@@ -44,7 +44,7 @@ def operator_system(operator: Any) -> Matrix:
     if len(back) != n or abs(u @ image - back @ v) > _MARGIN * rounding * np.linalg.norm(image):
         return _dense(operator, "has a wrong adjoint: u . matvec(v) is not rmatvec(u) . v")
     if rounding > _DOUBLE:
-        return RoughOperator(operator, norms, rounding)
+        return Float32Operator(operator, norms, rounding)
     return Operator(operator, norms)
 
 
@@ -73,7 +73,7 @@ class Operator(KeepingMatrix):
     The norms are estimates, until a column has been fetched.
     """
 
-    has_dear_columns = True
+    has_costly_columns = True
 
     def __init__(self, operator: Any, norms: Array, kept_height: int = 0) -> None:
         super().__init__(int(operator.shape[0]), norms)
@@ -104,7 +104,7 @@ class Operator(KeepingMatrix):
             gram[k, : k + 1] = gram[: k + 1, k] = entries
             count[0] = k + 1
 
-    def price(self, x: Array, violators: int, doubtful: int) -> float:
+    def path_cost(self, x: Array, violators: int, doubtful: int) -> float:
         """A gradient for each column that the working set lacks."""
         size = min(support_size(x) + violators, self.shape[0])
         return float(size - support_size(x[self.kept.members()]))
@@ -122,14 +122,14 @@ class Operator(KeepingMatrix):
     some_correlations = correlations
 
 
-class RoughOperator(Operator):
+class Float32Operator(Operator):
     """One that computes in float32, so that no product of it can show an optimum.
 
     It stands for the matrix of its products with the unit vectors, as when it is made dense. The
     working set keeps those columns, and has an exact gradient. The adjoint only rules others out.
     """
 
-    fetch, price = KeepingMatrix.fetch, Matrix.price
+    fetch, path_cost = KeepingMatrix.fetch, Matrix.path_cost
 
     def __init__(self, operator: Any, norms: Array, rounding: float) -> None:
         super().__init__(operator, norms, kept_height=int(operator.shape[0]))
@@ -145,7 +145,7 @@ class RoughOperator(Operator):
         residual = self.residual(x)
         length = np.linalg.norm(residual)
         rough = self.correlate(residual / (length or 1.0))
-        doubt = _MARGIN * self._rounding * self.norms
-        gradient = length * np.where(rough > doubt, rough + doubt, -np.abs(rough) - doubt)
+        error = _MARGIN * self._rounding * self.norms
+        gradient = length * np.where(rough > error, rough + error, -np.abs(rough) - error)
         correlate_members(self.kept, residual, gradient)
         return gradient

@@ -57,7 +57,7 @@ class SparseMatrix(Matrix):
         self._kept = kept, wanted
         return kept
 
-    def price(self, x: Array, violators: int, doubtful: int) -> float:
+    def path_cost(self, x: Array, violators: int, doubtful: int) -> float:
         """A step for each violator and doubtful entry, and a factor of what is not kept."""
         support = support_size(x)
         size = min(support + violators, self.shape[0])
