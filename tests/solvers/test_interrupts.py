@@ -1,5 +1,6 @@
 """Ctrl-C, as a real signal that arrives while compiled code runs."""
 
+import gc
 import signal
 
 import numpy as np
@@ -15,6 +16,7 @@ pytestmark = pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="it nee
 def is_interrupted(call, seconds):
     """Any error but a KeyboardInterrupt goes through."""
     before = signal.signal(signal.SIGALRM, signal.default_int_handler)
+    gc.disable()  # Hypothesis gives the collector a callback, and Python drops what that raises
     try:
         try:
             signal.setitimer(signal.ITIMER_REAL, seconds)
@@ -24,6 +26,7 @@ def is_interrupted(call, seconds):
     except KeyboardInterrupt:
         return True
     finally:
+        gc.enable()
         signal.signal(signal.SIGALRM, before)
     return False
 
