@@ -1,88 +1,105 @@
-"""Compiled kernels: Mallat's fast wavelet transform, with periodic boundaries.
+"""Compiled kernels: Mallat's fast wavelet transform, with periodic boundaries, in place.
 
-Time runs down the rows, and each column is one signal. Where the columns are a multiple of eight,
-the same code runs on lanes. The low-pass and the high-pass filter are padded to whole lanes.
+Time runs down the rows, and each column is one signal. A signal goes through all levels while it is
+in the cache. The low-pass and the high-pass filter are padded to whole lanes.
 """
 
 import numpy as np
 
 from .._checks import Array
-from .arrays import empty
-from .jit import inlined, kernel
-from .lanes import LANES, Lanes, Places, in_lanes
+from .arrays import empty, empty_rows
+from .jit import in_place, kernel
+from .lanes import LANES, Lanes, in_lanes
 
 
-@inlined
-def analysis_step(fine: Lanes, coarse: Lanes, detail: Lanes, filters: Array, rows: Places) -> None:
-    """Filter and keep every second output. Output i meets the `rows` from 2 i on."""
+@in_place
+def periodic(signal: Lanes, period: int, first: int, out: Lanes, length: int) -> None:
+    """Copy `length` entries from `first` on, as if the signal repeated with that period."""
+    done, start = 0, first % period
+    while done < length:
+        run = min(period - start, length - done)
+        for i in range(run):
+            out[np.uintp(done + i)] = signal[np.uintp(start + i)]
+        done, start = done + run, 0
+
+
+@in_place
+def analysis_step(fine: Lanes, bands: Lanes, half: int, filters: Array) -> None:
+    """Filter and keep every second output: `half` coarse ones, and then as many details."""
     taps = in_lanes(filters)
     for group in range(taps.shape[1]):
         first, low, high = LANES * group, taps[0, group], taps[1, group]
-        for i in range(len(coarse)):
-            for c in range(fine.shape[1]):
-                value = fine[rows[np.uintp(2 * i + first)], c]
-                lowpass, highpass = low[0] * value, high[0] * value
-                for tap in range(1, LANES):
-                    value = fine[rows[np.uintp(2 * i + first + tap)], c]
-                    lowpass, highpass = lowpass + low[tap] * value, highpass + high[tap] * value
-                if first:
-                    lowpass, highpass = lowpass + coarse[i, c], highpass + detail[i, c]
-                coarse[i, c], detail[i, c] = lowpass, highpass
+        for i in range(half):
+            value = fine[np.uintp(2 * i + first)]
+            coarse, detail = low[0] * value, high[0] * value
+            for tap in range(1, LANES):
+                value = fine[np.uintp(2 * i + first + tap)]
+                coarse, detail = coarse + low[tap] * value, detail + high[tap] * value
+            if first:
+                coarse, detail = coarse + bands[i], detail + bands[np.uintp(half + i)]
+            bands[i], bands[np.uintp(half + i)] = coarse, detail
 
 
-@inlined
-def synthesis_step(fine: Array, coarse: Array, detail: Array, filters: Array, shift: int) -> None:
-    """Add the inverse of `analysis_step` to `fine`, two rows at a time: they share their inputs."""
-    pairs, taps = filters.shape[1] // 2, in_lanes(filters)
-    rows, inputs = wrapped(len(fine), -shift, 0), wrapped(len(coarse), 1 - pairs, pairs)
+@in_place
+def synthesis_step(coarse: Array, detail: Array, fine: Array, half: int, filters: Array) -> None:
+    """The inverse of `analysis_step`, two samples at a time: they share their inputs.
+
+    Both bands begin with the coefficients before their first, as far as the filters reach.
+    """
+    reach, taps = filters.shape[1] // 2 - 1, in_lanes(filters)
+    for i in range(2 * half):
+        fine[i] = 0.0
     for group in range(taps.shape[1]):
         low, high = taps[0, group], taps[1, group]
-        for i in range(len(coarse)):
-            for c in range(fine.shape[1]):
-                even, odd = fine[rows[2 * i], c], fine[rows[2 * i + 1], c]
-                for tap in range(0, LANES, 2):
-                    row = inputs[np.uintp(i + pairs - 1 - (LANES * group + tap) // 2)]
-                    even += low[tap] * coarse[row, c] + high[tap] * detail[row, c]
-                    odd += low[tap + 1] * coarse[row, c] + high[tap + 1] * detail[row, c]
-                fine[rows[2 * i], c], fine[rows[2 * i + 1], c] = even, odd
+        for i in range(half):
+            even, odd = fine[np.uintp(2 * i)], fine[np.uintp(2 * i + 1)]
+            for tap in range(0, LANES, 2):
+                k = np.uintp(i + reach - (LANES * group + tap) // 2)
+                even += low[tap] * coarse[k] + high[tap] * detail[k]
+                odd += low[tap + 1] * coarse[k] + high[tap + 1] * detail[k]
+            fine[np.uintp(2 * i)], fine[np.uintp(2 * i + 1)] = even, odd
+
+
+@in_place
+def analyze_each(
+    x: Lanes, bands: Lanes, fine: Lanes, filters: Array, shift: int, levels: int
+) -> None:
+    """`wavelet_analysis`, with two vectors to work in."""
+    for c in range(x.shape[1]):
+        for i in range(len(x)):
+            bands[i] = x[i, c]
+        for level in range(levels):
+            size = len(x) >> level
+            periodic(bands, size, -shift, fine, size + filters.shape[1])
+            analysis_step(fine, bands, size // 2, filters)
+        for i in range(len(x)):
+            x[i, c] = bands[i]
 
 
 @kernel
-def wrapped(size: int, first: int, more: int) -> Places:
-    """``size + more`` indices from `first` on, modulo `size`."""
-    out, index = np.empty(size + more, np.uintp), first % size
-    for i in range(len(out)):
-        out[i], index = index, index + 1 if index + 1 < size else 0
-    return out
+def wavelet_analysis(x: Array, filters: Array, shift: int, levels: int) -> None:
+    """The bands run from coarse to fine. Signals that fill whole lanes go eight at a time."""
+    length = len(x) + filters.shape[1]
+    if x.shape[1] % LANES:
+        analyze_each(x, empty(length), empty(length), filters, shift, levels)
+    else:
+        bands, fine = in_lanes(empty(LANES * length)), in_lanes(empty(LANES * length))
+        analyze_each(in_lanes(x), bands, fine, filters, shift, levels)
 
 
 @kernel
-def wavelet_analysis(x: Array, filters: Array, shift: int, levels: int) -> Array:
-    """The periodic transform, its bands from coarse to fine."""
-    out = empty_as_wide(x, len(x))
-    for level in range(levels):
-        half, rows = len(x) // 2, wrapped(len(x), -shift, filters.shape[1])
-        coarse = out[:half] if level == levels - 1 else empty_as_wide(x, half)
-        detail = out[half : 2 * half]
-        if x.shape[1] % LANES:
-            analysis_step(x, coarse, detail, filters, rows)
-        else:
-            analysis_step(in_lanes(x), in_lanes(coarse), in_lanes(detail), filters, rows)
-        x = coarse
-    return out
-
-
-@kernel
-def wavelet_synthesis(alpha: Array, filters: Array, shift: int, levels: int) -> Array:
+def wavelet_synthesis(alpha: Array, filters: Array, shift: int, levels: int) -> None:
     """The inverse of `wavelet_analysis`."""
-    x = alpha[: len(alpha) >> levels]
-    for _ in range(levels):
-        fine = np.zeros((2 * len(x), x.shape[1]))
-        synthesis_step(fine, x, alpha[len(x) : len(fine)], filters, shift)
-        x = fine
-    return x
-
-
-@kernel
-def empty_as_wide(x: Array, rows: int) -> Array:
-    return empty(rows * x.shape[1])[: rows * x.shape[1]].reshape(rows, x.shape[1])
+    reach, work = filters.shape[1] // 2 - 1, empty_rows(4, len(alpha) + filters.shape[1])
+    bands, coarse, detail, fine = work[0], work[1], work[2], work[3]
+    for c in range(alpha.shape[1]):
+        for i in range(len(alpha)):
+            bands[i] = alpha[i, c]
+        for level in range(levels, 0, -1):
+            half = len(alpha) >> level
+            periodic(bands, half, -reach, coarse, reach + half)
+            periodic(bands[half:], half, -reach, detail, reach + half)
+            synthesis_step(coarse, detail, fine, half, filters)
+            periodic(fine, 2 * half, shift, bands, 2 * half)
+        for i in range(len(alpha)):
+            alpha[i, c] = bands[i]

@@ -1,7 +1,7 @@
 """Orthogonal wavelets: wrapped around within each block, or running on into the next."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import lru_cache
 
 import numpy as np
@@ -73,32 +73,32 @@ class BlockWavelet(_Wavelet):
     takes_pictures = True
 
     def analyze_columns(self, x: Array) -> Array:
-        if len(self.shape) == 2:
-            return self._each_picture(wavelet_analysis, padded(x, 0, len(x)), range(self.levels))
-        return self._each_block(wavelet_analysis, padded(x, 0, len(x)))
+        return self._transformed(wavelet_analysis, padded(x, 0, len(x)), range(self.levels))
 
     def synthesize_columns(self, alpha: Array) -> Array:
-        alpha = np.array(alpha, order="C")
-        if len(self.shape) == 2:
-            return self._each_picture(wavelet_synthesis, alpha, range(self.levels)[::-1])
-        return self._each_block(wavelet_synthesis, alpha)
+        return self._transformed(wavelet_synthesis, alpha.copy(), range(self.levels - 1, -1, -1))
 
-    def _each_picture(self, transform: Callable[..., Array], x: Array, levels: range) -> Array:
-        """One level at a time, down and then across the corner that holds the coarse band."""
-        (height, width), shift = self.shape, self._taps // 2 - 1
-        for picture in x.reshape(-1, height, width, x.shape[1]):
-            for level in levels:
-                corner = picture[: height >> level, : width >> level]
-                for line in (*corner, *corner.swapaxes(0, 1)):
-                    line[:] = transform(np.ascontiguousarray(line), self._filters, shift, 1)
+    def _transformed(self, transform: Callable[..., None], x: Array, levels: range) -> Array:
+        """x, with each of its blocks transformed in place."""
+        N, shift = self.block_length, self._taps // 2 - 1  # PyWavelets' alignment
+        for top in range(0, len(x), N):
+            if len(self.shape) == 1:
+                transform(x[top : top + N], self._filters, shift, self.levels)
+                continue
+            for line in _lines(x[top : top + N].reshape(*self.shape, -1), levels):
+                own = np.ascontiguousarray(line)
+                transform(own, self._filters, shift, 1)
+                line[:] = own
         return x
 
-    def _each_block(self, transform: Callable[..., Array], x: Array) -> Array:
-        N, shift = self.block_length, self._taps // 2 - 1  # PyWavelets' alignment
-        if len(x) == N:
-            return transform(x, self._filters, shift, self.levels)
-        blocks = x.reshape(-1, N, x.shape[1])
-        return np.concatenate([self._each_block(transform, block) for block in blocks])
+
+def _lines(picture: Array, levels: range) -> Iterator[Array]:
+    """At each level, the rows and then the columns of the corner that holds the coarse band."""
+    height, width, _ = picture.shape
+    for level in levels:
+        corner = picture[: height >> level, : width >> level]
+        yield from corner
+        yield from corner.swapaxes(0, 1)
 
 
 class LappedWavelet(_Wavelet):
@@ -124,13 +124,14 @@ class LappedWavelet(_Wavelet):
 
     def analyze_columns(self, x: Array) -> Array:
         lead = self.reach * self.block_length
-        bands = wavelet_analysis(padded(x, lead, lead + len(x)), self._filters, 0, self.levels)
+        bands = padded(x, lead, lead + len(x))
+        wavelet_analysis(bands, self._filters, 0, self.levels)
         return bands[_block_order(len(bands), self.block_length, self.levels)]
 
     def synthesize_columns(self, alpha: Array) -> Array:
-        bands = np.empty(alpha.shape)
-        bands[_block_order(len(bands), self.block_length, self.levels)] = alpha
-        x = wavelet_synthesis(bands, self._filters, 0, self.levels)
+        x = np.empty(alpha.shape)
+        x[_block_order(len(x), self.block_length, self.levels)] = alpha
+        wavelet_synthesis(x, self._filters, 0, self.levels)
         return x[self.reach * self.block_length :]
 
 
