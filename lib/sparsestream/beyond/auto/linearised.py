@@ -32,7 +32,7 @@ def linearise(
     columns = np.flatnonzero((v * window.norms**2 > _NOTICEABLE * variance) & (variance > 0))
     L = np.empty((0, 0))
     if len(columns):
-        gram = window.gram(columns).dense()
+        gram = window.gram(columns).dense().T  # the same, in the order that LAPACK reads
         L = ridged_cholesky(gram, _RIDGE * gram.max(), variance[columns] / v[columns])[0]
     fit, wanted = _forward(L, window.correlation()[columns]), window.first + columns
     variances = noise.variances

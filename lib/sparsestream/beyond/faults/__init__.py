@@ -11,7 +11,8 @@ An estimator describes what it expects of one packet, y ~ N(mean, P^-1), by two 
 
 repair.py        from those, a correction for each measurement
 screen.py        a first one, from y alone
-outliers.py      which measurements are corrupt; first_look.py tells whether to ask
+outliers.py      which measurements are corrupt; description_length.py has its kernels
+first_look.py    whether it is worth asking that
 saturation.py    what a measurement at a rail stands for
 common_mode.py   what all rows have in common: a dark level, or the mean of a mask
 signal_like.py   whether a suspect pattern could be the signal's

@@ -35,18 +35,24 @@ def first_look(values: Samples, expected: float) -> tuple[float, float, bool]:
     return mean, variance, has_crest or has_burst
 
 
-@kernel
 def spread(y: Array) -> tuple[float, float, bool]:
     """The variance of the bulk of y, the least step within a column, and whether a row repeats.
 
     That variance is by the quartiles, unless they are equal, and is added up over the columns.
     A repeat is sought in the first column alone.
     """
+    ordered = y.copy()
+    ordered.sort(axis=0)  # NumPy's sort is several times as fast as Numba's
+    return _spread_of_sorted(y, ordered)
+
+
+@kernel
+def _spread_of_sorted(y: Array, ordered: Array) -> tuple[float, float, bool]:
     m, power, step, repeats = len(y), 0.0, np.inf, False
     for i in range(1, m):
         repeats |= y[i, 0] == y[i - 1, 0]
     for column in range(y.shape[1]):
-        values = np.sort(y[:, column])
+        values = ordered[:, column]
         width = (values[3 * m // 4] - values[m // 4]) / _QUARTILES
         power += width**2 if width else (values[-1] - values[0]) ** 2 / m
         for i in range(1, m):

@@ -4,13 +4,14 @@ For a Gaussian y, what all other rows fail to predict of row i is ``score[i] / P
 variance ``1 / P[i, i]`` (Rasmussen and Williams, "Gaussian Processes for Machine Learning", 5.4.2).
 """
 
-from functools import lru_cache, partial
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammaln
 
-from ..._checks import Array, Indices, Mask, Samples
+from ..._checks import Array, Mask, Samples
+from ..._kernels.vectors import median
+from .description_length import best_burst, best_scatter
 from .signal_like import beyond_signal, simple_families
 
 FEWEST_KEPT = 8  # measurements of a packet; fewer cannot tell the scale of the others
@@ -51,37 +52,13 @@ def wider_than_the_rest(
     floor, found = max(min(FLOOR, squares[order[m // 2]]), least) if m else 0, np.zeros(m, bool)
     if m <= FEWEST_KEPT or not floor > 0:
         return found
-
-    def fit(k: Indices, outer: Array, inner: Array) -> Array:
-        """The first two terms less those for no outliers, from the sums of the two groups."""
-        inner = np.maximum(inner / (m - k), floor)
-        outer = np.maximum(outer / k, inner)
-        whole = max(squares.mean(), floor)
-        return parts * ((m - k) * np.log(inner / whole) + k * np.log(outer / whole))
-
-    k = np.arange(1, min(m - FEWEST_KEPT, m // 3) + 1)
-    largest, rest = np.cumsum(squares[order[::-1]])[k - 1], np.cumsum(squares[order])[m - k - 1]
-    choices = gammaln(m + 1) - gammaln(k + 1) - gammaln(m - k + 1)
-    scattered = fit(k, largest, rest) + 2 * choices + penalty
-
-    first, stop = _runs(m)
-    before, after = np.append(0, np.cumsum(squares)), np.append(np.cumsum(squares[::-1])[::-1], 0)
-    burst = fit(stop - first, before[stop] - before[first], before[first] + after[stop])
-    burst += 2 * np.log(m * m / 2) + burst_penalty
-
-    if scattered.min() < min(burst.min(), 0):
-        found[order[-k[scattered.argmin()] :]] = True
-    elif burst.min() < 0:
-        found[first[burst.argmin()] : stop[burst.argmin()]] = True
+    scattered, k = best_scatter(squares[order], min(m - FEWEST_KEPT, m // 3), floor, parts)
+    burst, first, stop = best_burst(squares, m - FEWEST_KEPT, floor, parts)
+    if scattered + penalty < min(burst + burst_penalty, 0):
+        found[order[-k:]] = True
+    elif burst + burst_penalty < 0:
+        found[first:stop] = True
     return found
-
-
-@lru_cache(maxsize=8)
-def _runs(m: int) -> tuple[Indices, Indices]:
-    """The first row and the one after the last, of each run that leaves enough of m rows."""
-    first, stop = np.triu_indices(m + 1, 1)
-    short = stop - first <= m - FEWEST_KEPT
-    return first[short], stop[short]
 
 
 def held_out_residuals(precision: Samples, score: Samples, aside: Mask) -> tuple[Samples, Array]:
@@ -117,13 +94,13 @@ def find_outliers(
         residual, variance = held_out_residuals(precision, score, outliers | at_rail)
         tested = ~(at_rail & ((residual * rails.conj()).real <= 0))
         deviation = np.sqrt(variance)[tested]
-        least = evidence.least / np.median(variance)
+        least = evidence.least / median(variance)
         test = partial(wider_than_the_rest, parts, least, penalty, burst_penalty)
         standardised, found = residual[tested] / deviation, np.zeros(len(score), bool)
         squares = np.abs(standardised) ** 2
         suspects = test(squares)
         if suspects.any():
-            blatant = evidence.learnt and squares.max() > _BLATANT * max(np.median(squares), 1)
+            blatant = evidence.learnt and squares.max() > _BLATANT * max(median(squares), 1)
             if blatant:
                 tried = [(phi - phi.mean(axis=0))[tested]]
             else:

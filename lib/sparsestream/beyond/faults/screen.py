@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..._checks import Mask, Samples
+from ..._kernels.vectors import median
 from ..._state import State
 from ..._threads import one_thread
 from .first_look import JUMP, first_look, spread
@@ -73,9 +74,9 @@ def _gross_errors(
 
     But the mean may also have moved, as it does under a mask.
     """
-    none, median = np.zeros(len(y), bool), _median(y)
-    has_moved = abs(median - last_mean) ** 2 > np.median(np.abs(y - median) ** 2)
-    for centred in [y - last_mean, y - median][: 1 + has_moved] if len(y) > FEWEST_KEPT else []:
+    none, middle = np.zeros(len(y), bool), _median(y)
+    has_moved = abs(middle - last_mean) ** 2 > median(np.abs(y - middle) ** 2)
+    for centred in [y - last_mean, y - middle][: 1 + has_moved] if len(y) > FEWEST_KEPT else []:
         squares = np.abs(centred) ** 2
         smallest = np.sort(squares)[FEWEST_KEPT - 1] * (len(y) / FEWEST_KEPT) ** 2
         variance = max(min(last_variance, smallest), evidence.least)
@@ -89,4 +90,5 @@ def _gross_errors(
 
 
 def _median(y: Samples) -> Any:
-    return np.median(y.real) + 1j * np.median(y.imag) if np.iscomplexobj(y) else np.median(y)
+    real = median(y.real.copy())
+    return real + 1j * median(y.imag.copy()) if np.iscomplexobj(y) else real

@@ -35,9 +35,10 @@ def mixes_samples(phi: Samples) -> bool:
 
     With the rows set round a circle, a column's energy then has its centre near the middle.
     """
-    energy, angles = _squares(phi), np.linspace(0, 2 * np.pi, len(phi), endpoint=False)
-    centres = np.hypot(np.cos(angles) @ energy, np.sin(angles) @ energy)
-    return bool(centres.sum() < _LOCAL * energy.sum())
+    angles = 2 * np.pi * np.arange(len(phi)) / len(phi)
+    circle = np.array([np.cos(angles), np.sin(angles), np.ones(len(phi))])
+    across, up, energy = circle @ _squares(phi)
+    return bool(np.hypot(across, up).sum() < _LOCAL * energy.sum())
 
 
 def hidden_from(rows: Mask, atoms: Samples, share: float) -> Mask:
