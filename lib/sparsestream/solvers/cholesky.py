@@ -17,7 +17,7 @@ from .._checks import Array, Indices
 from .._kernels.arrays import empty, groups_of, totals, transpose
 from .._kernels.interrupts import allow_interrupt
 from .._kernels.jit import in_place, inlined, kernel
-from .._kernels.lanes import LANES, in_lanes, zero_tile
+from .._kernels.lanes import LANES, Lanes, in_lanes, zero_tile
 
 # Deleted slots stay idle, and slow each solve. After so many updates, a new factor pays.
 _SPARE_GROUPS, _COLUMNS_PER_SPARE_GROUP = 5, 64
@@ -95,6 +95,16 @@ def load_group(factor: Factor, g: int, size: int, gram: Array, start: Indices) -
 
 
 @in_place
+def finish_column(factor: Factor, g: int, h: int, c: int, sums: Lanes) -> None:
+    """Column c of tile (g, h), from what the earlier columns took off it. Adds to later `sums`."""
+    L, k = in_lanes(factor.L), np.uintp(LANES * h + c)
+    L[g, k] = entry = (L[g, k] - sums[c]) * factor.inverse[k]
+    for later in range(LANES):
+        if later > c:
+            sums[later] += entry * factor.L[h, LANES * k + np.uintp(later)]
+
+
+@in_place
 def eliminate_group(factor: Factor, g: int, size: int, ridge: float) -> bool:
     """Turn a group of rows of Gram entries into the factor's, eight columns at a time.
 
@@ -106,16 +116,16 @@ def eliminate_group(factor: Factor, g: int, size: int, ridge: float) -> bool:
         for j in range(np.uintp(LANES * max(first[g], first[h])), np.uintp(LANES * h)):
             for c in range(LANES):
                 sums[c] += L[g, j] * factor.L[h, np.uintp(LANES * j + c)]
+        if h < g:  # a loop with no pivots is unrolled, and keeps the sums in registers
+            for c in range(LANES):
+                finish_column(factor, g, h, c, sums)
+            continue
         for c in range(LANES):
-            k = np.uintp(LANES * h + c)
-            rest = L[g, k] - sums[c]
-            if h == g:
-                length = pivot(L[g, k][c], rest[c], ridge)
-                is_definite &= rest[c] >= -0.5 * ridge * L[g, k][c]
-                inverse[k] = 1.0 / length if LANES * h + c < size else 0.0
-            L[g, k] = rest * inverse[k]
-            for d in range(c + 1, LANES):
-                sums[d] += L[g, k] * L[h, k][d]
+            k = np.uintp(LANES * g + c)
+            diagonal, rest = L[g, k][c], L[g, k][c] - sums[c][c]
+            is_definite &= rest >= -0.5 * ridge * diagonal
+            inverse[k] = 1.0 / pivot(diagonal, rest, ridge) if LANES * g + c < size else 0.0
+            finish_column(factor, g, g, c, sums)
     return is_definite
 
 
