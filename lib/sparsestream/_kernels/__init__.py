@@ -6,4 +6,7 @@ kernels that matter work on lanes: groups of eight floats, in arrays that are pa
 interrupts.py lets Ctrl-C into long loops, and addresses.py lets one call take many panels.
 
 Indices are often cast to `np.uintp`, which spares the test for a negative one.
+
+To hand a new array back to Python costs a kernel more than the call itself. So those that run in
+every push mostly write into an array that they are given.
 """

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._checks import Array
-from .jit import inlined, kernel
+from .jit import in_place, inlined, kernel
 from .lanes import LANES, Lanes, in_lanes, unzip, zero_tile
 
 
@@ -42,20 +42,20 @@ def zero_rows(count: int, size: int) -> Array:
     return zeros(count * size).reshape(count, size)
 
 
+@in_place
+def load_lanes(out: Array, sign: float, values: Array) -> None:
+    """Begin `out` with the values times a sign, and fill up their last lane with zeros."""
+    for i in range(len(values)):
+        out[i] = sign * values[i]
+    for i in range(len(values), LANES * groups_of(len(values))):
+        out[i] = 0.0
+
+
 @kernel
 def negated(values: Array) -> Array:
     """-values, in whole lanes."""
-    out = zeros(len(values))
-    for i in range(len(values)):
-        out[i] = -values[i]
-    return out
-
-
-@inlined
-def in_whole_lanes(values: Array) -> Array:
-    out = zeros(len(values))
-    for i in range(len(values)):
-        out[i] = values[i]
+    out = empty(len(values))
+    load_lanes(out, -1.0, values)
     return out
 
 
@@ -107,8 +107,8 @@ def transposed(source: Array, lead: int, length: int) -> Array:
         for i in range(np.uintp(begin), np.uintp(end)):
             for g in range(lanes.shape[1]):
                 lanes[i, g] = tile[0]
-    for g in range(lanes.shape[1]):
-        for k in range(size // LANES):
+    for k in range(size // LANES):
+        for g in range(lanes.shape[1]):
             for c in range(LANES):
                 tile[c] = in_lanes(source[LANES * g + c])[k]
             transpose(tile)

@@ -17,15 +17,21 @@ from .vectors import count_below, largest, nonzeros, positions_within, taken
 _UNSEEN = 1e-24  # of the largest energy: a column with less is rounding error
 
 
+@in_place
+def add_columns(columns: Array, support: Indices, x: Array, shift: int, out: Array) -> None:
+    """Add A x to `out`, which is in whole lanes, from these entries of x."""
+    A, lanes = in_lanes(columns), in_lanes(out)
+    for i in support:
+        value = x[np.uintp(i)]
+        for k in range(A.shape[1]):
+            lanes[k] += value * A[np.uintp(i - shift), k]
+
+
 @kernel
 def residual(columns: Array, skip: int, stop: int, y: Array, x: Array, shift: int) -> Array:
     """A x - y, on the columns before `stop`."""
     out = negated(y)
-    A, lanes = in_lanes(columns), in_lanes(out)
-    for i in nonzeros(x, shift + skip, shift + stop):
-        value = x[np.uintp(i)]
-        for k in range(len(lanes)):
-            lanes[k] += value * A[np.uintp(i - shift), k]
+    add_columns(columns, nonzeros(x, shift + skip, shift + stop), x, shift, out)
     return out[: len(y)]
 
 
@@ -41,18 +47,18 @@ def add_correlations(columns: Array, r: Array, wanted: Indices, shift: int, out:
     for entry in wanted:
         i = np.uintp(entry - shift)
         sums = A[i, 0] * lanes[0]
-        for k in range(np.uintp(1), np.uintp(len(lanes))):
+        for k in range(np.uintp(1), np.uintp(A.shape[1])):
             sums += A[i, k] * lanes[k]
         out[np.uintp(entry)] += total(sums)
 
 
 @kernel
-def column_energies(columns: Array) -> tuple[Array, float, Indices]:
-    """The squared length of each column, their sum, and their places in an empty Gram cache.
+def column_energies(columns: Array, energy: Array, place: Indices) -> float:
+    """Set each column's squared length, and its place in an empty Gram cache. Gives their sum.
 
     A place of -1 means none. Two more entries count the places that were needed, and those taken.
     """
-    energy, whole, place = np.empty(len(columns)), 0.0, np.empty(len(columns) + 2, np.intp)
+    whole = 0.0
     for i in range(len(columns)):
         own = 0.0
         for j in range(columns.shape[1]):
@@ -60,7 +66,7 @@ def column_energies(columns: Array) -> tuple[Array, float, Indices]:
         energy[i], place[i] = own, -1
         whole += own
     place[-2], place[-1] = 0, 0
-    return energy, whole, place
+    return whole
 
 
 @in_place
@@ -157,17 +163,16 @@ def correlate_rows(A: Array, r: Array) -> Array:
 
 
 @kernel
-def column_norms(energies: Array, layout: Indices, origin: int, size: int) -> Array:
-    """Those of a window's columns. One of mere rounding error gets 0, as its atom is unseen."""
-    out, done = np.zeros(size), 0
+def column_norms(energies: Array, layout: Indices, origin: int, out: Array) -> None:
+    """A window's, into some zeros. A column of mere rounding error keeps 0, as it is unseen."""
+    done = 0
     for first, end, _, _ in layout:
         for i in range(end - first):
             out[np.uintp(first - origin + i)] += energies[np.uintp(done + i)]
         done += end - first
     least = _UNSEEN * largest(out)
-    for i in range(size):
+    for i in range(len(out)):
         out[i] = np.sqrt(out[i]) if out[i] > least else 0.0
-    return out
 
 
 @kernel

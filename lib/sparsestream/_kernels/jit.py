@@ -17,6 +17,7 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "nogil": True,
     "no_cfunc_wrapper": True,
+    "_nrt": True,  # count references, even if the caller is `in_place`
 }
 _CHECKSUMS: dict[str, int] = {}  # of each file that compiled code has come from so far
 
@@ -35,10 +36,11 @@ def kernel(function: Function, **options: Any) -> Function:
     """
     depend_on(function.__code__.co_filename)
     function.__qualname__ += f"_{sum(_CHECKSUMS.values())}"
+    options = _OPTIONS | options
     try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS, **options)(function))
+        return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # no writable cache folder
-        return cast(Function, numba.njit(**_OPTIONS, **options)(function))
+        return cast(Function, numba.njit(**options)(function))
 
 
 def inlined(function: Function) -> Function:
@@ -49,7 +51,8 @@ def inlined(function: Function) -> Function:
 def in_place(function: Function) -> Function:
     """An `inlined` kernel that makes and returns no array, and so need not count references.
 
-    In a short loop, those counts can cost more than the arithmetic.
+    In a short loop, those counts can cost more than the arithmetic. It must not take a new array
+    from another kernel either, as that would never be freed.
     """
     return kernel(function, forceinline=True, no_cpython_wrapper=True, _nrt=False)
 

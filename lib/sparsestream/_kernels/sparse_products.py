@@ -8,7 +8,7 @@ import numpy as np
 
 from .._checks import Array, Indices
 from .arrays import empty, groups_of, negated, total, zero_rows, zeros
-from .jit import in_place, inlined, kernel
+from .jit import in_place, kernel
 from .lanes import LANES, in_lanes, zero_tile
 from .vectors import count_below, nonzeros, positions_within, taken
 
@@ -17,12 +17,16 @@ _ROUNDING = 1e-15  # of ||a_i|| ||a_j||: a smaller Gram entry is rounding error
 
 
 @kernel
-def compress(matrix: Array, lengths: Array) -> Compressed:
-    """Drop the lanes of zeros. Given the `lengths` behind a Gram matrix, rounding error is zero."""
+def compress(matrix: Array, lengths: Array, top: int) -> Compressed:
+    """Drop the lanes of zeros.
+
+    Given the `lengths` behind a Gram matrix, whose rows from `top` on these are, rounding error
+    counts as zero.
+    """
     lanes, size = in_lanes(matrix), 0
     groups, bounds = np.empty(matrix.size // LANES, np.intp), np.zeros(len(matrix) + 1, np.intp)
     for i in range(len(matrix)):
-        least = _ROUNDING * lengths[i] if len(lengths) else 0.0
+        least = _ROUNDING * lengths[top + i] if len(lengths) else 0.0
         for g in range(lanes.shape[1]):
             groups[size], kept = g, False
             for j in range(LANES * g, LANES * g + LANES):
@@ -37,25 +41,34 @@ def compress(matrix: Array, lengths: Array) -> Compressed:
     return values, groups[:size].copy(), bounds
 
 
-@inlined
+def stacked(strips: list[Compressed]) -> Compressed:
+    """Some matrices, one under another."""
+    values, groups, bounds = zip(*strips, strict=True)
+    counts = np.concatenate([[0], *map(np.diff, bounds)])
+    aligned = empty(LANES * counts.sum())
+    return np.concatenate(values, out=aligned), np.concatenate(groups), counts.cumsum()
+
+
+@in_place
 def add_rows(
-    values: Array, groups: Indices, bounds: Indices, skip: int, stop: int, x: Array, shift: int,
+    values: Array, groups: Indices, bounds: Indices, support: Indices, x: Array, shift: int,
     out: Array,
 ) -> None:  # fmt: skip
-    """Add ``x[shift + i]`` times row i to `out`, for each row from `skip` to ``stop - 1``."""
+    """Add x[i] times row ``i - shift`` to `out`, for each i in the support."""
     lanes, sums = in_lanes(values), in_lanes(out)
-    for i in nonzeros(x, shift + skip, shift + stop):
-        value = x[np.uintp(i)]
-        for k in range(np.uintp(bounds[i - shift]), np.uintp(bounds[i - shift + 1])):
+    for i in support:
+        value, row = x[np.uintp(i)], np.uintp(i - shift)
+        for k in range(np.uintp(bounds[row]), np.uintp(bounds[row + np.uintp(1)])):
             sums[np.uintp(groups[k])] += value * lanes[k]
 
 
 @kernel
-def gram_of(columns: Array, values: Array, groups: Indices, bounds: Indices) -> Array:
-    """A^T A, from A^T and the compressed A."""
-    gram = zero_rows(len(columns), len(columns))
+def gram_of(columns: Array, count: int, values: Array, groups: Indices, bounds: Indices) -> Array:
+    """Some rows of A^T A, from those of A^T and the compressed A. That has `count` columns."""
+    gram = zero_rows(len(columns), count)
     for i in range(len(columns)):
-        add_rows(values, groups, bounds, 0, len(bounds) - 1, columns[i], 0, gram[i])
+        support = nonzeros(columns[i], 0, len(bounds) - 1)
+        add_rows(values, groups, bounds, support, columns[i], 0, gram[i])
     return gram
 
 
@@ -66,7 +79,7 @@ def residual(
 ) -> Array:  # fmt: skip
     """A x - y on the columns before `stop`, from the compressed A^T."""
     out = negated(y)
-    add_rows(values, groups, bounds, skip, stop, x, shift, out)
+    add_rows(values, groups, bounds, nonzeros(x, shift + skip, shift + stop), x, shift, out)
     return out[: len(y)]
 
 

@@ -30,6 +30,7 @@ class Basis(ABC):
 
     reach: int = 0
     takes_pictures, is_orthonormal = False, True
+    is_dense = False  # whether it multiplies by its atoms, for want of a fast transform
     atom_lengths: Array | float = 1.0
 
     def __init__(self, block_length: Shape) -> None:

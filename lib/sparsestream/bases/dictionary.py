@@ -35,6 +35,8 @@ class Dictionary(Basis):
     1
     """
 
+    is_dense = True
+
     def __init__(self, atoms: Any, block_length: int | None = None) -> None:
         atoms = finite_array("atoms", atoms, ndim=2)
         if not atoms.any():

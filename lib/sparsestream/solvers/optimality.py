@@ -31,6 +31,12 @@ def correlation_size(gradient: float, positive: bool) -> float:
     return -gradient if positive else abs(gradient)
 
 
+@inlined
+def may_reach(gradient: float, error: float, bound: float) -> bool:
+    """Whether an entry that is known to within an error may be at its bound. NaN may."""
+    return not abs(gradient) + error < bound
+
+
 @kernel
 def excesses(gradient: Array, w: Array, x: Array, norms: Array, positive: bool) -> Array:
     """By how much each column, at unit length, violates the optimality conditions at epsilon = 1.

@@ -8,7 +8,6 @@ import numpy as np
 from .._checks import Array, Samples
 from .._kernels.band import MOST_BORDER
 from .._state import Parts
-from ..bases.dictionary import Dictionary
 from .channel import Channel, Frame, Setting
 from .engine import Engine, Form, Origin, Packet, real_parts
 from .panel import Panel
@@ -90,8 +89,8 @@ class L1Engine(Engine, Generic[C]):
         return self._report
 
     def needs_blas(self, block: int) -> bool:
-        model, is_dense = self.setting.model, isinstance(self.setting.basis, Dictionary)
-        return is_dense or not (model is None or model.is_light(block))
+        model, basis = self.setting.model, self.setting.basis
+        return basis.is_dense or not (model is None or model.is_light(block))
 
     def floats_needed(self, form: Form, m: int, k: int) -> float:
         N, K, P, model = self.N, self.setting.basis.K, self.P, self.setting.model

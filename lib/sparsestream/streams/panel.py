@@ -39,7 +39,8 @@ class Panel:
         """The cache starts with room for the `expected` columns, or else for one for each row."""
         self.height = columns.shape[1] if height is None else height
         self.padded = padded_rows(columns)
-        self.energy, self.total_energy, self._place = dense_products.column_energies(self.padded)
+        self.energy, self._place = np.empty(len(columns)), np.empty(len(columns) + 2, np.intp)
+        self.total_energy = dense_products.column_energies(self.padded, self.energy, self._place)
         self._use(_new_cache(expected or self.height, len(self.energy)))
 
     @classmethod

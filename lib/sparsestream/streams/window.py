@@ -13,7 +13,7 @@ from .._checks import Array, Indices
 from .._kernels import dense_products
 from .._kernels.arrays import empty
 from .._state import State
-from ..solvers.matrices.blocks import Blocks, band_of, slid_fit
+from ..solvers.matrices.blocks import Blocks, band_of, slide_fit
 from ..solvers.packed import Packed
 from ..solvers.problem import Band
 from .panel import Panel
@@ -85,8 +85,9 @@ class Window(State):
         self.y = np.concatenate([part.y for part in rows] or _NOTHING)
         self.energies = np.concatenate([part.energy for part in rows] or _NOTHING)
         self.layout = np.array([part.layout for part in rows] or np.empty((0, 4)), np.intp)
-        self.norms = dense_products.column_norms(self.energies, self.layout, first, len(x))
-        self._fit = slid_fit(*(earlier or _NO_FIT), len(x), len(self.y))
+        self.norms, self._fit = np.zeros(len(x)), np.zeros(3 * len(x) + len(self.y))
+        dense_products.column_norms(self.energies, self.layout, first, self.norms)
+        slide_fit(*(earlier or _NO_FIT), self._fit, len(x))
 
     @property
     def measurements(self) -> float:
@@ -99,7 +100,8 @@ class Window(State):
 
         Rows that see only committed coefficients leave.
         """
-        x = np.concatenate([self.x, np.zeros(size)])
+        x = np.zeros(len(self.x) + size)
+        x[: len(self.x)] = self.x
         kept = [
             part if part.first >= cut else part.commit(x, self.first, cut)
             for part in self.rows + rows
@@ -138,9 +140,11 @@ class Window(State):
         addresses, sparse = [], _NO_SPARSE_PANEL
         for part in self.rows:
             panel = part.panel
-            panel.grow()
+            if panel.compressed:
+                sparse = panel.compressed
+            else:
+                panel.grow()
             addresses.append(panel.addresses)
-            sparse = panel.compressed or sparse
         panels = np.array(addresses, np.intp, ndmin=2)
         return Blocks(
             self.layout, panels, self.first, *sparse, self.y, self.norms, self._fit.copy()

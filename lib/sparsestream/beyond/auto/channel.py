@@ -16,7 +16,7 @@ from .background import Background, least_norm_correction
 from .neighbourhood import POOR_FIT, Neighbourhood
 from .noise import NoiseTracker
 from .offset import Offset
-from .weights import weights_for
+from .weights import set_weights
 
 # tau, in standard deviations of a^T noise.
 _THRESHOLD = 2.0
@@ -146,10 +146,9 @@ class AutoChannel(Channel):
         return True
 
     def _level_jumped(self, y: Array, residual: Array) -> bool:
-        energy = sum_of_squares(y)
-        expected = max(sum_of_squares(residual + y), self.noise.power * len(y))
+        energy, usual = sum_of_squares(y), self.noise.power * len(y)
         fell = sum_of_squares(residual) > _FALL * energy
-        rose = energy > _RISE * expected
+        rose = energy > _RISE * usual and energy > _RISE * sum_of_squares(residual + y)
         return len(y) >= FEWEST_KEPT and (fell or rose)
 
     def _extend_centre(self, new_centre: Array | None, cut: int) -> list[Rows]:
@@ -229,8 +228,9 @@ class AutoChannel(Channel):
             scattered = not self.neighbourhood.along and noise.unexplained() < POOR_FIT
             self._tau = _THRESHOLD + _RISE_IF_SPARSE * noise.sparseness(window, scattered)
         energy = self.neighbourhood.energy(window.x, newest_unknown)
-        self._levels = noise.levels(window)
-        return weights_for(energy, self._levels, self._tau, _KNEE)
+        self._levels, weights = noise.levels(window), np.empty(len(window.x))
+        set_weights(energy, self._levels, self._tau, _KNEE, weights)
+        return weights
 
 
 def _less(rows: list[Rows], x: Array, origin: int) -> list[Rows]:

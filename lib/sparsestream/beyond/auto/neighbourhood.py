@@ -36,14 +36,16 @@ class Neighbourhood(State):
         self, x: Array, weights: Array, levels: Array, tau: float, unexplained: float
     ) -> None:
         """From a solution under some weights, `NoiseTracker.levels`, and a threshold in those."""
-        self._marks = marks_of(self._before, x, weights, levels, _LARGE * tau)
+        self._marks = np.empty((len(x) // len(self._before) + 1, len(self._before)))
+        set_marks(self._before, x, weights, levels, _LARGE * tau, self._marks)
         needed = _CORRELATED * (1 - min(unexplained, 1) / POOR_FIT)
         self.across, self.along = are_clustered(self._evidence, self._marks, needed)
 
     def slide(self, departed: Array) -> None:
         """The window's first block leaves, with these coefficients."""
         self._departed, self._before = departed, self._marks[1]
-        self._evidence = faded(self._evidence, self._marks)
+        self._evidence = self._evidence.copy()
+        fade(self._evidence, self._marks)
 
     def energy(self, x: Array, newest_unknown: bool) -> Array:
         """`expected_energy`, with the neighbours in the directions that have shown clusters."""
@@ -52,14 +54,15 @@ class Neighbourhood(State):
 
 
 @kernel
-def marks_of(before: Array, x: Array, weights: Array, levels: Array, threshold: float) -> Array:
+def set_marks(
+    before: Array, x: Array, weights: Array, levels: Array, threshold: float, marks: Array
+) -> None:
     """How large each coefficient is, in a row for each block, under the row `before`.
 
     A mark is the root of what ``||a||^2 |x| + w`` has over the threshold, so that no single one
     decides. A row is scaled so that its squares count its large ones, and loses its mean.
     """
     N = len(before)
-    marks = np.empty((len(x) // N + 1, N))
     for b in range(len(x) // N):
         least, total, energy = threshold * np.sqrt(levels[0, b]), 0.0, 0.0
         for i in range(N):
@@ -70,7 +73,6 @@ def marks_of(before: Array, x: Array, weights: Array, levels: Array, threshold: 
         for i in range(N):
             marks[0, i] = before[i]
             marks[b + 1, i] = (marks[b + 1, i] - total / N) * (total / (energy + TINY))
-    return marks
 
 
 @kernel
@@ -90,13 +92,12 @@ def correlations(marks: Array) -> Array:
 
 
 @kernel
-def faded(evidence: Array, marks: Array) -> Array:
-    """The evidence once the window's first block has left."""
-    out = correlations(marks[:2])
+def fade(evidence: Array, marks: Array) -> None:
+    """Add the window's first block to the evidence, as that block leaves."""
+    new = correlations(marks[:2])
     for i in range(2):
         for j in range(2):
-            out[i, j] = _MEMORY * (evidence[i, j] + out[i, j])
-    return out
+            evidence[i, j] = _MEMORY * (evidence[i, j] + new[i, j])
 
 
 @kernel

@@ -42,14 +42,13 @@ class NoiseTracker(State):
         self._forget()
 
     def _forget(self) -> None:
-        self._blocks = np.empty(0, table.BLOCK)
+        self._blocks = np.empty((0, table.COLUMNS))
         self._newest = (0, self._floor or 0.0, 0.0)  # the last measured block: end, variance, power
 
     @property
     def variances(self) -> dict[int, float]:
         """The estimate for each block, by the `end` of its rows."""
-        ends, variances = self._blocks["end"].tolist(), self._blocks["variance"].tolist()
-        return dict(zip(ends, variances, strict=True))
+        return {int(block[table.END]): block[table.VARIANCE] for block in self._blocks.tolist()}
 
     def levels(self, window: Window) -> Array:
         """The variance of a^T noise, and ||a||^2, as two rows of means over each block of a.
@@ -57,13 +56,15 @@ class NoiseTracker(State):
         Means, as all atoms are of one size: one that the rows barely see must not become cheap.
         """
         rows = window.layout, window.energies, window.first
-        return table.levels_of(self._blocks, *rows, len(window.x), self.K, self._measured_only)
+        levels = np.zeros((2, len(window.x) // self.K))
+        table.add_levels(self._blocks, *rows, self.K, self._measured_only, levels)
+        return levels
 
     def std(self) -> float:
         """The known standard deviation, or else the estimate for the window as a whole."""
         if self._known_std is not None:
             return self._known_std
-        return math.sqrt(median(self._blocks["variance"].copy()))
+        return math.sqrt(median(self._blocks[:, table.VARIANCE].copy()))
 
     @property
     def power(self) -> float:
@@ -79,7 +80,7 @@ class NoiseTracker(State):
         return table.variance_of(self._blocks, end, variance)
 
     def total(self) -> float:
-        return float(self._blocks["variance"].sum())
+        return float(self._blocks[:, table.VARIANCE].sum())
 
     def unexplained(self, end: int | None = None) -> float:
         """The variances' share of the power, in all blocks or in one; infinite with no power."""
@@ -126,7 +127,8 @@ class NoiseTracker(State):
         """Note the measurements' new power, after y has changed a little."""
         powers = {r.end: sum_of_squares(r.y) / len(r.y) for r in window.rows if r.measured}
         blocks = self._blocks.copy()
-        blocks["power"] = [powers.get(*pair) for pair in blocks[["end", "power"]].tolist()]
+        for block in blocks:
+            block[table.POWER] = powers.get(int(block[table.END]), block[table.POWER])
         end, variance, power = self._newest
         self._blocks, self._newest = blocks, (end, variance, powers.get(end, power))
 
@@ -146,10 +148,8 @@ class NoiseTracker(State):
             top += height
         rows = window.layout, counted, window.energies, window.first
         fit = window.norms, window.x, residual
-        self._blocks, change = table.updated(
-            self._blocks, *rows, *fit, self._measured_only, self._N
-        )
-        return change
+        self._blocks = self._blocks.copy()
+        return table.update(self._blocks, *rows, *fit, self._measured_only, self._N)
 
 
 def _outside_range(rows: Rows) -> float | None:

@@ -1,25 +1,21 @@
 """Compiled kernels of `NoiseTracker`. They take a `Window`'s arrays, and a table of blocks."""
 
-from typing import Any
-
 import numpy as np
 
 from ..._checks import Array, Indices
 from ..._kernels.jit import kernel
-from ..._kernels.vectors import median, sum_of_squares
+from ..._kernels.vectors import assign, median, sum_of_squares
 from ..faults.first_look import JUMP
 from .weights import TINY
 
-Blocks = Any  # an array of BLOCK, the oldest first
-_FIELDS = [
-    ("end", np.intp),  # of the block's rows
-    ("linked", np.intp),  # whether they reach into the block before
-    ("measurements", np.intp),
-    ("power", float),  # their mean square
-    ("floor", float),  # what the noise alone accounts for, or NaN if that is not known
-    ("variance", float),
-]
-BLOCK = np.dtype((np.record, _FIELDS))
+Blocks = Array  # a row for each block, the oldest first, with these columns:
+END = 0  # of the block's rows
+LINKED = 1  # 1 if they reach into the block before
+MEASUREMENTS = 2  # their number
+POWER = 3  # their mean square
+FLOOR = 4  # what the noise alone accounts for, or NaN if that is not known
+VARIANCE = 5
+COLUMNS = 6
 
 LEAST = 1e-12  # of the loudest measurements' power in the window; rounding is not far below
 _LEAK = 0.05  # a block's variance is at least this fraction of a neighbour's
@@ -32,7 +28,7 @@ _LEAST_FREE = 0.01  # of the rows, so that a perfect fit does not divide by zero
 def find(blocks: Blocks, end: int) -> int:
     """The place of the block with that end, or -1."""
     for b in range(len(blocks)):
-        if blocks[b].end == end:
+        if blocks[b, END] == end:
             return b
     return -1
 
@@ -40,7 +36,7 @@ def find(blocks: Blocks, end: int) -> int:
 @kernel
 def variance_of(blocks: Blocks, end: int, default: float) -> float:
     b = find(blocks, end)
-    return blocks[b].variance if b >= 0 else default
+    return blocks[b, VARIANCE] if b >= 0 else default
 
 
 @kernel
@@ -48,8 +44,8 @@ def unexplained(blocks: Blocks, end: int, in_all: bool) -> float:
     """See `NoiseTracker.unexplained`."""
     variance = power = 0.0
     for block in blocks:
-        if in_all or block.end == end:
-            variance, power = variance + block.variance, power + block.power
+        if in_all or block[END] == end:
+            variance, power = variance + block[VARIANCE], power + block[POWER]
     return variance / power if power else np.inf
 
 
@@ -57,11 +53,11 @@ def unexplained(blocks: Blocks, end: int, in_all: bool) -> float:
 def leak(blocks: Blocks) -> None:
     """The misfit of a loud block spills into quiet neighbours through shared atoms."""
     for b in range(1, len(blocks)):
-        if blocks[b].linked:
-            blocks[b].variance = max(blocks[b].variance, _LEAK * blocks[b - 1].variance)
+        if blocks[b, LINKED]:
+            blocks[b, VARIANCE] = max(blocks[b, VARIANCE], _LEAK * blocks[b - 1, VARIANCE])
     for b in range(len(blocks) - 1, 0, -1):
-        if blocks[b].linked:
-            blocks[b - 1].variance = max(blocks[b - 1].variance, _LEAK * blocks[b].variance)
+        if blocks[b, LINKED]:
+            blocks[b - 1, VARIANCE] = max(blocks[b - 1, VARIANCE], _LEAK * blocks[b, VARIANCE])
 
 
 @kernel
@@ -70,25 +66,25 @@ def admitted(
     floor: float, variance: float,
 ) -> Blocks:  # fmt: skip
     """Some blocks and a new one, without those that end before `first`."""
-    out, size = np.empty(len(blocks) + 1, BLOCK), 0
-    for block in blocks:
-        out[size] = block
-        size += block.end >= first
+    out, size = np.empty((len(blocks) + 1, COLUMNS)), 0
+    for b in range(len(blocks)):
+        assign(out[size], blocks[b])
+        size += blocks[b, END] >= first
     new = out[size]
-    new.end, new.linked, new.measurements = end, linked, measurements
-    new.power, new.floor, new.variance = power, floor, variance
+    new[END], new[LINKED], new[MEASUREMENTS] = end, linked, measurements
+    new[POWER], new[FLOOR], new[VARIANCE] = power, floor, variance
     out = out[: size + (end >= first)]
     leak(out[-2:])
     return out
 
 
 @kernel
-def levels_of(
-    blocks: Blocks, layout: Indices, energies: Array, origin: int, size: int, N: int,
-    measured_only: bool,
-) -> Array:  # fmt: skip
+def add_levels(
+    blocks: Blocks, layout: Indices, energies: Array, origin: int, N: int, measured_only: bool,
+    levels: Array,
+) -> None:  # fmt: skip
     """See `NoiseTracker.levels`."""
-    levels, done = np.zeros((2, size // N)), 0
+    done = 0
     for first, end, _, measured in layout:
         for block in range((first - origin) // N, (end - origin) // N):
             energy = 0.0
@@ -96,9 +92,8 @@ def levels_of(
                 energy += energies[i]
             done += N
             if measured or not measured_only:
-                levels[0, block] += blocks[find(blocks, end)].variance * energy / N
+                levels[0, block] += blocks[find(blocks, end), VARIANCE] * energy / N
                 levels[1, block] += energy / N
-    return levels
 
 
 @kernel
@@ -130,43 +125,44 @@ def from_residuals(
             pooled = energy / count / max(1 - spent / count, _LEAST_FREE) ** 2
             estimates[b] = max(pooled, misfits[k] / height)  # a good model hides no noise
             if spent > _FULL * count:
-                raised = max(_RISE_IF_FULL * blocks[b].variance, _LEAST_IF_FULL * blocks[b].power)
+                raised = max(_RISE_IF_FULL * blocks[b, VARIANCE], _LEAST_IF_FULL * blocks[b, POWER])
                 estimates[b] = max(pooled, raised)
         done += end - first
     return estimates
 
 
 @kernel
-def revised(blocks: Blocks, estimates: Array, N: int) -> tuple[Blocks, float]:
-    """The blocks with their estimates pooled and bounded, and the largest factor of change.
+def revise(blocks: Blocks, estimates: Array, N: int) -> float:
+    """Give the blocks their estimates, pooled and bounded. Returns the largest factor of change.
 
     A block gets the window's median, unless that is a `JUMP` away.
     """
-    out, usual, least, change = blocks.copy(), median(estimates), 0.0, 1.0
+    before, usual, least, change = blocks.copy(), median(estimates), 0.0, 1.0
     for block in blocks:
-        least = max(least, LEAST * block.power)
-    for b, block in enumerate(out):
+        least = max(least, LEAST * block[POWER])
+    for b, block in enumerate(blocks):
         if estimates[b] >= 0.0:
             value = min(max(usual, estimates[b] / JUMP), estimates[b] * JUMP)
-            if block.measurements:
-                value = min(value, block.power)
-            if block.floor >= 0.0:  # as m nears N, no coefficient is too small to recover
-                unrecovered = min(max(2 - 2 * block.measurements / N, 0.0), 1.0)
-                value = block.floor + unrecovered * max(value - block.floor, 0.0)
-            block.variance = max(value, least)
-    leak(out[1:] if len(out) and np.isnan(estimates[0]) else out)  # one with no rows is stale
-    for b in range(len(out)):
-        old, new = blocks[b].variance, out[b].variance
+            if block[MEASUREMENTS]:
+                value = min(value, block[POWER])
+            if block[FLOOR] >= 0.0:  # as m nears N, no coefficient is too small to recover
+                unrecovered = min(max(2 - 2 * block[MEASUREMENTS] / N, 0.0), 1.0)
+                value = block[FLOOR] + unrecovered * max(value - block[FLOOR], 0.0)
+            block[VARIANCE] = max(value, least)
+    is_stale = len(blocks) > 0 and np.isnan(estimates[0])  # the oldest, once it has no rows
+    leak(blocks[int(is_stale) :])
+    for b in range(len(blocks)):
+        old, new = before[b, VARIANCE], blocks[b, VARIANCE]
         change = max(change, max(old, new) / max(min(old, new), TINY))
-    return out, change
+    return change
 
 
 @kernel
-def updated(
+def update(
     blocks: Blocks, layout: Indices, counted: Indices, energies: Array, origin: int, norms: Array,
     x: Array, residual: Array, measured_only: bool, N: int,
-) -> tuple[Blocks, float]:  # fmt: skip
-    """See `NoiseTracker.update`. `counted` is the layout without any imputed rows."""
+) -> float:  # fmt: skip
+    """`NoiseTracker.update`, in place. `counted` is the layout without any imputed rows."""
     misfits = misfits_of(residual, layout)
     estimates = from_residuals(blocks, counted, energies, origin, norms, x, misfits, measured_only)
-    return revised(blocks, estimates, N)
+    return revise(blocks, estimates, N)

@@ -29,6 +29,8 @@ _UNSETTLED = 2  # packets; an older one's estimate hardly moves, so its repair a
 _MOVED = 0.02  # of a block's noise variance: if its y moves by more, the window is solved again
 _WORTH_A_STEP = 1.5  # standard deviations, once a dark level is known to be there
 
+_Looks = dict[int, tuple[float, float, bool]]  # the `first_look` at some residuals, by their `end`
+
 
 class _Screened(NamedTuple):
     phi: Array  # as it came
@@ -60,8 +62,9 @@ class RobustChannel(AutoChannel):
 
     def outliers(self) -> dict[int, Mask]:
         """Those of the packets that it still holds."""
-        packets = self._packets.items() if self._has_repairs else ()
-        return {end: one.repair.outliers for end, one in packets if one.repair}
+        if not self._has_repairs:
+            return {}
+        return {end: one.repair.outliers for end, one in self._packets.items() if one.repair}
 
     def revised(self, rows: Rows) -> Rows:
         return rows.with_y(rows.y + self._packets[rows.end].revision) if rows.measured else rows
@@ -83,8 +86,11 @@ class RobustChannel(AutoChannel):
 
     def solve_once(self, weights: Array) -> float:
         change, before = super().solve_once(weights), self.window
-        suspects = self._suspects()
-        if self._dark_level or not self.slides or self._newest_has_a_mean():
+        residuals = list(self.noise.residuals.items())
+        recent = residuals[-_UNSETTLED:] if self.slides else residuals
+        looks = {end: first_look(residual, 0.0) for end, residual in recent}
+        suspects = self._suspects(looks)
+        if self._dark_level or not self.slides or self._newest_has_a_mean(looks):
             self._fit_dark_level([-residual for residual in self.noise.residuals.values()])
         if suspects:
             self._revise_repairs(suspects)
@@ -97,28 +103,28 @@ class RobustChannel(AutoChannel):
                 return math.inf
         return change
 
-    def _newest_has_a_mean(self) -> bool:
-        residual = self.noise.residuals.get((self.block + 1) * self.K)
-        if residual is None:
+    def _newest_has_a_mean(self, looks: _Looks) -> bool:
+        end = (self.block + 1) * self.K
+        if end not in looks:
             return False
-        mean, variance, _ = first_look(residual, 0.0)
-        return len(residual) * mean**2 > (SIGNIFICANT - 1) ** 2 * variance  # nearly enough
+        (mean, variance, _), m = looks[end], len(self.noise.residuals[end])
+        return m * mean**2 > (SIGNIFICANT - 1) ** 2 * variance  # nearly enough
 
     def imputed(self) -> dict[int, int]:
-        packets = self._packets.items() if self._has_repairs else ()
+        if not self._has_repairs:
+            return {}
+        packets = self._packets.items()
         return {end: int(one.repair.rows.sum()) for end, one in packets if one.repair}
 
-    def _suspects(self) -> list[int]:
-        """The `end` of each new packet that has a repair, or whose residual looks wrong.
+    def _suspects(self, looks: _Looks) -> list[int]:
+        """The `end` of each recent packet that has a repair, or whose residual looks wrong.
 
         It does if it is uneven, or else far the largest: l1 may have fitted a burst, and hidden it.
         """
-        residuals, repaired = self.noise.residuals, self.imputed()
-        recent = list(residuals)[-_UNSETTLED:] if self.slides else list(residuals)
-        suspects = [end for end in recent if end in repaired]
+        recent = list(looks)
+        suspects = [end for end in recent if self._packets[end].repair]
         if not (self._screen.robust and recent):
             return suspects
-        looks = {end: first_look(residuals[end], 0.0) for end in recent}
         quietest = min([power for _, power, _ in looks.values()])
         for end in recent[-1:] if self.slides else recent:
             _, power, uneven = looks[end]

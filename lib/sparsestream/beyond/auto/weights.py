@@ -9,7 +9,6 @@ TINY = 1e-300  # stands in for a divisor of zero
 _NORMAL = 1e-290  # keeps the tails of a blur from becoming subnormal numbers, which are slow
 
 
-@kernel
 def expected_energy(
     before: Array, x: Array, newest_unknown: bool, across: float, along: float
 ) -> Array:
@@ -19,8 +18,17 @@ def expected_energy(
     each row is convolved with along^|j|, by a recursion in each direction. If the newest block is
     unknown, it takes the sum of the two before it.
     """
-    N, blocks = len(before), len(x) // len(before)
-    squares, out, mixed = np.zeros((blocks + 2, N)), np.zeros((blocks, N)), np.empty(N)
+    out = np.zeros((len(x) // len(before), len(before)))
+    _blur(before, x, newest_unknown, across, along, out)
+    return out
+
+
+@kernel
+def _blur(
+    before: Array, x: Array, newest_unknown: bool, across: float, along: float, out: Array
+) -> None:
+    blocks, N = out.shape
+    squares, mixed = np.zeros((blocks + 2, N)), np.empty(N)
     for p in range(blocks + 1):
         for i in range(N):
             if newest_unknown and p == blocks:
@@ -37,19 +45,17 @@ def expected_energy(
             out[p, i] += up
             out[p, j] += along * down
             down = along * down + mixed[j]
-    return out
 
 
 @kernel
-def weights_for(energy: Array, levels: Array, threshold: float, knee: float) -> Array:
+def set_weights(energy: Array, levels: Array, threshold: float, knee: float, w: Array) -> None:
     """``w = tau / (1 + ||a||^2 sqrt(energy) / (knee tau))``, under `NoiseTracker.levels`."""
-    N, w = energy.shape[1], np.empty(energy.size)
+    N = energy.shape[1]
     for b in range(len(energy)):
         tau, scale = threshold * np.sqrt(levels[0, b]), levels[1, b] / knee
         for i in range(N):
             size = np.sqrt(energy[b, i]) * scale
             w[np.uintp(b * N + i)] = tau * (tau / max(tau + size, TINY))
-    return w
 
 
 @kernel

@@ -6,13 +6,14 @@ import numpy as np
 
 from ..._checks import Array, Indices
 from ..._kernels import dense_products, sparse_products
-from ..._kernels.arrays import in_whole_lanes, zero_rows
+from ..._kernels.arrays import empty, load_lanes, zero_rows
 from ..._kernels.band import attach_border, empty_band, mirror_band
 from ..._kernels.dense_products import columns_at
-from ..._kernels.jit import in_place, inlined, kernel
+from ..._kernels.jit import in_place, kernel
 from ..._kernels.sparse_products import Compressed
 from ..._kernels.vectors import assign, count_below, extended, nonzeros
 from ..cholesky import factor_memory
+from ..optimality import may_reach
 from ..problem import WorkingSet
 
 
@@ -67,14 +68,12 @@ def parts_of(fit: Array, n: int) -> tuple[Array, Array, Array, Array]:
 
 
 @kernel
-def slid_fit(fit: Array, n: int, columns: int, rows: int, new_n: int, new_m: int) -> Array:
-    """The fit of a matrix that has lost its first so many columns and rows, and has gained some."""
-    out = np.zeros(3 * new_n + new_m)
+def slide_fit(fit: Array, n: int, columns: int, rows: int, out: Array, new_n: int) -> None:
+    """Write into some zeros the fit of a matrix that has lost its first columns and rows."""
     old, new = parts_of(fit, n), parts_of(out, new_n)
     for part, lost in ((1, columns), (2, columns), (3, rows)):
         assign(new[part][: len(old[part][lost:])], old[part][lost:])
     new[0][:1] = np.nan
-    return out
 
 
 @kernel
@@ -85,54 +84,60 @@ def screened_gradient(blocks: Blocks, x: Array, bounds: Array) -> Array:
     near their weights, and a push leaves most residuals almost as they were.
     """
     fitted, gradient, error, residual = parts_of(blocks.fit, len(x))
-    moves, norms = renew_residual(blocks, x, residual), blocks.norms
+    moves, norms, work = np.zeros(len(x)), blocks.norms, empty(len(residual))
+    renew_residual(blocks, x, nonzeros(x, 0, len(x)), residual, moves, work)
     for i in range(len(x)):
         error[i] += norms[i] * np.sqrt(moves[i])
     is_wanted = np.empty(len(x), np.bool_)
     for i in range(len(x)):
-        is_wanted[i] = (x[i] != 0.0) | (not abs(gradient[i]) + error[i] < bounds[i])
+        is_wanted[i] = (x[i] != 0.0) | may_reach(gradient[i], error[i], bounds[i])
     for i in range(len(x)):
         entry, most = gradient[i], error[i]
         gradient[i], error[i] = 0.0 if is_wanted[i] else entry, 0.0 if is_wanted[i] else most
-    add_correlations(blocks, residual, nonzeros(is_wanted, 0, len(x)), gradient)
+    add_correlations(blocks, residual, nonzeros(is_wanted, 0, len(x)), gradient, work)
     assign(fitted, x)
     return gradient.copy()
 
 
-@inlined
-def renew_residual(blocks: Blocks, x: Array, residual: Array) -> Array:
-    """Set it to A x - y. Gives for each column the squared distance that it moved on its rows."""
-    moves, top = np.zeros(len(x)), 0
+@in_place
+def renew_residual(
+    blocks: Blocks, x: Array, support: Indices, residual: Array, moves: Array, work: Array
+) -> None:
+    """Set it to A x - y. Add to each column's `moves` the squared distance moved on its rows."""
+    top = 0
     for k in range(len(blocks.layout)):
         (skip, shift), bottom = placement(blocks, k), top + blocks.layout[k, 2]
-        y, old, width = blocks.y[top:bottom], residual[top:bottom], blocks.panels[k, 1]
+        first, end = shift + skip, shift + blocks.panels[k, 1]
+        own = support[count_below(support, first) : count_below(support, end)]
+        load_lanes(work, -1.0, blocks.y[top:bottom])
         if blocks.panels[k, 0]:
-            new = dense_products.residual(columns_at(blocks.panels[k]), skip, width, y, x, shift)
+            dense_products.add_columns(columns_at(blocks.panels[k]), own, x, shift, work)
         else:
-            new = sparse_products.residual(*blocks.sparse_columns, skip, width, y, x, shift)
-        move, own = 0.0, moves[shift + skip : shift + width]
-        for i in range(len(y)):
-            move += (new[i] - old[i]) ** 2
-        for i in range(len(own)):
-            own[i] += move
-        assign(old, new)
+            sparse_products.add_rows(*blocks.sparse_columns, own, x, shift, work)
+        move, old = 0.0, residual[top:bottom]
+        for i in range(len(old)):
+            move += (work[i] - old[i]) ** 2
+        for i in range(np.uintp(first), np.uintp(end)):
+            moves[i] += move
+        assign(old, work)
         top = bottom
-    return moves
 
 
-@inlined
-def add_correlations(blocks: Blocks, residual: Array, wanted: Indices, out: Array) -> None:
+@in_place
+def add_correlations(
+    blocks: Blocks, residual: Array, wanted: Indices, out: Array, work: Array
+) -> None:
     """Add the wanted entries of A^T residual to `out`. They are in rising order."""
     top = 0
     for k in range(len(blocks.layout)):
         (skip, shift), bottom = placement(blocks, k), top + blocks.layout[k, 2]
-        low = count_below(wanted, shift + skip)
-        high = count_below(wanted, shift + blocks.panels[k, 1])
-        r, own = in_whole_lanes(residual[top:bottom]), wanted[low:high]
+        first, end = shift + skip, shift + blocks.panels[k, 1]
+        own = wanted[count_below(wanted, first) : count_below(wanted, end)]
+        load_lanes(work, 1.0, residual[top:bottom])
         if blocks.panels[k, 0]:
-            dense_products.add_correlations(columns_at(blocks.panels[k]), r, own, shift, out)
+            dense_products.add_correlations(columns_at(blocks.panels[k]), work, own, shift, out)
         else:
-            sparse_products.add_correlations(*blocks.sparse_columns, r, own, shift, out)
+            sparse_products.add_correlations(*blocks.sparse_columns, work, own, shift, out)
         top = bottom
 
 
