@@ -13,6 +13,7 @@ import sparsestream as ss
 from hard_problems import MATRICES, objective, violation
 from hard_updates import Mirror
 from sparsestream.solvers import homotopy
+from sparsestream.solvers.matrices.kept_array import KeptArray
 
 
 def check_changes(mirror, count):
@@ -74,7 +75,7 @@ def test_an_update_reuses_the_working_set(lasso):
     assert solver.solve().steps == 0
     solver.update(y=y * (1 + 1e-7))
     small = solver.solve()
-    assert (small.steps, small.products) == (1, 2)  # and so one product with the whole of A
+    assert (small.steps, small.products) == (1, 2)  # and so one check of all columns
     for change in (
         lambda: solver.add_rows(A[:1], y[:1]),
         lambda: solver.remove_rows([0]),
@@ -83,6 +84,52 @@ def test_an_update_reuses_the_working_set(lasso):
     ):
         change()
         assert 0 < solver.solve().steps < cold.steps / 2
+
+
+@pytest.fixture
+def wide():
+    """A, a y of a few spikes, and a weight that leaves most columns far from their bound."""
+    rng = np.random.default_rng(0)
+    A = rng.standard_normal((60, 900)) * rng.uniform(0.5, 1, 900)
+    return A, A[:, :4] @ [3, -2, 2, 4] + 0.05 * rng.standard_normal(60), 8.0
+
+
+def test_a_check_skips_only_columns_that_cannot_reach_their_bound(wide):
+    A, y, w = wide
+    rng, solver, skipped = np.random.default_rng(1), ss.Solver(A, y, w), 0
+    x, matrix = solver.solve().x, solver._state.matrix
+    for column in rng.integers(900, size=200):
+        moved = y + rng.normal(0, 0.1) * A[:, column]  # which moves its own entry the most
+        true, bounds = A.T @ (A @ x - moved), np.full(900, rng.choice([w, 1e3, 1e3]))
+        bounds[column] = abs(true[column]) * rng.uniform(0.9, 1.1)
+        found = KeptArray(*matrix.arrays(), moved).gradient(x, bounds)
+        inexact = np.abs(found - true) > 1e-10
+        assert not x[inexact].any() and (np.maximum(abs(found), abs(true)) < bounds)[inexact].all()
+        skipped += inexact.any()
+    assert 100 < skipped < 200
+
+
+@pytest.mark.parametrize("change", ["y", "a weight", "a column", "a row"])
+def test_a_far_column_enters_after_checks_that_skipped_it(wide, change):
+    A, y, weight = wide
+    solver, w = ss.Solver(A, y, weight), np.full(900, weight)
+    x = solver.solve().x
+    far = np.abs(A.T @ (y - A @ x)).argmin()
+    for _ in range(100):
+        if change == "y":
+            solver.update(y := y + 0.005 * A[:, far])
+        elif change == "a weight":
+            w[far] *= 0.8
+            solver.update(weights=w)
+        elif change == "a column" and not x[far]:
+            A[:, far] += 0.2 * (y - A @ x)
+            solver.set_columns([far], A[:, [far]])
+        elif change == "a row" and not x[far]:
+            A, y = np.vstack([A, 1e4 * np.eye(1, 900, far)]), np.append(y, 1e-3)
+            solver.add_rows(A[-1], y[-1])
+        x = solver.solve().x
+        assert violation(A, y, w, x) <= 1e-9
+    assert x[far]
 
 
 def test_a_hundred_thousand_updates_do_not_drift():

@@ -11,7 +11,7 @@ from .._kernels.interrupts import allow_interrupt
 from .._kernels.jit import kernel, method, shared
 from .cholesky import forget
 from .descent import descend, needs_path, sweeps_for
-from .matrices import blocks, kept  # noqa: F401  (an edit to them must renew the compiled rounds)
+from .matrices import blocks, kept_array  # noqa: F401  (their edits must renew the compiled rounds)
 from .optimality import EXACT, Scales, likeliest, violations, working_set_size
 from .path import follow_path
 from .problem import System, WorkingSet

@@ -30,7 +30,7 @@ def solve_many(
     j, converged = 0, True
     while j < count:
         if own:
-            j = resume_each(own.A, own.in_use, own.norms, own.kept, Y, W, X, positive, j, results)
+            j = resume_each(*own.arrays(), Y, W, X, positive, j, results)
         if j < count:
             one = solve_safely(matrix, Y[j], W[j % len(W)], X[j], positive, method)
             X[j], converged = one.x, converged and one.converged

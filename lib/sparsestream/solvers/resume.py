@@ -12,14 +12,8 @@ from .._kernels.interrupts import allow_interrupt
 from .._kernels.jit import kernel
 from .._kernels.vectors import largest, nonzeros
 from .homotopy import NO_ROOM, RIDGE, path_on, run_rounds
-from .matrices.kept import (
-    Kept,
-    KeptArray,
-    as_working_set,
-    correlate_members,
-    keep_columns,
-    members_residual,
-)
+from .matrices.kept import Kept, as_working_set, correlate_members, members_residual
+from .matrices.kept_array import KeptArray, keep_columns
 from .matrices.matrix import RANGE
 from .optimality import has_faint_weights, is_confirmed, make_usable, scales_of, violations
 
@@ -28,12 +22,13 @@ UNFINISHED = -1.0  # in place of `Solution.kkt`
 
 @kernel
 def resume(
-    A: Array, in_use: Array, norms: Array, kept: Kept, y: Array, w: Array, x: Array, positive: bool
-) -> tuple[int, int, float]:
+    A: Array, in_use: Array, norms: Array, kept: Kept, checked: Array, y: Array, w: Array, x: Array,
+    positive: bool,
+) -> tuple[int, int, float]:  # fmt: skip
     """Move x in place. Gives the steps, the other products, and `Solution.kkt` or `UNFINISHED`.
 
-    The first path runs on the last working set. So if no other column enters, the final check is
-    the only product with the whole of A.
+    The first path runs on the last working set. So if no other column enters, only the final check
+    looks at the rest of A.
     """
     scale, _, aim = scales = scales_of(y, w, norms)
     if not 1 / RANGE < scale < RANGE or has_faint_weights(w, norms, scale):
@@ -54,7 +49,7 @@ def resume(
         last = as_working_set(kept)
         first_steps = path_on(last, gradient, w, x, norms, aim, positive, RIDGE, seed=support)
 
-    system = KeptArray(A, in_use, norms, kept, y)
+    system = KeptArray(A, in_use, norms, kept, checked, y)
     steps, products, worst = run_rounds(system, scales, gradient[:0], w, x, positive, False, False)
     is_done = worst != NO_ROOM and is_confirmed(worst, x, norms, scale)
     return first_steps + steps, products, worst / scale if is_done else UNFINISHED
@@ -62,7 +57,7 @@ def resume(
 
 @kernel
 def resume_each(
-    A: Array, in_use: Array, norms: Array, kept: Kept, Y: Array, W: Array, X: Array,
+    A: Array, in_use: Array, norms: Array, kept: Kept, checked: Array, Y: Array, W: Array, X: Array,
     positive: bool, first: int, results: Array,
 ) -> int:  # fmt: skip
     """`resume` each row of X from `first` on. Gives the first that is unfinished, or their number.
@@ -70,7 +65,8 @@ def resume_each(
     W has a row for each, or one for all. A row of `results` gets the steps, products and kkt.
     """
     for j in range(first, len(Y)):
-        steps, products, kkt = resume(A, in_use, norms, kept, Y[j], W[j % len(W)], X[j], positive)
+        y, w, x = Y[j], W[j % len(W)], X[j]
+        steps, products, kkt = resume(A, in_use, norms, kept, checked, y, w, x, positive)
         results[j, 0], results[j, 1], results[j, 2] = steps, steps + products, kkt
         if kkt == UNFINISHED:
             return j

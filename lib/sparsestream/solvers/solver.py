@@ -178,8 +178,7 @@ def _solve_array(
 ) -> Solution:
     steps, products = 0, 0.0
     if matrix.column_units is None:
-        arrays = matrix.A, matrix.in_use, matrix.norms, matrix.kept
-        steps, products, kkt = resume(*arrays, y, weights, x, positive)
+        steps, products, kkt = resume(*matrix.arrays(), y, weights, x, positive)
         if kkt != UNFINISHED:
             return Solution(x, steps, True, kkt, steps + products)
     return with_work(solve_safely(matrix, y, weights, x, positive), steps, steps + products)

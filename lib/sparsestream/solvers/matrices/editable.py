@@ -25,6 +25,7 @@ class EditableMatrix(DenseMatrix):
 
     slots    that of each of A's rows
     in_use   1 for those slots, and 0 for the idle ones
+    checked  see `KeptArray`; any change of A starts it anew
     """
 
     def __init__(self, A: Array, spare: int = 0) -> None:
@@ -35,6 +36,11 @@ class EditableMatrix(DenseMatrix):
         self.in_use[self.slots] = 1.0
         self._idle, self._rounded = np.arange(len(A), len(array)), np.zeros(A.shape[1])
         self._nothing_kept = self.kept  # it has no room, and so never changes
+        self.checked = np.zeros(sum(array.shape))
+
+    def arrays(self) -> tuple[Array, Array, Array, Kept, Array]:
+        """Those of a `KeptArray`, but for y."""
+        return self.A, self.in_use, self.norms, self.kept, self.checked
 
     def times(self, x: Array) -> Array:
         return self.in_use * super().times(x)
@@ -89,6 +95,7 @@ class EditableMatrix(DenseMatrix):
         """A copy that takes over the working set. So this one stays true, whatever befalls that."""
         new = object.__new__(type(self))
         vars(new).update(vars(self), norms=self.norms.copy(), _rounded=self._rounded.copy())
+        new.checked = np.zeros(len(self.checked))
         self.kept = self._nothing_kept
         return new
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._checks import Array, Indices, Mask, check_memory
 from ..._kernels.arrays import groups_of, negated, zero_rows
-from ..._kernels.dense_products import correlate_rows, extend_gram
+from ..._kernels.dense_products import extend_gram
 from ..._kernels.jit import kernel, shared
 from ..._kernels.lanes import LANES
 from ..cholesky import factor_memory, forget
@@ -47,24 +47,6 @@ class Kept(NamedTuple):
         new.atoms[:count], new.gram[:count, :count] = self.atoms[:count], self.gram[:count, :count]
         new.columns[:count], new.filled[0] = self.members(), count
         return new
-
-
-class KeptArray(NamedTuple):
-    """The `System` of an array by rows, for compiled code. x must lie on the members."""
-
-    A: Array
-    in_use: Array  # 1 for each row that counts, and else 0
-    norms: Array
-    kept: Kept
-    y: Array
-
-    def gradient(self, x: Array, bounds: Array) -> Array:
-        return correlate_rows(self.A, members_residual(self.kept, x, self.y)[0])
-
-    def working_sets(self, wanted: Indices, last: list[WorkingSet]) -> list[WorkingSet]:
-        """None, if the kept one is too small."""
-        has_room = keep_columns(self.A, self.in_use, self.kept, wanted)
-        return [as_working_set(self.kept) for _ in range(int(has_room))]
 
 
 @kernel
@@ -123,21 +105,6 @@ def as_working_set(kept: Kept) -> WorkingSet:
     count = kept.filled[0]
     start, stop = np.zeros(count, np.intp), np.full(count, groups_of(count), np.intp)
     return WorkingSet(kept.gram, start, stop, kept.columns[:count], kept.factor)
-
-
-@kernel
-def keep_columns(A: Array, in_use: Array, kept: Kept, wanted: Indices) -> bool:
-    """Make members of the wanted columns of a `KeptArray`, if there is room."""
-    if len(wanted) > len(kept.columns):
-        return False
-    size = admit(kept, wanted, A.shape[1])
-    known = kept.filled[0]
-    if size > known:
-        for i in range(len(A)):
-            for k in range(np.uintp(known), np.uintp(size)):
-                kept.atoms[k, i] = in_use[i] * A[i, np.uintp(kept.columns[k])]
-        complete(kept, size)
-    return True
 
 
 @kernel
