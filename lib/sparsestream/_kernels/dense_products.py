@@ -10,7 +10,7 @@ from .._checks import Array, Indices
 from .addresses import array_at
 from .arrays import empty_rows, groups_of, negated, total, totals, zeros
 from .interrupts import allow_interrupt
-from .jit import in_place, inlined, kernel
+from .jit import borrowing, in_place, inlined, kernel
 from .lanes import LANES, in_lanes, zero_tile
 from .vectors import count_below, largest, nonzeros, positions_within, taken
 
@@ -52,7 +52,7 @@ def add_correlations(columns: Array, r: Array, wanted: Indices, shift: int, out:
         out[np.uintp(entry)] += total(sums)
 
 
-@kernel
+@borrowing
 def column_energies(columns: Array, energy: Array, place: Indices) -> float:
     """Set each column's squared length, and its place in an empty Gram cache. Gives their sum.
 
@@ -162,7 +162,7 @@ def correlate_rows(A: Array, r: Array) -> Array:
     return out
 
 
-@kernel
+@borrowing
 def column_norms(energies: Array, layout: Indices, origin: int, out: Array) -> None:
     """A window's, into some zeros. A column of mere rounding error keeps 0, as it is unseen."""
     done = 0

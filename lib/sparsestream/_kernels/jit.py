@@ -57,6 +57,14 @@ def in_place(function: Function) -> Function:
     return kernel(function, forceinline=True, no_cpython_wrapper=True, _nrt=False)
 
 
+def borrowing(function: Function) -> Function:
+    """Like `in_place`, but not inlined, and Python may call it.
+
+    Arrays that come from Python then have no counts of references, in any kernel that they reach.
+    """
+    return kernel(function, _nrt=False)
+
+
 def shared(function: Function) -> Function:
     """A function that stays plain Python, and is compiled into each kernel that calls it.
 

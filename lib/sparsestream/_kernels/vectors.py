@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._checks import Array, Indices, Samples
-from .jit import in_place, inlined, kernel
+from .jit import borrowing, in_place, inlined, kernel
 
 
 @kernel
@@ -14,7 +14,7 @@ def inner(a: Array, b: Array) -> float:
     return total
 
 
-@kernel
+@borrowing
 def sum_of_squares(values: Array) -> float:
     return inner(values, values)
 
@@ -29,7 +29,7 @@ def largest(sizes: Array) -> float:
     return value if value < np.inf else np.inf
 
 
-@kernel
+@borrowing
 def is_finite(values: Array) -> bool:
     finite = True
     for i in range(len(values)):
@@ -37,7 +37,7 @@ def is_finite(values: Array) -> bool:
     return finite
 
 
-@kernel
+@borrowing
 def support_size(x: Array) -> int:
     count = 0
     for i in range(len(x)):

@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 
 from .._checks import Array
-from .._kernels.jit import as_python, kernel
+from .._kernels.jit import as_python, borrowing
 from .._kernels.vectors import sum_of_squares
 from .baselines import sparsa, yall1
 from .first_order import PathCost, descend_first
@@ -53,7 +53,7 @@ def minimise(
     return Solution(x, steps, converged, worst / scale, float(earlier + steps + products))
 
 
-@kernel
+@borrowing
 def _prepare(y: Array, norms: Array, w: Array, x: Array, positive: bool) -> tuple[Scales, int]:
     """Make the start usable. Also gives its size, or -1 if there is nothing to fit."""
     scales = scales_of(y, w, norms)

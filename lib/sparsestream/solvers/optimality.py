@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._checks import Array, Indices
-from .._kernels.jit import inlined, kernel
+from .._kernels.jit import borrowing, inlined, kernel
 from .._kernels.vectors import largest, sum_of_squares
 
 Ranks = NDArray[np.int16]
@@ -65,7 +65,7 @@ def violations(
     return largest(excess), size, violators
 
 
-@kernel
+@borrowing
 def is_confirmed(worst: float, x: Array, norms: Array, scale: float) -> bool:
     """Whether a violation shows the optimum. With huge coefficients, a check may pass by luck."""
     energy = 0.0
@@ -194,7 +194,7 @@ def make_usable(x: Array, w: Array, norms: Array, scale: float, positive: bool) 
     return 0 if swamped else count
 
 
-@kernel
+@borrowing
 def zero_under_weights(x: Array, norms: Array, weights: Array) -> None:
     """Zero the entries of a warm start that their weights would not let in."""
     for i in range(len(x)):

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._checks import Array
 from .._kernels.interrupts import allow_interrupt
-from .._kernels.jit import kernel
+from .._kernels.jit import borrowing, kernel
 from .._kernels.vectors import largest, nonzeros
 from .homotopy import NO_ROOM, RIDGE, path_on, run_rounds
 from .matrices.kept import Kept, as_working_set, correlate_members, members_residual
@@ -55,7 +55,16 @@ def resume(
     return first_steps + steps, products, worst / scale if is_done else UNFINISHED
 
 
-@kernel
+@borrowing
+def resume_one(
+    A: Array, in_use: Array, norms: Array, kept: Kept, checked: Array, y: Array, w: Array, x: Array,
+    positive: bool,
+) -> tuple[int, int, float]:  # fmt: skip
+    """`resume` for Python. Counting references would add a tenth to a small update."""
+    return resume(A, in_use, norms, kept, checked, y, w, x, positive)
+
+
+@borrowing
 def resume_each(
     A: Array, in_use: Array, norms: Array, kept: Kept, checked: Array, Y: Array, W: Array, X: Array,
     positive: bool, first: int, results: Array,

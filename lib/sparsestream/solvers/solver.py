@@ -23,7 +23,7 @@ from .matrices.matrix import Matrix
 from .matrices.sparse import SparseMatrix
 from .methods import warn_if_short
 from .problem import Solution, with_work
-from .resume import UNFINISHED, resume
+from .resume import UNFINISHED, resume_one
 from .safeguards import solve_safely
 
 # Gradients can solve a sparse matrix or an operator with no working set. But one makes updates
@@ -106,8 +106,9 @@ class Solver:
     def remove_rows(self, indices: ArrayLike | slice) -> None:
         """Remove some of the present rows. The others are renumbered, as by `np.delete`."""
         state = self._state
-        stays = np.ones(len(state.y), bool)
-        stays[checked_indices(indices, len(stays), "rows")] = False
+        goes = np.zeros(len(state.y), bool)
+        goes[checked_indices(indices, len(goes), "rows")] = True
+        stays = ~goes
         matrix = interruptible(self._editable().with_only, stays)
         self._state = _Snapshot(matrix, state.y[stays], *state[2:])
 
@@ -146,7 +147,7 @@ class Solver:
         vars(self).update(copy.deepcopy(state))
 
     def _editable(self) -> EditableMatrix | SparseMatrix:
-        if not isinstance(matrix := self._state.matrix, EditableMatrix | SparseMatrix):
+        if not isinstance(matrix := self._state.matrix, (EditableMatrix, SparseMatrix)):
             raise ValueError(
                 "A is an operator, so only y and the weights can change; "
                 "give the Solver an array or a sparse matrix to change rows or columns"
@@ -178,7 +179,7 @@ def _solve_array(
 ) -> Solution:
     steps, products = 0, 0.0
     if matrix.column_units is None:
-        steps, products, kkt = resume(*matrix.arrays(), y, weights, x, positive)
+        steps, products, kkt = resume_one(*matrix.arrays(), y, weights, x, positive)
         if kkt != UNFINISHED:
             return Solution(x, steps, True, kkt, steps + products)
     return with_work(solve_safely(matrix, y, weights, x, positive), steps, steps + products)

@@ -7,7 +7,7 @@ coefficients in, and a low weight then confirms itself. So the solutions must fi
 import numpy as np
 
 from ..._checks import Array
-from ..._kernels.jit import kernel
+from ..._kernels.jit import borrowing, kernel
 from ..._state import State
 from .weights import TINY, expected_energy
 
@@ -53,7 +53,7 @@ class Neighbourhood(State):
         return expected_energy(self._departed, x, newest_unknown and self.across, *shares)
 
 
-@kernel
+@borrowing
 def set_marks(
     before: Array, x: Array, weights: Array, levels: Array, threshold: float, marks: Array
 ) -> None:

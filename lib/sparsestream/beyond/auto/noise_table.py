@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._checks import Array, Indices
-from ..._kernels.jit import kernel
+from ..._kernels.jit import borrowing, kernel
 from ..._kernels.vectors import assign, median, sum_of_squares
 from ..faults.first_look import JUMP
 from .weights import TINY
@@ -33,13 +33,13 @@ def find(blocks: Blocks, end: int) -> int:
     return -1
 
 
-@kernel
+@borrowing
 def variance_of(blocks: Blocks, end: int, default: float) -> float:
     b = find(blocks, end)
     return blocks[b, VARIANCE] if b >= 0 else default
 
 
-@kernel
+@borrowing
 def unexplained(blocks: Blocks, end: int, in_all: bool) -> float:
     """See `NoiseTracker.unexplained`."""
     variance = power = 0.0
@@ -78,7 +78,7 @@ def admitted(
     return out
 
 
-@kernel
+@borrowing
 def add_levels(
     blocks: Blocks, layout: Indices, energies: Array, origin: int, N: int, measured_only: bool,
     levels: Array,

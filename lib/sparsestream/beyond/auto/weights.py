@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._checks import Array
-from ..._kernels.jit import kernel
+from ..._kernels.jit import borrowing, kernel
 
 TINY = 1e-300  # stands in for a divisor of zero
 _NORMAL = 1e-290  # keeps the tails of a blur from becoming subnormal numbers, which are slow
@@ -47,7 +47,7 @@ def _blur(
             down = along * down + mixed[j]
 
 
-@kernel
+@borrowing
 def set_weights(energy: Array, levels: Array, threshold: float, knee: float, w: Array) -> None:
     """``w = tau / (1 + ||a||^2 sqrt(energy) / (knee tau))``, under `NoiseTracker.levels`."""
     N = energy.shape[1]

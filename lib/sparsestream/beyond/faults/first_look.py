@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._checks import Array, Samples
-from ..._kernels.jit import kernel
+from ..._kernels.jit import borrowing, kernel
 
 # Each is passed by under one in two hundred packets of 64 Gaussian values.
 _CREST = 20.0  # the largest square, over the variance that the mean absolute value implies
@@ -46,7 +46,7 @@ def spread(y: Array) -> tuple[float, float, bool]:
     return _spread_of_sorted(y, ordered)
 
 
-@kernel
+@borrowing
 def _spread_of_sorted(y: Array, ordered: Array) -> tuple[float, float, bool]:
     m, power, step, repeats = len(y), 0.0, np.inf, False
     for i in range(1, m):

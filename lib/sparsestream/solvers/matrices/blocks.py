@@ -9,7 +9,7 @@ from ..._kernels import dense_products, sparse_products
 from ..._kernels.arrays import empty, load_lanes, zero_rows
 from ..._kernels.band import attach_border, empty_band, mirror_band
 from ..._kernels.dense_products import columns_at
-from ..._kernels.jit import in_place, kernel
+from ..._kernels.jit import borrowing, in_place, kernel
 from ..._kernels.sparse_products import Compressed
 from ..._kernels.vectors import assign, count_below, extended, nonzeros
 from ..cholesky import factor_memory
@@ -67,7 +67,7 @@ def parts_of(fit: Array, n: int) -> tuple[Array, Array, Array, Array]:
     return fit[:n], fit[n : 2 * n], fit[2 * n : 3 * n], fit[3 * n :]
 
 
-@kernel
+@borrowing
 def slide_fit(fit: Array, n: int, columns: int, rows: int, out: Array, new_n: int) -> None:
     """Write into some zeros the fit of a matrix that has lost its first columns and rows."""
     old, new = parts_of(fit, n), parts_of(out, new_n)
