@@ -40,7 +40,6 @@ class Channel(State, ABC):
 
     earliest    the first block that is measured: 0 or less
     block       the newest block
-    slides      whether the window was already full when it came
     new_rows    that block's rows as they came: a dynamic model's, and then the measurements
     predicted   the samples that a dynamic model expected under that block's atoms
     refined     coefficients that replace the l1 solution in the output and in the next prediction
@@ -50,7 +49,6 @@ class Channel(State, ABC):
 
     centre: Array | None = None
     refined: Array | None = None
-    slides = False
 
     def __init__(self, setting: Setting, earliest: int, initial: Frame) -> None:
         self.setting, self.initial, self.K = setting, initial, setting.basis.K
@@ -77,10 +75,14 @@ class Channel(State, ABC):
     def noise_std(self) -> float:
         """sigma, as given or as estimated."""
 
+    @property
+    def slides(self) -> bool:
+        """Whether the window was already full when the newest block came."""
+        return self.block >= self.setting.window
+
     def add_block(self, F: Any, measured: Rows | None) -> None:
         """Count a block, and set `predicted` and `new_rows` for it."""
         self.block += 1
-        self.slides = self.block >= self.setting.window
         model, N = self.setting.model, self.setting.basis.block_length
         self.new_rows, self.predicted, self.solutions = [], None, []
         previous = self.previous_frame() if model and self.block else self.initial

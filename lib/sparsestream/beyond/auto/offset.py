@@ -37,11 +37,9 @@ class Offset(State):
 
     def measurements(self, window: Window) -> Array:
         """What a level of 1 adds to a window's y: one column, or none if phi is blind to it."""
-        ones = np.concatenate([self._ones] * (len(window.x) // len(self._ones)))
+        ones = np.resize(self._ones, len(window.x))
         measured = [rows for rows in window.rows if rows.measured]
-        parts = [
-            rows.with_y(np.zeros(len(rows.y))).residual(ones, window.first) for rows in measured
-        ]
+        parts = [rows.with_y(0 * rows.y).residual(ones, window.first) for rows in measured]
         column = np.concatenate([np.empty(0), *parts])
         visible = column @ column > BLIND * sum(rows.energy.sum() for rows in measured)
         return column[:, None] if visible else np.empty((len(column), 0))
