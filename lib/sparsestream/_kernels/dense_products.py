@@ -164,7 +164,10 @@ def correlate_rows(A: Array, r: Array) -> Array:
 
 @borrowing
 def column_norms(energies: Array, layout: Indices, origin: int, out: Array) -> None:
-    """A window's, into some zeros. A column of mere rounding error keeps 0, as it is unseen."""
+    """Write the norms of a window's columns into `out`, which must start as zeros.
+
+    A column of mere rounding error gets 0, as its atom is unseen.
+    """
     done = 0
     for first, end, _, _ in layout:
         for i in range(end - first):

@@ -44,9 +44,9 @@ def analysis_step(fine: Lanes, bands: Lanes, half: int, filters: Array) -> None:
 def synthesis_step(coarse: Array, detail: Array, fine: Array, half: int, filters: Array) -> None:
     """The inverse of `analysis_step`, two samples at a time: they share their inputs.
 
-    Both bands begin with the coefficients before their first, as far as the filters reach.
+    Both bands begin with a `margin`: the coefficients before their first that the filters meet.
     """
-    reach, taps = filters.shape[1] // 2 - 1, in_lanes(filters)
+    margin, taps = filters.shape[1] // 2 - 1, in_lanes(filters)
     for i in range(2 * half):
         fine[i] = 0.0
     for group in range(taps.shape[1]):
@@ -54,7 +54,7 @@ def synthesis_step(coarse: Array, detail: Array, fine: Array, half: int, filters
         for i in range(half):
             even, odd = fine[np.uintp(2 * i)], fine[np.uintp(2 * i + 1)]
             for tap in range(0, LANES, 2):
-                k = np.uintp(i + reach - (LANES * group + tap) // 2)
+                k = np.uintp(i + margin - (LANES * group + tap) // 2)
                 even += low[tap] * coarse[k] + high[tap] * detail[k]
                 odd += low[tap + 1] * coarse[k] + high[tap + 1] * detail[k]
             fine[np.uintp(2 * i)], fine[np.uintp(2 * i + 1)] = even, odd
@@ -90,15 +90,15 @@ def wavelet_analysis(x: Array, filters: Array, shift: int, levels: int) -> None:
 @kernel
 def wavelet_synthesis(alpha: Array, filters: Array, shift: int, levels: int) -> None:
     """The inverse of `wavelet_analysis`."""
-    reach, work = filters.shape[1] // 2 - 1, empty_rows(4, len(alpha) + filters.shape[1])
+    margin, work = filters.shape[1] // 2 - 1, empty_rows(4, len(alpha) + filters.shape[1])
     bands, coarse, detail, fine = work[0], work[1], work[2], work[3]
     for c in range(alpha.shape[1]):
         for i in range(len(alpha)):
             bands[i] = alpha[i, c]
         for level in range(levels, 0, -1):
             half = len(alpha) >> level
-            periodic(bands, half, -reach, coarse, reach + half)
-            periodic(bands[half:], half, -reach, detail, reach + half)
+            periodic(bands, half, -margin, coarse, margin + half)
+            periodic(bands[half:], half, -margin, detail, margin + half)
             synthesis_step(coarse, detail, fine, half, filters)
             periodic(fine, 2 * half, shift, bands, 2 * half)
         for i in range(len(alpha)):

@@ -79,16 +79,16 @@ class BlockWavelet(_Wavelet):
         return self._transformed(wavelet_synthesis, alpha.copy(), range(self.levels - 1, -1, -1))
 
     def _transformed(self, transform: Callable[..., None], x: Array, levels: range) -> Array:
-        """x, with each of its blocks transformed in place."""
+        """x, with each block transformed in place. A picture takes its `levels` in this order."""
         N, shift = self.block_length, self._taps // 2 - 1  # PyWavelets' alignment
         for top in range(0, len(x), N):
             if len(self.shape) == 1:
                 transform(x[top : top + N], self._filters, shift, self.levels)
-                continue
-            for line in _lines(x[top : top + N].reshape(*self.shape, -1), levels):
-                own = np.ascontiguousarray(line)
-                transform(own, self._filters, shift, 1)
-                line[:] = own
+            else:
+                for line in _lines(x[top : top + N].reshape(*self.shape, -1), levels):
+                    own = np.ascontiguousarray(line)
+                    transform(own, self._filters, shift, 1)
+                    line[:] = own
         return x
 
 

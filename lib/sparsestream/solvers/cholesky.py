@@ -96,7 +96,12 @@ def load_group(factor: Factor, g: int, size: int, gram: Array, start: Indices) -
 
 @in_place
 def finish_column(factor: Factor, g: int, h: int, c: int, sums: Lanes) -> None:
-    """Column c of tile (g, h), from what the earlier columns took off it. Adds to later `sums`."""
+    """Column k = 8 h + c of the rows i in group g. Their Gram entries G stand in its place.
+
+        L[i, k] = (G[i, k] - sum over j < k of L[i, j] L[k, j]) / L[k, k]
+
+    `sums` has that sum for each of the tile's columns, and the later ones gain this one's term.
+    """
     L, k = in_lanes(factor.L), np.uintp(LANES * h + c)
     L[g, k] = entry = (L[g, k] - sums[c]) * factor.inverse[k]
     for later in range(LANES):

@@ -25,7 +25,12 @@ def sums_from_each_end(squares: Array) -> tuple[Array, Array]:
 
 @inlined
 def split_length(m: int, k: int, outer: float, inner: float, floor: float) -> float:
-    """The change for one part, if the k outliers sum to `outer` and the rest to `inner`."""
+    """The change for one part, if the k outliers sum to `outer` and the rest to `inner`.
+
+        (m - k) log(narrow / whole) + k log(wide / whole)
+
+    Those are the variances of the rest, of all, and of the outliers.
+    """
     whole = max((outer + inner) / m, floor)
     narrow = max(inner / (m - k), floor)
     wide = max(outer / k, narrow)
@@ -38,8 +43,8 @@ def best_scatter(rising: Array, most: int, floor: float, parts: int) -> tuple[fl
     m, best = len(rising), (np.inf, 0)
     before, after = sums_from_each_end(rising)
     for k in range(1, most + 1):
-        choices = math.lgamma(m + 1) - math.lgamma(k + 1) - math.lgamma(m - k + 1)
-        length = parts * split_length(m, k, after[m - k], before[m - k], floor) + 2 * choices
+        log_choices = math.lgamma(m + 1) - math.lgamma(k + 1) - math.lgamma(m - k + 1)
+        length = parts * split_length(m, k, after[m - k], before[m - k], floor) + 2 * log_choices
         if length < best[0]:
             best = length, k
     return best
@@ -50,11 +55,11 @@ def best_burst(squares: Array, most: int, floor: float, parts: int) -> tuple[flo
     """If they are a run. Also gives the best run's first row, and the one after its last."""
     m, best = len(squares), (np.inf, 0, 0)
     before, after = sums_from_each_end(squares)
-    choices = math.log(m * m / 2)
+    log_choices = math.log(m * m / 2)
     for first in range(m):
         for stop in range(first + 1, min(first + most, m) + 1):
             outer, inner = before[stop] - before[first], before[first] + after[stop]
-            length = parts * split_length(m, stop - first, outer, inner, floor) + 2 * choices
+            length = parts * split_length(m, stop - first, outer, inner, floor) + 2 * log_choices
             if length < best[0]:
                 best = length, first, stop
     return best

@@ -41,7 +41,7 @@ def array_gradient(system: KeptArray, x: Array, bounds: Array) -> Array:
     """From the last whole gradient if that is safe, and else a new whole one."""
     residual, n = members_residual(system.kept, x, system.y)[0], len(x)
     gradient = np.empty(n)
-    if not screen(system, residual, bounds, gradient):
+    if not screen_columns(system, residual, bounds, gradient):
         gradient = correlate_rows(system.A, residual)
         assign(system.checked[:n], gradient)
         assign(system.checked[n:], residual)
@@ -49,7 +49,7 @@ def array_gradient(system: KeptArray, x: Array, bounds: Array) -> Array:
 
 
 @in_place
-def screen(system: KeptArray, residual: Array, bounds: Array, gradient: Array) -> bool:
+def screen_columns(system: KeptArray, residual: Array, bounds: Array, gradient: Array) -> bool:
     """Form A^T residual only on the members, and where it may reach a bound.
 
     Gives False, and no gradient, if the whole product would be quicker.
