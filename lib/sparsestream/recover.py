@@ -11,7 +11,7 @@ from .beyond.adaptive.stream import AdaptiveStream
 from .beyond.adaptive.stretches import recover_stored
 from .beyond.adaptive.workers import Workers
 from .stream import Stream
-from .streams.estimator import Pairs, push_all
+from .streams.estimator import Pairs, outputs, push_all
 
 _NEED_A_BASIS = ("dynamics", "recipe", "method", "refine", "on_window", "positive")
 
@@ -23,6 +23,7 @@ def recover(
     block_length: int | None = None,
     workers: Workers = 1,
     return_std: bool = False,
+    return_coefficients: bool = False,
     **options: Any,
 ) -> Any:
     """Push every pair ``(phi, y)`` through a stream, flush it, and join the output.
@@ -41,6 +42,8 @@ def recover(
         result, which is close to that of 1, the plain stream.
     return_std : bool
         With no basis, whether to give each sample's expected error too: `AdaptiveStream.std`.
+    return_coefficients : bool
+        With a basis, whether to give each block's coefficients too: `Stream.coefficients`.
     *args, **options
         The stream's other arguments, from `window` on.
 
@@ -48,7 +51,8 @@ def recover(
     -------
     ndarray, shape (blocks * N,) or (blocks * N, channels)
         Or with `return_std` the pair ``(samples, std)``. Its attribute `outliers` counts the
-        measurements that were set aside.
+        measurements that were set aside. Or with `return_coefficients` the pair
+        ``(samples, coefficients)``, where those have shape (blocks, K) or (blocks, K, channels).
 
     Examples
     --------
@@ -64,6 +68,7 @@ def recover(
     (512,)
     """
     return_std = flag("return_std", return_std)
+    return_coefficients = flag("return_coefficients", return_coefficients)
     if basis is not None:
         if return_std or workers != 1:
             name = "return_std" if return_std else "workers"
@@ -71,7 +76,12 @@ def recover(
         stream = Stream(basis, *args, **options)
         if block_length not in (None, N := basis.block_length):
             raise ValueError(f"block_length is {block_length}, but the basis's is {N}")
-        return push_all(stream, measurements)
+        if not return_coefficients:
+            return push_all(stream, measurements)
+        pieces = [(samples, stream.coefficients) for samples in outputs(stream, measurements)]
+        return tuple(np.concatenate(part) for part in zip(*pieces, strict=True))
+    if return_coefficients:
+        raise ValueError("return_coefficients needs a basis; the adaptive stream has none")
     if named := [name for name in _NEED_A_BASIS if name in options]:
         raise ValueError(f"{named[0]} is an option of the l1 stream, which needs a basis")
     pairs = iter(measurements)

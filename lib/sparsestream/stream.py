@@ -4,10 +4,14 @@ from collections.abc import Callable
 from functools import partial
 from typing import cast
 
-from ._checks import choice, flag, noise_level, whole_number
+from ._checks import Samples, choice, flag, noise_level, whole_number
 from ._kernels.interrupts import interruptible
+from .bases.baseline import WithBaseline
 from .bases.basis import Basis
+from .bases.dictionary import Dictionary
 from .beyond.auto.engine import AutoEngine
+from .beyond.auto.learnt_weight import LearningPublishedChannel
+from .beyond.auto.offset import constant_in
 from .beyond.auto.published import NoiseEstimatingChannel
 from .beyond.auto.refined import Refined
 from .beyond.faults.saturation import Limits, checked_limits
@@ -121,6 +125,10 @@ class Stream(Estimator):
         robust, limits = flag("robust", robust), checked_limits(saturation)
         if limits and recipe != "auto":
             raise ValueError(f"saturation needs the default recipe, 'auto', and not {recipe!r}")
+        if isinstance(basis, Dictionary):
+            has_offset = recipe == "auto" and not positive
+            if basis.baseline or (has_offset and constant_in(basis) is None):
+                basis = WithBaseline(basis, positive)
         model = None if dynamics is None else Model(dynamics, basis, noise_std, _LEAST_VARIANCE)
         setting = Setting(basis, window, noise_std, model, method, positive)
         if recipe == "auto":
@@ -132,7 +140,23 @@ class Stream(Estimator):
     @property
     def report(self) -> WindowReport | None:
         """That of the latest window, or None before the first."""
-        return _report(engine_of(self))
+        return _l1(engine_of(self)).report()
+
+    @property
+    def coefficients(self) -> Samples:
+        """The final coefficients of the blocks that the last `push` or `flush` returned.
+
+        The shape is (blocks, K) or (blocks, K, channels). Row t has the atoms that start in block
+        t, as they were given. Their synthesis plus the `baseline` is the signal (equation 6).
+        """
+        line = engine_of(self)
+        return line.shaped(interruptible(_l1(line).coefficients, *line.returned))
+
+    @property
+    def baseline(self) -> Samples:
+        """The baseline or offset under each sample that the last `push` or `flush` returned."""
+        line = engine_of(self)
+        return line.shaped(interruptible(_l1(line).baseline, *line.returned))
 
     @property
     def outliers(self) -> int:
@@ -140,16 +164,18 @@ class Stream(Estimator):
         return engine_of(self).outliers()
 
     def _announce(self, before: Engine) -> None:
-        if self._on_window and (report := self.report) and report is not _report(before):
+        if self._on_window and (report := self.report) and report is not _l1(before).report():
             self._on_window(report)
 
 
 def _published_engine(setting: Setting, refine: bool, recipe: str | Rule) -> Engine:
-    """The paper alone, unless the noise must be estimated: for want of sigma, or to refine."""
+    """The paper alone, unless the noise must be estimated: for want of sigma, or to build on it."""
     chosen = published.RECIPES[recipe] if isinstance(recipe, str) else published.recipe_of(recipe)
-    if setting.noise_std is not None and not refine:
+    tracks_noise = refine or setting.learns_weight
+    if setting.noise_std is not None and not tracks_noise:
         return L1Engine(setting, partial(published.PublishedChannel, recipe=chosen))
-    engine = L1Engine(setting, partial(NoiseEstimatingChannel, recipe=chosen, tracks_noise=refine))
+    kind = LearningPublishedChannel if setting.learns_weight else NoiseEstimatingChannel
+    engine = L1Engine(setting, partial(kind, recipe=chosen, tracks_noise=tracks_noise))
     return Refined(engine) if refine else engine
 
 
@@ -159,5 +185,5 @@ def _default_engine(setting: Setting, refine: bool, robust: bool, limits: Limits
     return Watch(engine, limits) if robust else engine
 
 
-def _report(engine: Engine) -> WindowReport | None:
-    return cast(L1Engine, engine.inner).report()
+def _l1(engine: Engine) -> L1Engine:
+    return cast(L1Engine, engine.inner)

@@ -32,6 +32,9 @@ class Basis(ABC):
     takes_pictures, is_orthonormal = False, True
     is_dense = False  # whether it multiplies by its atoms, for want of a fast transform
     atom_lengths: Array | float = 1.0
+    coherence = 0.0  # the |cosine| between a typical atom and its nearest neighbour
+    baseline = False  # whether a stream always fits one under these atoms
+    added = 0  # the last so many of its K atoms are not the user's: see baseline.py
 
     def __init__(self, block_length: Shape) -> None:
         sides = block_length if isinstance(block_length, tuple | list) else [block_length]

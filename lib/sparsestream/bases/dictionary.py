@@ -1,13 +1,18 @@
 """A basis from the user's own matrix."""
 
-from typing import Any
+import math
+from typing import Any, Self
 
 import numpy as np
+import scipy.linalg
+from numpy.typing import ArrayLike
 
-from .._checks import Array, finite_array, power_of_two_below
+from .._checks import Array, check_memory, finite_array, flag, power_of_two_below, whole_number
 from .basis import Basis
 
 _ROUNDING = 1e-9  # of an inner product between atoms of unit length
+_FAINT = 1e-30  # of an atom's length. Less adds nothing to any sum, but its powers underflow
+_SAMPLED = 64  # atoms are enough for a median, and the whole Gram matrix may be huge
 
 
 class Dictionary(Basis):
@@ -22,6 +27,9 @@ class Dictionary(Basis):
         One block's K atoms, as columns.
     block_length : int, optional
         N. It is the atoms' height unless given. Taller atoms run on into later blocks.
+    baseline : bool
+        Whether the signal lies on a baseline, which may drift and have either sign. A stream then
+        fits one under every recipe, also with `positive`.
 
     Examples
     --------
@@ -37,8 +45,8 @@ class Dictionary(Basis):
 
     is_dense = True
 
-    def __init__(self, atoms: Any, block_length: int | None = None) -> None:
-        atoms = finite_array("atoms", atoms, ndim=2)
+    def __init__(self, atoms: Any, block_length: int | None = None, baseline: bool = False) -> None:
+        atoms, self.baseline = finite_array("atoms", atoms, ndim=2), flag("baseline", baseline)
         if not atoms.any():
             raise ValueError(f"atoms of shape {atoms.shape} have no entry that is not zero")
         super().__init__(len(atoms) if block_length is None else block_length)
@@ -53,11 +61,37 @@ class Dictionary(Basis):
         lengths = units * np.linalg.norm(atoms / units, axis=0)
         self.atom_lengths = np.where(lengths > 0, lengths, 1.0)
         self._pieces = np.ascontiguousarray(atoms / self.atom_lengths).reshape(-1, N, K)
+        self._pieces[np.abs(self._pieces) < _FAINT] = 0.0
         self.is_orthonormal = K <= N and np.allclose(
             self.analyze_columns(self._pieces.reshape(-1, K)),
             np.eye((2 * self.reach + 1) * K, K, -self.reach * K),
             atol=_ROUNDING,
         )
+        self.coherence = _typical_coherence(self._pieces.reshape(-1, K))
+
+    @classmethod
+    def convolution(cls, kernel: ArrayLike, block_length: int, baseline: bool = True) -> Self:
+        """A copy of the kernel from each sample on, so that the coefficients are its input:
+
+            x[n] = sum over j of kernel[j] alpha[n - j]
+
+        That is ``np.convolve(alpha.ravel(), kernel)``. The kernel may be longer than a block. A
+        stream's window must have at least ``1 + ceil((len(kernel) - 1) / block_length)`` blocks.
+
+        Examples
+        --------
+        >>> import sparsestream as ss
+        >>> basis = ss.Dictionary.convolution([4, 2, 1], block_length=2)
+        >>> basis.synthesize([[0, 0], [0, 1], [0, 0]])
+        array([0., 4., 2., 1.])
+        """
+        taps, N = finite_array("kernel", kernel, ndim=1), whole_number("block_length", block_length)
+        if not taps.any():
+            raise ValueError(f"kernel of length {len(taps)} has no entry that is not zero")
+        height = N * (1 + math.ceil((len(taps) - 1) / N))
+        check_memory(f"a convolution on blocks of {N}", 8 * height * N, "; use shorter blocks")
+        first_atom = np.pad(taps, (0, height - len(taps)))
+        return cls(scipy.linalg.toeplitz(first_atom, np.zeros(N)), N, baseline)
 
     def analyze_columns(self, x: Array) -> Array:
         blocks = x.reshape(-1, self.block_length, x.shape[1])
@@ -72,3 +106,12 @@ class Dictionary(Basis):
         for lag, piece in enumerate(self._pieces):
             x += piece @ blocks[self.reach - lag : len(blocks) - lag]
         return x.reshape(-1, alpha.shape[1])
+
+
+def _typical_coherence(atoms: Array) -> float:
+    """The median, over some atoms of unit length, of the largest |cosine| with another."""
+    K = atoms.shape[1]
+    some = np.linspace(0, K - 1, min(K, _SAMPLED)).astype(int)
+    cosines = np.abs(atoms[:, some].T @ atoms)
+    cosines[np.arange(len(some)), some] = 0.0
+    return float(np.median(cosines.max(axis=1)))

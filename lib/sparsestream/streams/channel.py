@@ -29,6 +29,10 @@ class Setting(NamedTuple):
     method: str
     positive: bool
 
+    @property
+    def learns_weight(self) -> bool:
+        return self.model is not None and self.model.learns
+
     def blocks_spanned(self, k: int) -> tuple[int, int]:
         """The blocks of coefficients that a phi of k blocks sees, and that a model's rows see."""
         modelled = self.model is not None and self.model.has_rows
@@ -42,11 +46,16 @@ class Channel(State, ABC):
     block       the newest block
     new_rows    that block's rows as they came: a dynamic model's, and then the measurements
     predicted   the samples that a dynamic model expected under that block's atoms
+    guess       their coefficients, if they come from a solution or from a known frame
+    follows     whether that block is taken to follow from the last by the model
+    weight      its lambda
     refined     coefficients that replace the l1 solution in the output and in the next prediction
     centre      the part of the l1 solution that is not penalised, and so is not in the window's x
     solutions   those of the latest window
     """
 
+    guess: Array | None = None
+    follows = False
     centre: Array | None = None
     refined: Array | None = None
 
@@ -58,6 +67,8 @@ class Channel(State, ABC):
         self.predicted: Array | None = None
         self._committed = np.zeros((setting.basis.reach + 1) * self.K)  # just before the window
         self.solutions: list[Solution] = []
+        self.weight = 0.0
+        self.column_energy = 0.0  # the mean of ||a||^2 in the first packet, which sets the units
 
     @abstractmethod
     def step(self, F: Any, measured: Rows | None) -> None:
@@ -76,22 +87,48 @@ class Channel(State, ABC):
         """sigma, as given or as estimated."""
 
     @property
+    def model_worth(self) -> float:
+        """What a row of the model counts for, from 0 to 1.
+
+        In each column the model has an energy of about 2 lambda, as it links a frame with two
+        others. The rows count fully once that matches the measurements'.
+        """
+        if not (self.setting.model and self.column_energy) or self.setting.model.has_covariance:
+            return 1.0
+        return min(2 * self.weight / self.column_energy, 1.0)
+
+    @property
     def slides(self) -> bool:
         """Whether the window was already full when the newest block came."""
         return self.block >= self.setting.window
 
     def add_block(self, F: Any, measured: Rows | None) -> None:
-        """Count a block, and set `predicted` and `new_rows` for it."""
+        """Count a block, and set what a model predicts of it, and its `new_rows`."""
         self.block += 1
         model, N = self.setting.model, self.setting.basis.block_length
-        self.new_rows, self.predicted, self.solutions = [], None, []
-        previous = self.previous_frame() if model and self.block else self.initial
-        if model and previous is not None:
-            self.predicted = model.predict(F, previous)
-            if model.has_rows:
-                self.new_rows.append(model.rows(F, self.block, self.predicted[:N]))
-        if measured:
-            self.new_rows.append(measured)
+        is_solved, self.solutions = bool(self.solutions), []
+        self.new_rows = [measured] if measured else []
+        if not model:
+            return
+        if measured and not self.column_energy:
+            self.column_energy = measured.panel.total_energy / self.K
+        previous = self.previous_frame() if self.block else self.initial
+        self.predicted = None if previous is None else model.predict(F, previous)
+        self.follows, self.guess = previous is not None, None
+        if self.predicted is not None and (is_solved or self.initial is not None):
+            self.guess = block_of(self.predicted, self.setting)
+        self.weight = self.next_weight(model, measured)
+        if self.predicted is not None and (self.weight or model.has_covariance):
+            rows = model.rows(F, self.block, self.predicted[:N], self.weight, self.column_energy)
+            self.new_rows = [rows, *self.new_rows]
+
+    def prediction_residual(self, measured: Rows, guess: Array) -> Array:
+        """``Phi F x - y`` on a new block's measurements: minus their innovation."""
+        return measured.residual(np.concatenate([self.l1_coefficients(), guess]), self.window.first)
+
+    def next_weight(self, model: Model, measured: Rows | None) -> float:
+        """The newest block's lambda."""
+        return model.weight(self.block)
 
     def commit(self) -> int:
         """Make the oldest block final, if the window slides. Gives the next window's `first`."""
@@ -119,6 +156,12 @@ class Channel(State, ABC):
         basis = self.setting.basis
         alpha = self.coefficients((first - basis.reach) * self.K, stop * self.K)
         return basis.synthesize_columns(alpha[:, None]).ravel()
+
+    def split(self, first: int, stop: int) -> tuple[Array, Array]:
+        """The coefficients of some blocks, as rows: those of the signal, and of its baseline."""
+        alpha = self.coefficients(first * self.K, stop * self.K).reshape(-1, self.K)
+        is_added = np.arange(self.K) >= self.K - self.setting.basis.added
+        return np.where(is_added, 0.0, alpha), np.where(is_added, alpha, 0.0)
 
     def previous_frame(self) -> Array:
         return self.samples(self.block - 1, self.block)

@@ -67,6 +67,7 @@ class DelayLine(Wrapper):
         if rest or not blocks:
             raise ValueError(
                 f"phi has {phi.shape[1]} columns, not a multiple of the block's {self.N}"
+                + self.inner.advice_on_width(phi.shape[1])
             )
         if len(phi) != len(y):
             raise ValueError(f"phi has {len(phi)} rows, but y has {len(y)} entries")
@@ -88,7 +89,7 @@ class DelayLine(Wrapper):
 
     def shaped(self, columns: Samples) -> Samples:
         """A column for each channel, with as many axes as the user's y has."""
-        return columns if self._form.shape else columns[:, 0]
+        return columns if self._form.shape else columns[..., 0]
 
     def _admit(self, phi: Samples, y: Samples) -> Packet:
         """Check that a push is like those before. The first measurements settle what that is."""

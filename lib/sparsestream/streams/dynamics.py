@@ -1,26 +1,24 @@
 """The linear dynamic model of section III-B, and the rows that it adds to a window."""
 
+import copy
 import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import scipy.linalg
 import scipy.sparse
 from numpy.typing import ArrayLike
 
 from .._checks import Array, Samples, finite, finite_array, numeric_array, real_number
-from .._cholesky import add_to_diagonal
 from .._kernels.vectors import csr_product
 from ..bases.basis import Basis
+from .covariances import checked_covariance, inverse_root, with_floor
 from .engine import Form, Origin, real_parts
-from .kalman_filter import whitener
 from .panel import Panel
 from .recurring import RecurringPanel, RecurringRows
 from .window import Rows
 
 _LARGE, _SPARSE = 128, 0.03  # a sparse product pays from this size on, up to this share of entries
-_ROUNDING = 1e-10  # of a covariance's largest entry: how far it may be from symmetric and definite
 
 
 class Dynamics:
@@ -29,11 +27,13 @@ class Dynamics:
     Parameters
     ----------
     F : matrix, sequence of matrices, or function
-        The real N x N prediction matrix, dense or sparse. If it changes, give ``F[t]`` or ``F(t)``,
-        which predicts block t = 0, 1, ... from the block before it.
-    weight : float
+        The real N x N prediction matrix: dense, sparse or a linear operator. If it changes, give
+        ``F[t]`` or ``F(t)``, which predicts block t = 0, 1, ... from the block before it.
+    weight : float, sequence of floats, function, or "auto"
         The paper's lambda: the objective has ``weight / 2 * ||error||^2`` for each block. At 0
-        the model only predicts warm starts and weights.
+        the model only predicts warm starts and weights. If it changes, ``weight[t]`` or
+        ``weight(t)`` weighs the prediction of block t. With "auto", a `Stream` learns it from how
+        well the predictions meet the measurements.
     initial : array of shape (N,) or (N, channels), optional
         The frame before the first block, if it is known.
     covariance : matrix or function, optional
@@ -60,12 +60,13 @@ class Dynamics:
     def __init__(
         self,
         F: Any,
-        weight: float = 0.5,
+        weight: float | ArrayLike | Callable[[int], float] | str = 0.5,
         initial: ArrayLike | None = None,
         covariance: Any = None,
     ) -> None:
-        self.weight = real_number("weight", weight)
-        self._fixed = not (callable(F) or _is_sequence_of_matrices(F))
+        self._weight = _checked_weight(weight)
+        self.weight = copy.copy(weight) if isinstance(self._weight, np.ndarray) else self._weight
+        self._fixed = hasattr(F, "matvec") or not (callable(F) or _is_sequence_of_matrices(F))
         self.F: Any = F
         if self._fixed:
             self.F = _square("F", F)
@@ -85,12 +86,36 @@ class Dynamics:
                 )
         self._covariance: Array | Callable[[Array], Any] | None = covariance
         if covariance is not None and not callable(covariance):
-            self._covariance = _covariance(covariance, self._size)
+            self._covariance = checked_covariance(_square("covariance", covariance, self._size))
+
+
+def _checked_weight(weight: Any) -> Any:
+    """A float, an array, a function or "auto"."""
+    if isinstance(weight, str):
+        if weight != "auto":
+            raise ValueError(
+                f"weight must be a number, a sequence, a function or 'auto', not {weight!r}"
+            )
+        return weight
+    if callable(weight):
+        _one_weight("weight(0)", weight(0))
+        return weight
+    if not np.iterable(weight):
+        return _one_weight("weight", weight)
+    weights = finite_array("weight", weight, ndim=1).copy()
+    if not len(weights) or weights.min() < 0:
+        raise ValueError("weight must have an entry for each block, and none that is negative")
+    return weights
+
+
+def _one_weight(name: str, value: Any) -> float:
+    """`np.where` and its like give an array with no axes."""
+    return real_number(name, value[()] if isinstance(value, np.ndarray) else value)
 
 
 def _is_sequence_of_matrices(F: Any) -> bool:
     if isinstance(F, list | tuple):
-        return len(F) > 0 and np.ndim(F[0]) == 2
+        return len(F) > 0 and len(np.shape(F[0])) == 2
     return isinstance(F, np.ndarray) and F.ndim == 3 and len(F) > 0
 
 
@@ -110,18 +135,6 @@ def _square(name: str, value: Any, size: int | None = None) -> Any:
     return matrix
 
 
-def _covariance(value: Any, size: int) -> Array:
-    Q = finite_array("covariance", _square("covariance", value, size))
-    rounding = _ROUNDING * np.abs(Q).max()
-    if np.abs(Q - Q.T).max() > rounding:
-        raise ValueError("covariance must be symmetric")
-    try:
-        scipy.linalg.cholesky(Q + (rounding or 1.0) * np.eye(size))
-    except np.linalg.LinAlgError:
-        raise ValueError("covariance must be positive semi-definite") from None
-    return Q
-
-
 class _Identity(Basis):
     """The identity: each sample is its own coefficient."""
 
@@ -135,9 +148,9 @@ class _Identity(Basis):
 class Model:
     """A `Dynamics` as one estimator uses it: checked, and turned into equations on a basis.
 
-    has_rows          whether it adds equations; at lambda = 0 it only predicts
-    has_covariance    whether those are weighed by a covariance
-    has_white_error   or else by lambda
+    has_rows          whether it may add equations; at lambda = 0 it only predicts
+    has_covariance    whether those are weighed by a covariance, and not by lambda
+    learns            whether each channel is to learn its own lambda
     needs_estimate    whether the covariance depends on the predicted frame
     recurs            whether the equations are the same for every block
     """
@@ -155,13 +168,26 @@ class Model:
         if dynamics._covariance is not None and not noise_std:
             raise ValueError("a Dynamics with a covariance needs a positive noise_std")
         self.dynamics, self._basis, self._noise_std = dynamics, basis, noise_std or 0.0
-        self._floor = floor  # on variances, in units of the noise's; a covariance may be singular
+        self._floor = floor  # on variances, in units of what one packet leaves of a sample's
         self.has_covariance = dynamics._covariance is not None
-        self.has_rows = self.has_covariance or dynamics.weight > 0
-        self.has_white_error = self.has_rows and not self.has_covariance
+        is_constant = self.has_covariance or isinstance(dynamics._weight, float)
+        self.has_rows = self.has_covariance or not is_constant or dynamics._weight > 0
+        self.learns = not is_constant and isinstance(dynamics._weight, str)
         self.needs_estimate = callable(dynamics._covariance)
-        self.recurs = dynamics._fixed and not self.needs_estimate
-        self._recurring: RecurringPanel | None = None
+        self.recurs = dynamics._fixed and is_constant and not self.needs_estimate
+        self._recurring: dict[float, RecurringPanel] = {}  # by the column energy that it is for
+        self._unweighted: Array | None = None  # the columns at lambda = 1, if F is fixed
+
+    def weight(self, block: int) -> float:
+        """The lambda of a block's prediction, unless it is learnt. Under a covariance it is 1."""
+        weight = 1.0 if self.has_covariance else self.dynamics._weight
+        if isinstance(weight, float):
+            return weight
+        if callable(weight):
+            return _one_weight(f"weight({block})", weight(block))
+        if block >= len(weight):
+            raise ValueError(f"weight has entries for only {len(weight)} blocks")
+        return float(weight[block])
 
     def matrix(self, block: int) -> Any:
         """The F that predicts a block."""
@@ -198,41 +224,57 @@ class Model:
             frames.append(_times(F, frames[-1]))
         return np.concatenate(frames) if len(frames) > 1 else frames[0]
 
-    def rows(self, F: Any, block: int, predicted: Array) -> Rows:
+    def rows(
+        self, F: Any, block: int, predicted: Array, weight: float, column_energy: Array | float
+    ) -> Rows:
         """A block's rows of ``q = F x + f`` (equations 17 and 18), times sqrt(lambda):
 
             x[t] - F x[t - 1] = 0,    or after a known frame,    x[0] = predicted.
 
         `predicted` may have a column for each of the channels that share these equations.
+        `column_energy` is that of phi, for all samples or for each. It is 0 if it is not known yet.
         """
         N, end = len(predicted), (block + 1) * self._basis.K
-        if block and self._recurring:
-            return RecurringRows(self._recurring, end, np.zeros(N), measured=False)
-        scale = self._whitening(predicted.reshape(N, -1)[:, 0])
+        frame = predicted.reshape(N, -1)[:, 0]
         if block == 0:
+            scale = self._whitening(frame, weight, column_energy)
             return Rows(Panel(self._basis.analyze_columns(scale.T)), end, scale @ predicted, False)
-        columns = self._basis.analyze_columns(np.vstack([-(F.T @ scale.T), scale.T]))
-        if not self.recurs:
-            return Rows(Panel(columns), end, np.zeros(N), measured=False)
-        self._recurring = RecurringPanel(columns)
-        return self.rows(F, block, predicted)
+        key = column_energy if self.has_covariance else 1.0
+        if not (self.recurs and isinstance(key, float) and key):
+            panel = Panel(self._columns(F, frame, weight, column_energy))
+            return Rows(panel, end, np.zeros(N), measured=False)
+        if not (recurring := self._recurring.get(key)):
+            recurring = RecurringPanel(self._columns(F, frame, weight, column_energy))
+            self._recurring = {key: recurring}
+        return RecurringRows(recurring, end, np.zeros(N), measured=False)
 
-    def covariance(self, predicted: Array) -> Array | float:
+    def covariance(self, predicted: Array, weight: float) -> Array | float:
         """That of the prediction error, in units of the noise's variance. A number means white."""
         Q = self.dynamics._covariance
         if Q is None:
-            return 1 / self.dynamics.weight
+            return 1 / weight
         if callable(Q):
-            Q = _covariance(Q(predicted.copy()), len(predicted))
-        relative = Q / self._noise_std**2
-        add_to_diagonal(relative, max(self._floor, 2 * _ROUNDING * np.abs(relative).max()))
-        return relative
+            Q = checked_covariance(_square("covariance", Q(predicted.copy()), self.N))
+        return Q / self._noise_std**2
 
-    def _whitening(self, predicted: Array) -> Array:
+    def _columns(self, F: Any, predicted: Array, weight: float, energy: Array | float) -> Array:
+        """The transpose of ``[-F, I] Psi``, with its rows made white."""
+        if self._unweighted is not None:
+            return math.sqrt(weight) * self._unweighted
+        only_weight_varies = self.dynamics._fixed and not (self.recurs or self.has_covariance)
+        scale = self._whitening(predicted, 1.0 if only_weight_varies else weight, energy)
+        columns = self._basis.analyze_columns(np.vstack([-(F.T @ scale.T), scale.T]))
+        if not only_weight_varies:
+            return columns
+        self._unweighted = columns
+        return math.sqrt(weight) * columns
+
+    def _whitening(self, predicted: Array, weight: float, column_energy: Array | float) -> Array:
         """The matrix that makes the prediction error white, at the measurement noise's level."""
         if not self.has_covariance:
-            return np.diag(np.full(len(predicted), math.sqrt(self.dynamics.weight)))
-        return whitener(np.asarray(self.covariance(predicted)))
+            return np.diag(np.full(len(predicted), math.sqrt(weight)))
+        Q = np.asarray(self.covariance(predicted, weight))
+        return inverse_root(with_floor(Q, self._floor, column_energy))
 
 
 def _times(F: Any, x: Array) -> Array:

@@ -111,6 +111,10 @@ class Engine(State, ABC):
         """The number of measurements that it has set aside."""
         return 0
 
+    def advice_on_width(self, columns: int) -> str:
+        """What may have led to a phi with so many columns, if they are not one block's."""
+        return ""
+
     def needs_blas(self, block: int) -> bool:
         """Whether a block's work lies in the BLAS, so that its threads are worth limiting."""
         return True

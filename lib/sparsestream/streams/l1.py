@@ -11,7 +11,7 @@ from .._state import Parts
 from .channel import Channel, Frame, Setting
 from .engine import Engine, Form, Origin, Packet, real_parts
 from .panel import Panel
-from .report import WindowReport, report_of
+from .report import WindowReport, as_given, report_of
 from .window import Rows
 
 C = TypeVar("C", bound=Channel)
@@ -36,6 +36,7 @@ class L1Engine(Engine, Generic[C]):
         self.setting, self._new_channel = setting, new_channel
         self.spare_blocks = max(setting.basis.reach - 1, 0)
         self.channels: Parts[C] = Parts()
+        self.form = Form((), False)
         self.F: Any = None
         self.phi = self._given_phi = np.empty((0, 0))
         self.panel = Panel(self.phi)
@@ -57,7 +58,7 @@ class L1Engine(Engine, Generic[C]):
         parts = real_parts(y)
         for number, channel in enumerate(self.channels):
             channel.step(self.F, self.rows(channel, parts[:, number].copy()) if len(y) else None)
-        if block == self.delay or (block < self.delay and model and model.needs_estimate):
+        if block == self.delay or (block < self.delay and model and (model.needs_estimate or model.learns)):
             self._start()
 
     def finish(self) -> None:
@@ -66,6 +67,22 @@ class L1Engine(Engine, Generic[C]):
 
     def samples(self, first: int, stop: int) -> Samples:
         return self.form.joined([channel.samples(first, stop) for channel in self.channels])
+
+    def coefficients(self, first: int, stop: int) -> Samples:
+        """Those of the user's atoms that start in some blocks: shape (blocks, K, channels)."""
+        basis = self.setting.basis
+        if first == stop:
+            return np.empty((0, basis.K - basis.added, self.form.channels), self.form.dtype)
+        parts = [channel.split(first, stop)[0].ravel() for channel in self.channels]
+        return as_given(self.form.joined(parts), basis)
+
+    def baseline(self, first: int, stop: int) -> Samples:
+        """What lies under those atoms, in the shape of `samples`."""
+        basis = self.setting.basis
+        if first == stop:
+            return np.empty((0, self.form.channels), self.form.dtype)
+        parts = [channel.split(first - basis.reach, stop)[1].ravel() for channel in self.channels]
+        return self.form.joined(basis.synthesize_columns(np.column_stack(parts)).T)
 
     def set_phi(self, phi: Array) -> None:
         self.phi, self.panel = phi, Panel.of(phi, self.setting.basis, self.panel.needed)
@@ -87,6 +104,15 @@ class L1Engine(Engine, Generic[C]):
         if self._report is None and self.is_solved:
             self._report = report_of(self.channels, self.form)
         return self._report
+
+    def advice_on_width(self, columns: int) -> str:
+        basis = self.setting.basis
+        if columns == self.N or columns != basis.K - basis.added:
+            return ""
+        return (
+            f". The dictionary has {columns} atoms, so they were probably given as rows. "
+            "Each atom is a column: try Dictionary(atoms.T)"
+        )
 
     def needs_blas(self, block: int) -> bool:
         model, basis = self.setting.model, self.setting.basis

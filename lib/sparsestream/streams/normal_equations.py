@@ -22,10 +22,12 @@ class NormalEquations(State):
 
     ``H[i][lag]`` is the block in block row i + lag and block column i; only
     the lower triangle of ``H[i][0]`` counts. With several channels, y, b and x have columns.
+    If the unknowns of a block have their `own_units`, each has its own ridge.
     """
 
-    def __init__(self, block_length: int, first: int, channels: int = 1) -> None:
+    def __init__(self, block_length: int, first: int, channels: int = 1, own_units: bool = False) -> None:
         self._N, self.first, self._channels = block_length, first, channels
+        self._own_units, self._largest = own_units, np.zeros(block_length)  # each unknown's in H
         self._H: list[Column] = []
         self._b: list[Array] = []
         for _ in range(first, 0, block_length):
@@ -41,6 +43,9 @@ class NormalEquations(State):
         N, (H, b) = self._N, self._copies()
         corner, count = (rows.first - self.first) // N, len(rows.columns) // N
         gram = rows.panel.whole_gram()
+        if self._own_units:
+            entries = weight * gram.diagonal().reshape(count, N).max(axis=0)
+            self._largest = np.maximum(self._largest, entries)
         right_side = weight * (rows.columns @ rows.y.reshape(len(rows.y), -1))
         for i in range(count):
             own, column = slice(i * N, (i + 1) * N), H[corner + i]
@@ -88,7 +93,9 @@ class NormalEquations(State):
         own = slice(i * self._N, (i + 1) * self._N)
         precision = prior[0][own] if prior else 0.0
         ridge: Array | float = _RIDGE * np.abs(H[i][0].diagonal()).max()
-        if not ridge and not np.all(precision):  # nothing at all is known of this block
+        if self._own_units:
+            ridge = np.where(self._largest > 0, _RIDGE * self._largest, 1.0)
+        elif not ridge and not np.all(precision):  # nothing at all is known of this block
             ridge = 1.0
         diagonal, ridge = ridged_cholesky(H[i][0], ridge, precision, L[0])
         right_side = b[i] + ((precision + ridge) * prior[1][own])[:, None] if prior else b[i]

@@ -11,10 +11,11 @@ from scipy.linalg.lapack import dposv
 from .._checks import Array
 from .._kernels.jit import kernel
 from .._kernels.vectors import zero_below
+from ..bases.baseline import without_baseline
 from ..solvers.optimality import zero_under_weights
 from .channel import Channel, Frame, Setting, block_of
 from .rules import Rule, WindowView, weights_by
-from .window import Rows
+from .window import Rows, Window
 
 # All as in section V, or where it is silent, in its authors' MATLAB release.
 _PEAK_FRACTION = 1e-2  # tau is at least this much of the largest correlation
@@ -49,15 +50,14 @@ class PublishedChannel(Channel):
             return
 
         # Predict its coefficients by the model, or else by the signal's mirror image (III-A).
-        expected = self.predicted
-        if expected is None:
-            expected = self.samples(self.block - setting.basis.reach - 1, self.block)[::-1]
-        guess = block_of(expected, setting)
+        guess = self.guess
+        if guess is None:
+            mirrored = self.samples(self.block - setting.basis.reach - 1, self.block)[::-1]
+            guess = block_of(mirrored, setting)
 
         # Commit the oldest block (13 and 19), and slide the window on (14 and 20).
         self.window = self.window.slide(self.commit(), K, self.new_rows)
-        if recipe.renews_tau or not self.tau:
-            self.tau = self._threshold()
+        self.renew_tau()
 
         # The warm start is the last solution, followed by the large entries of that prediction.
         if setting.model:
@@ -68,7 +68,7 @@ class PublishedChannel(Channel):
             self._fit_newest(guess)
 
         # It also sets the weights (16). Algorithm 1 leads from it to the minimiser (15 and 21).
-        weights = recipe.weights(self)
+        weights = self._with_free_baseline(recipe.weights(self))
         if setting.model and not recipe.thresholds_start:
             zero_under_weights(self.window.x, self.window.norms, weights)
         self.minimise(weights)
@@ -78,18 +78,43 @@ class PublishedChannel(Channel):
         self.tau, self.solutions = self._threshold(), []
         self.window.x = np.zeros_like(self.window.x)
         for _ in range(1 + _START_UP_REWEIGHTINGS):
-            self.minimise(self.recipe.first_weights(self))
+            self.minimise(self._with_free_baseline(self.recipe.first_weights(self)))
         return self
 
     @property
     def noise_std(self) -> float:
         return self.sigma
 
+    def renew_tau(self) -> None:
+        if self.recipe.renews_tau or not self.tau:
+            self.tau = self._threshold()
+
+    def estimate(self) -> Array:
+        """The window's coefficients, but for those of any baseline."""
+        return without_baseline(self.window.x, self.setting.basis)
+
+    def correlation(self, window: Window) -> Array:
+        """A^T y, with any baseline first taken off y by least squares."""
+        basis, correlation = self.setting.basis, window.correlation()
+        if not basis.added:
+            return correlation
+        constants, fit = slice(self.K - basis.added, None, self.K), np.zeros(len(correlation))
+        energies = window.norms[constants] ** 2
+        np.divide(correlation[constants], energies, out=fit[constants], where=energies > 0)
+        return without_baseline(-window.gradient(fit), basis)
+
+    def peak_correlation(self) -> float:
+        return float(np.abs(self.correlation(self.window)).max())
+
+    def _with_free_baseline(self, weights: Array) -> Array:
+        if not (added := self.setting.basis.added):
+            return weights
+        return np.pad(weights.reshape(-1, self.K - added), [(0, 0), (0, added)]).ravel()
+
     def _threshold(self) -> float:
         """``tau = max(0.01 ||A^T y||_inf, sigma sqrt(log(P N)))``, as in section V."""
-        peak = float(np.abs(self.window.correlation()).max())
         universal = self.sigma * _root_log(self.setting.window * self.K)
-        return max(_PEAK_FRACTION * peak, universal)
+        return max(_PEAK_FRACTION * self.peak_correlation(), universal)
 
     def _fit_newest(self, guess: Array) -> None:
         """Keep the guess's M / log2(K) largest entries, and fit them to the newest measurements."""
@@ -126,21 +151,22 @@ def reweighted(a: Array, tau: float, M: float, power: int) -> Array:
 
 def _paper(channel: PublishedChannel) -> Array:
     """Equation 16 as it is printed: ``beta = M (||a||_2 / ||a||_1)^2``."""
-    return reweighted(channel.window.x, channel.tau, float(channel.window.measurements), 2)
+    return reweighted(channel.estimate(), channel.tau, float(channel.window.measurements), 2)
 
 
 def _authors(channel: PublishedChannel) -> Array:
     """And as the authors' code has it after the first window, with no square."""
-    return reweighted(channel.window.x, channel.tau, float(channel.window.measurements), 1)
+    return reweighted(channel.estimate(), channel.tau, float(channel.window.measurements), 1)
 
 
 def _unweighted(channel: PublishedChannel) -> Array:
-    return np.full(len(channel.window.x), channel.tau)
+    return np.full(len(channel.estimate()), channel.tau)
 
 
 def _by_rule(rule: Rule, channel: PublishedChannel) -> Array:
-    view = WindowView(channel.window, channel.setting.basis, channel.sigma, channel.block)
-    return weights_by(rule, view)
+    window, basis = channel.window, channel.setting.basis
+    correlation = partial(channel.correlation, window)
+    return weights_by(rule, WindowView(window, basis, correlation, channel.sigma, channel.block))
 
 
 RECIPES = {

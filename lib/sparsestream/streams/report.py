@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._checks import Samples
+from ..bases.basis import Basis
 from .channel import Channel
 from .engine import Form
 
@@ -60,13 +61,19 @@ class WindowReport:
         return int(np.count_nonzero(self.coefficients - self.centre))
 
 
+def as_given(columns: Samples, basis: Basis) -> Samples:
+    """Coefficients of atoms of unit length, as those of the user's: shape (blocks, K, channels)."""
+    alpha = columns.reshape(-1, basis.K, columns.shape[1]) / np.reshape(basis.atom_lengths, (-1, 1))
+    return alpha[:, : basis.K - basis.added]
+
+
 def report_of(channels: Sequence[Channel], form: Form) -> WindowReport:
     """One report of the windows that the channels have just solved."""
     basis = channels[0].setting.basis
 
     def joined(parts: list[Samples]) -> Samples:
-        unit = form.joined(parts).reshape(-1, basis.K, form.channels)
-        return (unit / np.reshape(basis.atom_lengths, (-1, 1))).reshape(-1, basis.K, *form.shape)
+        alpha = as_given(form.joined(parts), basis)
+        return alpha if form.shape else alpha[..., 0]
 
     solutions = [solution for one in channels for solution in one.solutions]
     noise = [one.noise_std for one in channels]

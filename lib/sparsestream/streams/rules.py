@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Array, real_array
+from ..bases.baseline import without_baseline
 from ..bases.basis import Basis
 from .window import Window
 
@@ -19,26 +20,35 @@ class WindowView:
     estimate : ndarray, shape (blocks, K)
         The last solution, with the new block as predicted. It is zero at the very first solve.
     correlation : ndarray, shape (blocks, K)
-        A^T y, with a dynamic model's rows included.
+        A^T y, with a dynamic model's rows included. A dictionary's baseline is first taken off y.
     noise_std : float
-        sigma, as given or else as estimated from the first window.
+        sigma, as given or else as estimated from the first window that is full of signal.
     measurements : number
         M, as the mean over the window's packets that were not lost.
     block : int
         The newest block's number.
     """
 
-    def __init__(self, window: Window, basis: Basis, noise_std: float, block: int) -> None:
-        self._window, self._basis, self.noise_std, self.block = window, basis, noise_std, block
-        self.measurements = window.measurements
+    def __init__(
+        self,
+        window: Window,
+        basis: Basis,
+        correlation: Callable[[], Array],
+        noise_std: float,
+        block: int,
+    ) -> None:
+        self._window, self._basis, self._correlation = window, basis, correlation
+        self.noise_std, self.block, self.measurements = noise_std, block, window.measurements
+        self._K = basis.K - basis.added
+        self._lengths = without_baseline(np.asarray(basis.atom_lengths), basis)
 
     @cached_property
     def estimate(self) -> Array:
-        return self._window.x.reshape(-1, self._basis.K) / self._basis.atom_lengths
+        return without_baseline(self._window.x, self._basis).reshape(-1, self._K) / self._lengths
 
     @cached_property
     def correlation(self) -> Array:
-        return self._window.correlation().reshape(-1, self._basis.K) * self._basis.atom_lengths
+        return self._correlation().reshape(-1, self._K) * self._lengths
 
 
 Rule = Callable[[WindowView], ArrayLike]
@@ -58,7 +68,7 @@ def weights_by(rule: Rule, view: WindowView) -> Array:
     if not np.all(weights >= 0):
         raise ValueError(f"{name} gave {'NaN' if np.isnan(weights).any() else 'negative'} weights")
     try:
-        return (np.broadcast_to(weights, shape) / view._basis.atom_lengths).ravel()
+        return (np.broadcast_to(weights, shape) / view._lengths).ravel()
     except ValueError:
         raise ValueError(
             f"{name} gave weights of shape {weights.shape}, which does not broadcast to {shape}"

@@ -26,12 +26,13 @@ class Background(State):
 
     As the slope goes from 0.5 to 0.7, `share` goes from 0 to 1. So much of a prediction goes into
     the centre, so that the penalty falls on the change instead. Until there is a prediction to test
-    it is `presumed`, as detail that the first window erases returns slowly.
+    it is `presumed`, as far as the model's rows count: detail that the first window erases returns
+    slowly.
     """
 
-    def __init__(self, presumed: bool) -> None:
+    def __init__(self, presumed: float) -> None:
         self._cross = self._energy = 0.0  # the regression's two sums, in noise variances
-        self.share, self._head_start = float(presumed), _HEAD_START * presumed
+        self.share, self._head_start = presumed, _HEAD_START * presumed
 
     def test(self, rows: Rows | None, guess: Array, residual: Array | None) -> None:
         """Renew `share` from a guess at a block, and its residual on the block's measurements."""

@@ -8,23 +8,26 @@ import numpy as np
 from ..._checks import Array
 from ..._kernels.vectors import sum_of_squares, support_size
 from ...solvers.optimality import zero_under_weights
-from ...streams.channel import Channel, Frame, Setting, block_of
+from ...streams.channel import Channel, Frame, Setting
 from ...streams.window import Rows, Window
 from ..faults.first_look import JUMP
 from ..faults.outliers import FEWEST_KEPT
 from .background import Background, least_norm_correction
+from .coherence import COHERENT, novelty
 from .neighbourhood import POOR_FIT, Neighbourhood
 from .noise import NoiseTracker
-from .offset import Offset
+from .offset import Baseline, Offset
 from .weights import set_weights
 
 # tau, in standard deviations of a^T noise.
 _THRESHOLD = 2.0
 _RISE_IF_SPARSE = 1.5  # in a very sparse signal, small entries are noise
+_RISE_IF_COMPLETE = 1.0  # so they are with a row for each sample, however loud the noise
 _THRESHOLD_MODELLED = 1.85
 _FALL_IF_BACKGROUND = 0.7  # by this share, if the residual is detail that later frames can recover
 
 _KNEE = 0.5  # the expected size, in units of tau, at which a weight is halved
+_BASELINE_WEIGHT = 0.5  # of an atom's. Free, a block's baseline would take in slow transients
 
 _REWEIGHTINGS = 3  # that a block needs before it is final; a short window makes up for them
 _MISJUDGED = 4.0  # if a noise variance was wrong by this factor, the window is solved again
@@ -51,9 +54,9 @@ class AutoChannel(Channel):
     def __init__(self, setting: Setting, earliest: int, initial: Frame) -> None:
         super().__init__(setting, earliest, initial)
         self.noise = NoiseTracker(setting)
-        self.offset = Offset(setting)
-        has_white_error = bool(setting.model and setting.model.has_white_error)
-        self._background = Background(has_white_error and not setting.positive)
+        self.offset = Baseline(setting) if setting.basis.baseline else Offset(setting)
+        self._offsets: list[float] = []  # its level under the last blocks to be committed
+        self._background = Background(0.0)
         self._levels, self._tau = np.ones((2, 1)), _THRESHOLD  # as of the last weights
         self.neighbourhood = Neighbourhood(self.K)
         self._most_energy: dict[int, float] = {}  # that y allows each block, if there is no model
@@ -67,13 +70,20 @@ class AutoChannel(Channel):
         """Whether large coefficients have large neighbours: across blocks, and along a block."""
         return self.neighbourhood.across, self.neighbourhood.along
 
+    @property
+    def _may_have_background(self) -> bool:
+        model = self.setting.model
+        return model is not None and not (model.has_covariance or self.setting.positive)
+
     def step(self, F: Any, measured: Rows | None) -> None:
+        is_first_measured = measured and not self.column_energy
         self.add_block(F, measured)
-        # A prediction is worth a warm start once it comes from a solution, or from a known frame.
-        guess = None
-        if self.predicted is not None and (self.slides or self.initial is not None):
-            guess = block_of(self.predicted, self.setting)
-        self._slide(self.commit(), guess)
+        if is_first_measured and self._may_have_background:
+            self._background = Background(self.model_worth)
+        cut = self.commit()
+        if blocks := (cut - self.window.first) // self.K:
+            self._offsets = (self._offsets + blocks * [self.offset.level])[-self.setting.window :]
+        self._slide(cut, self.guess)
         if self.slides:
             self.update()
 
@@ -90,6 +100,14 @@ class AutoChannel(Channel):
             if energy > most and self.noise.unexplained((block + 1) * self.K) >= POOR_FIT:
                 own *= most / energy
         return x
+
+    def split(self, first: int, stop: int) -> tuple[Array, Array]:
+        """The offset counts as a baseline too."""
+        own, baseline = super().split(first, stop)
+        committed = max(self.window.first // self.K - first, 0)
+        earlier = np.pad(self._offsets, (committed, 0))[len(self._offsets) :]
+        levels = np.append(earlier, np.full(len(own) - committed, self.offset.level))
+        return self.offset.taken_from(own, baseline, levels)
 
     def previous_frame(self) -> Array:
         """With a still background, also predict from what the threshold left out."""
@@ -108,7 +126,7 @@ class AutoChannel(Channel):
                 start = (1 - share) * start
                 new_centre = guess - start
         elif self.setting.model:
-            self._background = Background(not self.slides and self._background.share > 0)
+            self._background = Background(float(not self.slides and self._background.share > 0))
         else:
             self._note_energy(cut // self.K)
         rows = self._extend_centre(new_centre, cut)
@@ -117,7 +135,7 @@ class AutoChannel(Channel):
         self.window = self.window.slide(cut, self.K, rows)
         if start is not None:
             self.window.x[-self.K :] = start
-        self.noise.admit(self.window.rows[len(self.window.rows) - len(rows) :], cut)
+        self.noise.admit(self.window.rows[len(self.window.rows) - len(rows) :], cut, self.model_worth)
 
     def _note_energy(self, first: int) -> None:
         self._most_energy = {t: most for t, most in self._most_energy.items() if t >= first}
@@ -135,12 +153,11 @@ class AutoChannel(Channel):
         rows = self.new_rows[-1] if self.new_rows and self.new_rows[-1].measured else None
         residual = None
         if rows:
-            predicted = np.concatenate([self.l1_coefficients(), guess])
-            residual = rows.residual(predicted, self.window.first)
-            if self.slides and len(self.new_rows) > 1 and self._level_jumped(rows.y, residual):
-                self.new_rows = [rows]
+            residual = self.prediction_residual(rows, guess)
+            if self.slides and self._level_jumped(rows.y, residual):
+                self.new_rows, self.follows = [rows], False
                 return False
-        if self.setting.model and not (self.setting.model.has_covariance or self.setting.positive):
+        if self._may_have_background:
             offset = self.offset.coefficients()
             self._background.test(rows, guess if offset is None else guess - offset, residual)
         return True
@@ -162,10 +179,10 @@ class AutoChannel(Channel):
         return _less(self.new_rows, centre, self.window.first)
 
     def move_offset(self, step: float) -> None:
-        """Add a constant to the centre. Nonzero coefficients stay in place, and the rest follow."""
+        """Add a constant to the centre."""
         window = self.window
         change = np.resize(self.offset.move(step), len(window.x))
-        x = np.where(window.x == 0, 0.0, window.x - change)
+        x = self.offset.start_after(step, window.x)
         self.window = Window(window.first, x, _less(window.rows, change, window.first))
         self.centre = change if self.centre is None else self.centre + change
 
@@ -178,12 +195,15 @@ class AutoChannel(Channel):
         """A mean may be an offset, or that of positive pulses. Try both, and keep the better."""
         self.solutions = []
         rival, step = self.fork(), self.offset.missed(self.window)
+        if step:
+            rival.move_offset(step)
+            rival.noise.restart(rival.window)
+            rival.settle()
+            if self.setting.basis.baseline:  # the user has said that there is one
+                return rival
         self.settle()
         if not step:
             return self
-        rival.move_offset(step)
-        rival.noise.restart(rival.window)
-        rival.settle()
         return min(self, rival, key=lambda one: one.noise.total())
 
     def settle(self, fewest: int = _REWEIGHTINGS) -> None:
@@ -226,10 +246,20 @@ class AutoChannel(Channel):
             self._tau = _THRESHOLD_MODELLED * (1 - _FALL_IF_BACKGROUND * self._background.share)
         else:
             scattered = not self.neighbourhood.along and noise.unexplained() < POOR_FIT
-            self._tau = _THRESHOLD + _RISE_IF_SPARSE * noise.sparseness(window, scattered)
-        energy = self.neighbourhood.energy(window.x, newest_unknown)
+            rise = _RISE_IF_SPARSE * noise.sparseness(window, scattered)
+            if complete := noise.completeness():
+                rise = max(rise, _RISE_IF_COMPLETE * complete * noise.sparseness(window, True))
+            self._tau = _THRESHOLD + rise
+        basis, energy = self.setting.basis, self.neighbourhood.energy(window.x, newest_unknown)
         self._levels, weights = noise.levels(window), np.empty(len(window.x))
-        set_weights(energy, self._levels, self._tau, _KNEE, weights)
+        if basis.coherence < COHERENT:
+            set_weights(energy, self._levels, self._tau, _KNEE, weights)
+        else:  # each atom counts as if it were only as long as its new part
+            levels = np.repeat(self._levels, self.K, axis=1) * novelty(window, noise.rows(window))
+            set_weights(energy.reshape(-1, 1), levels, self._tau, _KNEE, weights)
+        if basis.added:
+            constants = weights.reshape(-1, self.K)[:, -basis.added :]
+            constants[:] = _BASELINE_WEIGHT * constants if basis.baseline else np.inf
         return weights
 
 

@@ -10,6 +10,7 @@ from ...streams.l1 import L1Engine
 from ...streams.window import Rows
 from ..faults.common_mode import common_mode_factor, scale_common_mode
 from ..faults.screen import Screen
+from .learnt_weight import LearningRobustChannel
 from .robust import RobustChannel
 
 
@@ -17,7 +18,8 @@ class AutoEngine(L1Engine[RobustChannel]):
     """Scales down a mean that all rows of phi share, and counts the channels' outliers."""
 
     def __init__(self, setting: Setting, screen: Screen) -> None:
-        super().__init__(setting, partial(RobustChannel, screen=screen))
+        kind = LearningRobustChannel if setting.learns_weight else RobustChannel
+        super().__init__(setting, partial(kind, screen=screen))
         self._robust, self._unscaled, self._factor = screen.robust, self.phi, 1.0
         self._final_outliers = 0  # in packets that have left the window
         self._outliers: dict[tuple[int, int], int] = {}  # by a packet's `end`, and the channel

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.linalg import lstsq
 
-from ..._checks import Array
+from ..._checks import Array, Indices
 from ..._kernels.vectors import median, sum_of_squares, support_size
 from ..._state import State
 from ...streams.channel import Setting
@@ -30,7 +30,8 @@ class NoiseTracker(State):
 
     A falling estimate and a growing support can feed each other until the fit is perfect, so a
     block that is nearly full has its estimate raised instead. The rows of a dynamic model
-    count too, unless it states their covariance.
+    count too, unless it states their covariance. But they count only for their worth: under a small
+    lambda their residuals are near zero, whatever the noise.
     """
 
     def __init__(self, setting: Setting) -> None:
@@ -39,6 +40,8 @@ class NoiseTracker(State):
         self._measured_only = setting.model is not None and setting.model.has_covariance
         self._floor = None if setting.noise_std is None else _FLOOR_SHARE * setting.noise_std**2
         self.residuals: dict[int, Array] = {}  # A x - y of each packet, at the last `update`
+        self._worths: dict[int, float] = {}  # of a model's rows, by their `end`; if under 1
+        self._newest_count = 0  # of measurements, in the last packet that was not lost
         self._forget()
 
     def _forget(self) -> None:
@@ -76,6 +79,10 @@ class NoiseTracker(State):
         """The known variance, or else the estimate for the newest measurements."""
         if self._known_std:
             return self._known_std**2
+        return self.latest_estimate()
+
+    def latest_estimate(self) -> float:
+        """That for the newest measurements. It is also the error with which a fit predicts more."""
         end, variance, _ = self._newest
         return table.variance_of(self._blocks, end, variance)
 
@@ -96,8 +103,19 @@ class NoiseTracker(State):
             return 0.0
         return explained * math.exp(-((support_size(window.x) / len(window.y) / _FEW) ** 2))
 
-    def admit(self, rows: list[Rows], first: int) -> None:
+    def completeness(self) -> float:
+        """From 0 at m = N / 2 to 1 at m = N, where no coefficient is too small to recover."""
+        return min(max(2 * self._newest_count / self._N - 1, 0.0), 1.0)
+
+    def rows(self, window: Window) -> int:
+        """The number of a window's rows, with a model's counted for their worth."""
+        return int(self._counted(window, None)[:, 2].sum()) or 1
+
+    def admit(self, rows: list[Rows], first: int, worth: float = 1.0) -> None:
         """Guess the level of a new block's rows. Forget the blocks that end before `first`."""
+        if rows and not rows[0].measured and (worth < 1 or self._worths):
+            worths = self._worths | {rows[0].end: worth}
+            self._worths = {end: one for end, one in worths.items() if end > first and one < 1}
         newest, variance, power_before = self._newest
         variance = table.variance_of(self._blocks, newest, variance)
         self._newest = newest, variance, power_before
@@ -111,17 +129,19 @@ class NoiseTracker(State):
             if floor is None and count > self._N:
                 floor = _outside_range(last)
             variance = max(min(guess, power), floor or 0.0)
-            self._newest = end, variance, power
-        linked = any([part.base < end - self.K for part in rows])
+            self._newest, self._newest_count = (end, variance, power), count
+        counting = rows if self._worths.get(end, 1) * self._N >= 1 else rows[1:]
+        linked = any([part.base < end - self.K for part in counting])
         floor = math.nan if floor is None else floor
         new_block = end, linked, count, power, floor, variance
         self._blocks = table.admitted(self._blocks, first, *new_block)
 
-    def restart(self, window: Window) -> None:
-        """Guess all levels anew, as y has changed."""
+    def restart(self, window: Window, worth: float | None = None) -> None:
+        """Guess all levels anew, as y has changed. Any `worth` replaces that of a model's rows."""
         self._forget()
         for end in dict.fromkeys(rows.end for rows in window.rows):
-            self.admit([rows for rows in window.rows if rows.end == end], window.first)
+            own = self._worths.get(end, 1.0) if worth is None else worth
+            self.admit([rows for rows in window.rows if rows.end == end], window.first, own)
 
     def note_powers(self, window: Window) -> None:
         """Note the measurements' new power, after y has changed a little."""
@@ -137,19 +157,28 @@ class NoiseTracker(State):
 
         `imputed` counts each block's rows that stand in for bad ones. They show no noise.
         """
-        counted, residual, top = window.layout, window.residual(), 0
+        counted, residual, top = self._counted(window, imputed), window.residual(), 0
         self.residuals = {}
-        for k, (_, end, height, measured) in enumerate(window.layout.tolist()):
+        for _, end, height, measured in window.layout.tolist():
             if measured:
                 self.residuals[end] = residual[top : top + height]
-                if imputed and end in imputed:
-                    counted = counted.copy()
-                    counted[k, 2] = max(height - imputed[end], 1)
             top += height
         rows = window.layout, counted, window.energies, window.first
         fit = window.norms, window.x, residual
         self._blocks = self._blocks.copy()
         return table.update(self._blocks, *rows, *fit, self._measured_only, self._N)
+
+    def _counted(self, window: Window, imputed: dict[int, int] | None) -> Indices:
+        """The window's layout, with the number of rows that count in place of each height."""
+        if not (imputed or self._worths):
+            return window.layout
+        counted = window.layout.copy()
+        for k, (_, end, height, measured) in enumerate(window.layout.tolist()):
+            if not measured:
+                counted[k, 2] = int(height * self._worths.get(end, 1.0))
+            elif imputed and end in imputed:
+                counted[k, 2] = max(height - imputed[end], 1)
+        return counted
 
 
 def _outside_range(rows: Rows) -> float | None:

@@ -113,7 +113,7 @@ def from_residuals(
     """Each block's own estimate, or NaN. Rows pay by their share of a coefficient's column."""
     estimates, done, energy, spent, count = np.full(len(blocks), np.nan), 0, 0.0, 0.0, 0
     for k, (first, end, height, measured) in enumerate(layout):
-        if measured or not measured_only:
+        if measured or (height and not measured_only):
             b = find(blocks, end)
             if np.isnan(estimates[b]):  # a block's dynamic rows come before its measured ones
                 energy, spent, count = 0.0, 0.0, 0
@@ -162,7 +162,10 @@ def update(
     blocks: Blocks, layout: Indices, counted: Indices, energies: Array, origin: int, norms: Array,
     x: Array, residual: Array, measured_only: bool, N: int,
 ) -> float:  # fmt: skip
-    """`NoiseTracker.update`, in place. `counted` is the layout without any imputed rows."""
+    """`NoiseTracker.update`, in place. `counted` is the layout with only the rows that count."""
     misfits = misfits_of(residual, layout)
+    for k in range(len(layout)):
+        if not layout[k, 3]:  # a model's rows, of which a share counts
+            misfits[k] *= counted[k, 2] / layout[k, 2]
     estimates = from_residuals(blocks, counted, energies, origin, norms, x, misfits, measured_only)
     return revise(blocks, estimates, N)

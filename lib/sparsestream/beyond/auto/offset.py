@@ -1,6 +1,7 @@
 """A constant under the signal. It is known and may not be sparse, so it is not penalised."""
 
 import math
+from typing import cast
 
 import numpy as np
 
@@ -8,12 +9,34 @@ from ..._checks import Array, Indices
 from ..._kernels.jit import kernel
 from ..._kernels.vectors import largest, median
 from ..._state import State
-from ...streams.channel import Setting, block_of
+from ...bases.baseline import WithBaseline
+from ...bases.basis import Basis
+from ...solvers.api import solve
+from ...streams.channel import Setting
 from ...streams.window import Window
 from ..faults.common_mode import BLIND, SIGNIFICANT, significant_coefficient
 from .weights import TINY
 
 _ROUNDING = 1e-13  # a smaller coefficient of the constant 1 is zero
+_EXACT = 1e-9  # atoms that miss the constant 1 by more cannot carry a large offset
+_NEGLIGIBLE = 1e-3  # of the largest correlation: the weight under which a constant is decomposed
+
+
+def constant_in(basis: Basis) -> Array | None:
+    """The sparsest coefficients that give the constant 1 if each block has them, if any do."""
+    N, K = basis.block_length, basis.K
+    if isinstance(basis, WithBaseline):
+        return np.maximum(basis.heights, 0.0) / basis.heights.max() ** 2
+    if basis.is_orthonormal:
+        alpha = basis.analyze_columns(np.ones(((basis.reach + 1) * N, 1)))
+        ones = alpha.reshape(-1, K)[basis.reach]
+    else:
+        folded = (basis.atoms() / basis.atom_lengths).reshape(-1, N, K).sum(axis=0)
+        weight = _NEGLIGIBLE * np.abs(folded.sum(axis=0)).max()
+        ones = solve(folded, np.ones(N), weight).x
+        ones[ones != 0] = np.linalg.lstsq(folded[:, ones != 0], np.ones(N))[0]
+    made = basis.synthesize_columns(np.tile(ones, basis.reach + 1)[:, None])
+    return ones if np.abs(made - 1).max() < _EXACT else None
 
 
 class Offset(State):
@@ -21,9 +44,10 @@ class Offset(State):
 
     def __init__(self, setting: Setting) -> None:
         basis, self._N = setting.basis, setting.basis.block_length
-        ones = block_of(np.ones((basis.reach + 1) * self._N), setting) * (not setting.positive)
+        ones = None if setting.positive and not basis.baseline else constant_in(basis)
+        ones = np.zeros(basis.K) if ones is None else ones
         self._ones = np.where(np.abs(ones) > _ROUNDING, ones, 0.0)  # one block's coefficients of 1
-        self.level = 0.0
+        self.level, self._has_own_atom = 0.0, basis.added > 0
         self._main = np.flatnonzero(np.abs(self._ones) > np.abs(ones).max() / 2)
 
     def coefficients(self) -> Array | None:
@@ -34,6 +58,18 @@ class Offset(State):
         """Change the level. Gives the change in one block's coefficients."""
         self.level += step
         return step * self._ones
+
+    def taken_from(self, own: Array, baseline: Array, levels: Array) -> tuple[Array, Array]:
+        """Move each block's offset from a signal's `own` coefficients to its baseline's."""
+        if self._has_own_atom:
+            return own, baseline
+        offset = np.outer(levels, self._ones)
+        rest = own - offset
+        return np.where(np.abs(rest) > _ROUNDING * np.abs(offset), rest, 0.0), baseline + offset
+
+    def start_after(self, step: float, x: Array) -> Array:
+        """A solution, after a move of the level. Nonzeros stay in place, and the rest follow."""
+        return np.where(x == 0, 0.0, x - np.resize(step * self._ones, len(x)))
 
     def measurements(self, window: Window) -> Array:
         """What a level of 1 adds to a window's y: one column, or none if phi is blind to it."""
@@ -49,8 +85,7 @@ class Offset(State):
         column = self.measurements(window).ravel()
         if not len(column):
             return 0.0
-        measured = [rows for rows in window.rows if rows.measured]
-        rest = -np.concatenate([rows.residual(window.x, window.first) for rows in measured])
+        rest = _rest(window)
         both = np.column_stack([rest, rest + self.level * column])
         step, level = significant_coefficient(column, np.empty((len(rest), 0)), both)
         return float(step) if level else -self.level
@@ -65,6 +100,41 @@ class Offset(State):
         if not step or abs(step) < chance:
             return 0.0
         return step if abs(self.level + step) > chance / 2 else -self.level
+
+
+class Baseline(Offset):
+    """The level about which a dictionary's baseline varies. The user has said that there is one.
+
+    So it takes no test, and zero is like any other level. That makes the other coefficients
+    independent of the signal's origin.
+    """
+
+    def __init__(self, setting: Setting) -> None:
+        super().__init__(setting)
+        self._heights = cast(WithBaseline, setting.basis).heights
+
+    def start_after(self, step: float, x: Array) -> Array:
+        blocks = x.reshape(-1, len(self._heights))
+        heights = blocks @ self._heights
+        heights = np.where(heights == 0, 0.0, heights - step)
+        moved = np.outer(heights, self._heights / self._heights.max() ** 2)
+        if self._heights.min() < 0:  # each sign has its own atom
+            moved = np.maximum(moved, 0.0)
+        return np.where(self._heights == 0, blocks, moved).ravel()
+
+    def missed(self, window: Window) -> float:
+        column = self.measurements(window).ravel()
+        return float(column @ _rest(window) / (column @ column)) if len(column) else 0.0
+
+    def drift(self, window: Window, levels: Array) -> float:
+        heights = window.x.reshape(-1, len(self._heights)) @ self._heights
+        return median(heights) + self.missed(window)
+
+
+def _rest(window: Window) -> Array:
+    """y - A x on the measured rows."""
+    measured = [rows for rows in window.rows if rows.measured]
+    return -np.concatenate([rows.residual(window.x, window.first) for rows in measured])
 
 
 @kernel

@@ -18,7 +18,7 @@ class Refined(Wrapper):
     def __init__(self, engine: L1Engine) -> None:
         super().__init__(engine)
         model = engine.setting.model
-        self._kind: type[Refiner] = Tracker if model and model.has_white_error else Reweighter
+        self._kind: type[Refiner] = Tracker if model and not model.has_covariance else Reweighter
 
     def begin(self, origin: Origin) -> None:
         self.engine.begin(origin)

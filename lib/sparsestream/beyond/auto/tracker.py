@@ -44,11 +44,11 @@ class Tracker(State):
 
     def advance(self, channel: L1, F: Any, phi: Array) -> None:
         rows = channel.new_rows
-        linked = bool(rows) and not rows[0].measured
         measured = rows[-1] if rows and rows[-1].measured else None
         phi = phi if measured else np.empty((0, self._N))
         predicted = channel.predicted if channel.slides else None
-        self._waiting = [*self._waiting, _Waiting(F if linked else None, phi, measured, predicted)]
+        F = F if channel.follows else None
+        self._waiting = [*self._waiting, _Waiting(F, phi, measured, predicted)]
 
     def solve(self, channel: L1) -> None:
         """Take in the blocks that are waiting."""

@@ -1,0 +1,54 @@
+"""Atoms that are nearly alike, such as steps, or the shifts of a smooth kernel.
+
+What such an atom can add to a fit is only its part outside the span of the support. Next to a
+nonzero, that part is short. A threshold for the atom's whole length would keep it out, and the
+noise estimate would then take in the misfit, and raise the threshold further.
+"""
+
+import numpy as np
+from scipy.linalg import blas
+
+from ..._checks import Array, Indices
+from ..._cholesky import ridged_cholesky
+from ...streams.window import Window
+
+# Of an atom with its nearest neighbour. Under this, each has over half of its energy to itself,
+# and the plain weights do as well for less work.
+COHERENT = 0.7
+_LEAST = 1e-4  # of an atom's energy; with less, an atom that depends on others would be free
+_RIDGE = 1e-6  # far below that, so that a dependent support has a factor
+_LEAST_FREE = 0.1  # of the rows; a support that is nearly full leaves little of any atom
+
+
+def novelty(window: Window, rows: float) -> Array:
+    """The share of each column's energy that the rest of the support S cannot make.
+
+    With columns of unit length and G = A_S^T A_S, that is
+
+        1 - a^T A_S G^-1 A_S^T a      off the support
+        1 / (G^-1)[i, i]              on it
+
+    It is what the t-test of stepwise regression rests on. Unrelated columns would keep
+    ``1 - |S| / rows``, for which the noise estimate allows already, so it is divided by that.
+    """
+    lengths = np.where(window.norms > 0, window.norms, 1.0)
+    support = np.flatnonzero(window.x * window.norms)
+    if not len(support):
+        return np.ones(len(lengths))
+    cosines = _inner_products(window, support) / lengths / lengths[support, None]
+    L = ridged_cholesky(cosines[:, support], _RIDGE)[0]
+    inverse = blas.dtrsm(1.0, L, np.eye(len(L)), lower=1)
+    spanned = inverse @ cosines
+    share = 1 - np.einsum("ij,ij->j", spanned, spanned)
+    share[support] = 1 / np.einsum("ij,ij->j", inverse, inverse)
+    return np.clip(share / max(1 - len(support) / rows, _LEAST_FREE), _LEAST, 1.0)
+
+
+def _inner_products(window: Window, support: Indices) -> Array:
+    """A_S^T A."""
+    products = np.zeros((len(support), len(window.x)))
+    for rows in window.rows:
+        first, end = rows.first - window.first, rows.end - window.first
+        low, high = np.searchsorted(support, [first, end])
+        products[low:high, first:end] += rows.columns[support[low:high] - first] @ rows.columns.T
+    return products
