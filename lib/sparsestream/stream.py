@@ -1,25 +1,28 @@
 """`Stream`: it checks its arguments, and chooses an engine for them."""
 
+import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import cast
 
 from ._checks import Samples, choice, flag, noise_level, whole_number
 from ._kernels.interrupts import interruptible
-from .bases.baseline import WithBaseline
 from .bases.basis import Basis
 from .bases.dictionary import Dictionary
 from .beyond.auto.engine import AutoEngine
 from .beyond.auto.learnt_weight import LearningPublishedChannel
-from .beyond.auto.offset import constant_in
+from .beyond.auto.offset import with_baseline_atoms
 from .beyond.auto.published import NoiseEstimatingChannel
 from .beyond.auto.refined import Refined
+from .beyond.auto.second_opinion import misfit_in
 from .beyond.faults.saturation import Limits, checked_limits
 from .beyond.faults.screen import Screen
 from .beyond.faults.watch import Watch
 from .solvers.methods import METHODS
 from .streams import published
 from .streams.channel import Setting
+from .streams.delay_line import DelayLine
+from .streams.diagnosis import Diagnosis
 from .streams.dynamics import Dynamics, Model
 from .streams.engine import Engine
 from .streams.estimator import Estimator, engine_of
@@ -125,16 +128,17 @@ class Stream(Estimator):
         robust, limits = flag("robust", robust), checked_limits(saturation)
         if limits and recipe != "auto":
             raise ValueError(f"saturation needs the default recipe, 'auto', and not {recipe!r}")
-        if isinstance(basis, Dictionary):
-            has_offset = recipe == "auto" and not positive
-            if basis.baseline or (has_offset and constant_in(basis) is None):
-                basis = WithBaseline(basis, positive)
+        fits_offset = recipe == "auto" and not positive
+        basis = interruptible(with_baseline_atoms, basis, positive, fits_offset)
         model = None if dynamics is None else Model(dynamics, basis, noise_std, _LEAST_VARIANCE)
         setting = Setting(basis, window, noise_std, model, method, positive)
         if recipe == "auto":
-            super().__init__(interruptible(_default_engine, setting, refine, robust, limits))
+            engine = interruptible(_default_engine, setting, refine, robust, limits)
         else:
-            super().__init__(interruptible(_published_engine, setting, refine, recipe))
+            engine = interruptible(_published_engine, setting, refine, recipe)
+        if positive or callable(recipe) or isinstance(basis, Dictionary):
+            engine = Diagnosis(engine, misfit_in)
+        super().__init__(engine)
         self._on_window = on_window
 
     @property
@@ -163,7 +167,9 @@ class Stream(Estimator):
         """The measurements that have been set aside as corrupt so far, over all channels."""
         return engine_of(self).outliers()
 
-    def _announce(self, before: Engine) -> None:
+    def _announce(self, before: DelayLine) -> None:
+        if (advice := _advice(engine_of(self))) != _advice(before):
+            warnings.warn(advice, stacklevel=4)
         if self._on_window and (report := self.report) and report is not _l1(before).report():
             self._on_window(report)
 
@@ -183,6 +189,10 @@ def _default_engine(setting: Setting, refine: bool, robust: bool, limits: Limits
     l1 = AutoEngine(setting, Screen(robust, limits))
     engine = Refined(l1) if refine else l1
     return Watch(engine, limits) if robust else engine
+
+
+def _advice(line: DelayLine) -> str:
+    return line.engine.advice if type(line.engine) is Diagnosis else ""
 
 
 def _l1(engine: Engine) -> L1Engine:

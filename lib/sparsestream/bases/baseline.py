@@ -20,7 +20,7 @@ class WithBaseline(Dictionary):
         signs = [1.0, -1.0] if positive else [1.0]
         constants = np.outer(np.arange(len(atoms)) < N, signs)
         super().__init__(np.hstack([atoms, constants]), N, given.baseline)
-        self.added, self.coherence = len(signs), given.coherence
+        self.given, self.added, self.coherence = given, len(signs), given.coherence
         self.heights = np.append(np.zeros(given.K), signs) / self.atom_lengths
 
 

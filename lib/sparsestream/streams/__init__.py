@@ -8,5 +8,7 @@ l1.py           forms Phi Psi, and hands it to each channel
 published.py    takes the step, from the parts in channel.py; rules.py calls a user's rule
 window.py       holds the equations, in the storage of panel.py and recurring.py
 
-dynamics.py has the dynamic model, and smoother.py the least-squares baseline.
+dynamics.py has the dynamic model, and covariances.py that of its error. smoother.py is the paper's
+least-squares rival: smoothing.py does its work, by kalman_filter.py and unknown_start.py, or else
+by normal_equations.py. diagnosis.py warns of settings that cannot explain y.
 """

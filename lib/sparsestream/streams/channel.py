@@ -48,10 +48,11 @@ class Channel(State, ABC):
     predicted   the samples that a dynamic model expected under that block's atoms
     guess       their coefficients, if they come from a solution or from a known frame
     follows     whether that block is taken to follow from the last by the model
-    weight      its lambda
+    lambda_     the weight of its prediction
     refined     coefficients that replace the l1 solution in the output and in the next prediction
     centre      the part of the l1 solution that is not penalised, and so is not in the window's x
     solutions   those of the latest window
+    weights     the W of the last of them
     """
 
     guess: Array | None = None
@@ -67,7 +68,7 @@ class Channel(State, ABC):
         self.predicted: Array | None = None
         self._committed = np.zeros((setting.basis.reach + 1) * self.K)  # just before the window
         self.solutions: list[Solution] = []
-        self.weight = 0.0
+        self.weights, self.lambda_ = np.empty(0), 0.0
         self.column_energy = 0.0  # the mean of ||a||^2 in the first packet, which sets the units
 
     @abstractmethod
@@ -85,17 +86,6 @@ class Channel(State, ABC):
     @abstractmethod
     def noise_std(self) -> float:
         """sigma, as given or as estimated."""
-
-    @property
-    def model_worth(self) -> float:
-        """What a row of the model counts for, from 0 to 1.
-
-        In each column the model has an energy of about 2 lambda, as it links a frame with two
-        others. The rows count fully once that matches the measurements'.
-        """
-        if not (self.setting.model and self.column_energy) or self.setting.model.has_covariance:
-            return 1.0
-        return min(2 * self.weight / self.column_energy, 1.0)
 
     @property
     def slides(self) -> bool:
@@ -117,9 +107,9 @@ class Channel(State, ABC):
         self.follows, self.guess = previous is not None, None
         if self.predicted is not None and (is_solved or self.initial is not None):
             self.guess = block_of(self.predicted, self.setting)
-        self.weight = self.next_weight(model, measured)
-        if self.predicted is not None and (self.weight or model.has_covariance):
-            rows = model.rows(F, self.block, self.predicted[:N], self.weight, self.column_energy)
+        self.lambda_ = self.next_weight(model, measured)
+        if self.predicted is not None and (self.lambda_ or model.has_covariance):
+            rows = model.rows(F, self.block, self.predicted[:N], self.lambda_, self.column_energy)
             self.new_rows = [rows, *self.new_rows]
 
     def prediction_residual(self, measured: Rows, guess: Array) -> Array:
@@ -149,7 +139,7 @@ class Channel(State, ABC):
         solution = minimise(method, window, weights, window.x, self.setting.positive, descends)
         warn_if_short(method, solution)
         self.solutions = [*self.solutions, solution]
-        window.x = solution.x
+        window.x, self.weights = solution.x, weights
 
     def samples(self, first: int, stop: int) -> Array:
         """Blocks `first` to ``stop - 1`` of x = Psi^ alpha^ + Psi~ alpha~ (equation 12)."""

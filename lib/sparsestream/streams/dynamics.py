@@ -152,6 +152,7 @@ class Model:
     has_covariance    whether those are weighed by a covariance, and not by lambda
     learns            whether each channel is to learn its own lambda
     needs_estimate    whether the covariance depends on the predicted frame
+    needs_solutions   whether it or lambda does, so that a window is solved before it is full
     recurs            whether the equations are the same for every block
     """
 
@@ -174,6 +175,7 @@ class Model:
         self.has_rows = self.has_covariance or not is_constant or dynamics._weight > 0
         self.learns = not is_constant and isinstance(dynamics._weight, str)
         self.needs_estimate = callable(dynamics._covariance)
+        self.needs_solutions = self.needs_estimate or self.learns
         self.recurs = dynamics._fixed and is_constant and not self.needs_estimate
         self._recurring: dict[float, RecurringPanel] = {}  # by the column energy that it is for
         self._unweighted: Array | None = None  # the columns at lambda = 1, if F is fixed

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any, Self
+from typing import Any, NoReturn, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +13,19 @@ from .delay_line import DelayLine
 from .engine import Engine
 
 Pairs = Iterable[tuple[Any, ArrayLike]]  # phi and y, for each block
+
+
+class NoBasis:
+    """For an estimator with no basis: says so, when it is asked for what only a basis gives."""
+
+    @property
+    def _missing(self) -> NoReturn:
+        raise AttributeError(
+            f"{type(self).__name__} has no basis, and so no coefficients and no baseline under "
+            "them; use Stream(basis)"
+        )
+
+    coefficients = baseline = _missing
 
 
 class Estimator:
@@ -74,7 +87,7 @@ class Estimator:
             self._engine = before
             raise
 
-    def _announce(self, before: Engine) -> None:
+    def _announce(self, before: DelayLine) -> None:
         """Tell the user's code of a step, given the engine from before it."""
 
 

@@ -58,7 +58,7 @@ class L1Engine(Engine, Generic[C]):
         parts = real_parts(y)
         for number, channel in enumerate(self.channels):
             channel.step(self.F, self.rows(channel, parts[:, number].copy()) if len(y) else None)
-        if block == self.delay or (block < self.delay and model and (model.needs_estimate or model.learns)):
+        if block == self.delay or (block < self.delay and model and model.needs_solutions):
             self._start()
 
     def finish(self) -> None:

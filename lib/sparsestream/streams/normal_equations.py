@@ -25,7 +25,9 @@ class NormalEquations(State):
     If the unknowns of a block have their `own_units`, each has its own ridge.
     """
 
-    def __init__(self, block_length: int, first: int, channels: int = 1, own_units: bool = False) -> None:
+    def __init__(
+        self, block_length: int, first: int, channels: int = 1, own_units: bool = False
+    ) -> None:
         self._N, self.first, self._channels = block_length, first, channels
         self._own_units, self._largest = own_units, np.zeros(block_length)  # each unknown's in H
         self._H: list[Column] = []

@@ -6,14 +6,14 @@ from .._checks import Samples, noise_level, whole_number
 from .._state import Parts
 from .dynamics import Dynamics, Model
 from .engine import Engine, Form, Origin, Packet, real_parts
-from .estimator import Estimator
+from .estimator import Estimator, NoBasis
 from .smoothing import Smoothing
 
 _LEAST_VARIANCE = 1e-8  # see `with_floor`; only the normal equations need a covariance's inverse
 _SQUARES_IF_UNKNOWN = 4  # for each block: B, R and the two factors of its SVD
 
 
-class KalmanSmoother(Estimator):
+class KalmanSmoother(Estimator, NoBasis):
     """Fixed-lag Kalman smoothing, with the `push`, `flush` and `delay` of `Stream`.
 
     Each block that comes back is that block of the minimiser, over all data so far, of
@@ -82,5 +82,3 @@ class KalmanEngine(Engine):
         if self._model.has_covariance and self._model.dynamics.initial is None:
             held += _SQUARES_IF_UNKNOWN * (P + 1) * N * N
         return groups * held + factor + 6 * N * N + 3 * m * k * N  # and one step's temporaries
-
-

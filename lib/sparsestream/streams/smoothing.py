@@ -101,7 +101,9 @@ class Smoothing(State):
         """The step of block 0."""
         N, channels, none = self._N, self._channels, np.empty((0, self._N))
         if self._initial is not None:
-            return self._recursion(Step(None, self._initial, np.zeros((N, N)), none, none, none), new)
+            return self._recursion(
+                Step(None, self._initial, np.zeros((N, N)), none, none, none), new
+            )
         self._unknown = [UnknownStart(np.zeros((N, N)), np.zeros((N, channels)))]
         x_and_B, y = np.hstack([self._origin, np.eye(N)]), np.pad(new.y, [(0, 0), (0, N)])
         return update(None, x_and_B, np.zeros((N, N)), new.phi, y, 1.0)

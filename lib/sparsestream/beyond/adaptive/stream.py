@@ -5,7 +5,7 @@ from typing import cast
 
 from ..._checks import Array, flag, noise_level, whole_number
 from ...streams.engine import Engine
-from ...streams.estimator import Estimator, engine_of
+from ...streams.estimator import Estimator, NoBasis, engine_of
 from ..faults.saturation import checked_limits
 from ..faults.watch import Watch
 from .engine import AdaptiveEngine
@@ -18,7 +18,7 @@ UNMEASURED_LEVEL = (
 LEVEL_WARNING = f"{UNMEASURED_LEVEL}, and std leaves that error out"
 
 
-class AdaptiveStream(Estimator):
+class AdaptiveStream(Estimator, NoBasis):
     """Recover a signal block by block, with no basis: it is learnt from the measurements.
 
     The signal gets a Gaussian prior: a free baseline, plus frames of seven lengths that each have

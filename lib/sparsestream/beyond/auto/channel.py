@@ -14,6 +14,7 @@ from ..faults.first_look import JUMP
 from ..faults.outliers import FEWEST_KEPT
 from .background import Background, least_norm_correction
 from .coherence import COHERENT, novelty
+from .model_worth import influence, worth
 from .neighbourhood import POOR_FIT, Neighbourhood
 from .noise import NoiseTracker
 from .offset import Baseline, Offset
@@ -79,7 +80,7 @@ class AutoChannel(Channel):
         is_first_measured = measured and not self.column_energy
         self.add_block(F, measured)
         if is_first_measured and self._may_have_background:
-            self._background = Background(self.model_worth)
+            self._background = Background(influence(self))
         cut = self.commit()
         if blocks := (cut - self.window.first) // self.K:
             self._offsets = (self._offsets + blocks * [self.offset.level])[-self.setting.window :]
@@ -135,7 +136,7 @@ class AutoChannel(Channel):
         self.window = self.window.slide(cut, self.K, rows)
         if start is not None:
             self.window.x[-self.K :] = start
-        self.noise.admit(self.window.rows[len(self.window.rows) - len(rows) :], cut, self.model_worth)
+        self.noise.admit(self.window.rows[len(self.window.rows) - len(rows) :], cut, worth(self))
 
     def _note_energy(self, first: int) -> None:
         self._most_energy = {t: most for t, most in self._most_energy.items() if t >= first}
@@ -233,8 +234,17 @@ class AutoChannel(Channel):
         large = self.setting.model or support_size(self.window.x) > _SMALL_SUPPORT
         self.minimise(weights, bool(large) and not self.setting.positive)
         unexplained = self.noise.unexplained()
-        self.neighbourhood.learn(self.window.x, weights, self._levels, self._tau, unexplained)
+        if self.setting.basis.added:  # a baseline is no sign of clusters
+            x, weights = self._without_constants(self.window.x), self._without_constants(weights)
+        else:
+            x = self.window.x
+        self.neighbourhood.learn(x, weights, self._levels, self._tau, unexplained)
         return self.noise.update(self.window, self.imputed())
+
+    def _without_constants(self, values: Array) -> Array:
+        rows = values.reshape(-1, self.K).copy()
+        rows[:, -self.setting.basis.added :] = 0.0
+        return rows.ravel()
 
     def imputed(self) -> dict[int, int]:
         """The number of rows that were not measured as they stand, by the `end` of their block."""

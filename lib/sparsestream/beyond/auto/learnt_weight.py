@@ -56,11 +56,11 @@ class LearningChannel(Channel):
     """
 
     noise: NoiseTracker
+    _twin: Any = None  # one of its own kind, until the first window is full
 
     def __init__(self, *arguments: Any, **options: Any) -> None:
         super().__init__(*arguments, **options)
         self._excess, self._trusts_model = Excess(), True
-        self._twin: Self | None = None
         self._twin, self._trusts_model = self.fork(), False
 
     def step(self, F: Any, measured: Rows | None) -> None:
@@ -77,7 +77,7 @@ class LearningChannel(Channel):
 
     def next_weight(self, model: Model, measured: Rows | None) -> float:
         if not (measured and measured.panel.total_energy):
-            return self.weight
+            return self.lambda_
         m, N = len(measured.y), self.setting.basis.block_length
         row_energy = measured.panel.total_energy / self.K * N / m
         if self._trusts_model:
@@ -88,7 +88,7 @@ class LearningChannel(Channel):
         innovation = sum_of_squares(self.prediction_residual(measured, self.guess)) / m
         variance = self.noise.latest_estimate() or min(_FIRST_NOISE * power, innovation)
         if not (variance and power):
-            return self.weight if innovation == 0 else 0.0
+            return self.lambda_ if innovation == 0 else 0.0
         excess = self._excess.estimate(innovation / variance - 1, m)
         # The l1 penalty already expects a signal of y's power. Only a better guess adds to that.
         gain_on_zero = min(max(1 - (innovation - variance) / power, 0.0), 1.0)

@@ -30,8 +30,7 @@ class NoiseTracker(State):
 
     A falling estimate and a growing support can feed each other until the fit is perfect, so a
     block that is nearly full has its estimate raised instead. The rows of a dynamic model
-    count too, unless it states their covariance. But they count only for their worth: under a small
-    lambda their residuals are near zero, whatever the noise.
+    count too, unless it states their covariance. They count for their worth: see model_worth.py.
     """
 
     def __init__(self, setting: Setting) -> None:

@@ -11,6 +11,7 @@ from ..._kernels.vectors import largest, median
 from ..._state import State
 from ...bases.baseline import WithBaseline
 from ...bases.basis import Basis
+from ...bases.dictionary import Dictionary
 from ...solvers.api import solve
 from ...streams.channel import Setting
 from ...streams.window import Window
@@ -37,6 +38,15 @@ def constant_in(basis: Basis) -> Array | None:
         ones[ones != 0] = np.linalg.lstsq(folded[:, ones != 0], np.ones(N))[0]
     made = basis.synthesize_columns(np.tile(ones, basis.reach + 1)[:, None])
     return ones if np.abs(made - 1).max() < _EXACT else None
+
+
+def with_baseline_atoms(basis: Basis, positive: bool, fits_offset: bool) -> Basis:
+    """The basis, with constant atoms if it has a baseline, or cannot make an offset by itself."""
+    if not isinstance(basis, Dictionary):
+        return basis
+    if basis.baseline or (fits_offset and constant_in(basis) is None):
+        return WithBaseline(basis, positive)
+    return basis
 
 
 class Offset(State):

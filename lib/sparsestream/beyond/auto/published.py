@@ -10,8 +10,8 @@ from ...streams.channel import Frame, Setting
 from ...streams.published import PublishedChannel, Recipe
 from ...streams.window import Rows, Window
 from .channel import AutoChannel
+from .model_worth import worth
 from .noise import NoiseTracker
-
 
 _QUIET = 0.01  # of the loudest packet's power. A packet with less tells little of that one's noise
 
@@ -50,7 +50,7 @@ class NoiseEstimatingChannel(PublishedChannel):
     def step(self, F: Any, measured: Rows | None) -> None:
         super().step(F, measured)
         if self._tracks_noise:
-            self.noise.admit(self.new_rows, self.window.first, self.model_worth)
+            self.noise.admit(self.new_rows, self.window.first, worth(self))
             if self.slides:
                 self.noise.update(self.window)
 
@@ -76,7 +76,7 @@ class NoiseEstimatingChannel(PublishedChannel):
     def _run_pilot(self) -> None:
         pilot, window = AutoChannel(self.setting, 0, None), self.window
         pilot.window = Window(window.first, np.zeros(len(window.x)), window.rows)
-        pilot.noise.restart(window, self.model_worth)
+        pilot.noise.restart(window, worth(self))
         if self.setting.basis.baseline:
             pilot = pilot.start()
         else:

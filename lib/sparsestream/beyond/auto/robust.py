@@ -72,6 +72,7 @@ class RobustChannel(AutoChannel):
     def start(self) -> Self:
         """Try with a dark level too, if y shows one."""
         rival, plain = self.fork(), super().start()
+        plain._test_outliers_as_a_whole(list(plain._packets))
         if not rival._fit_dark_level([rows.y for rows in rival._measured()]):
             return plain
         rival.noise.restart(rival.window)
@@ -83,6 +84,30 @@ class RobustChannel(AutoChannel):
             self._revise_repairs([], newest_unknown=self.setting.model is None)
             self.noise.note_powers(self.window)
         super().update()
+        if self._has_repairs and (newest := (self.block + 1) * self.K) in self._packets:
+            self._test_outliers_as_a_whole([newest])
+
+    def _test_outliers_as_a_whole(self, ends: list[int]) -> None:
+        """Release a packet's outliers if it is fitted poorly without them, and well with them.
+
+        Clean rows may be large by chance. They are then the ones that say most, so l1 can fail on
+        the rest, and no test of one row at a time would bring them back.
+        """
+        for end in ends:
+            repair, variances = self._packets[end].repair, self.noise.variances
+            if not repair or repair.rails.any() or end not in variances:
+                continue
+            if variances[end] > JUMP**2 * min(variances.values()):
+                trial = self.fork()
+                trial._solve_unrepaired(end, repair)
+                if JUMP**2 * trial.noise.variances[end] < variances[end]:
+                    self._solve_unrepaired(end, repair)
+
+    def _solve_unrepaired(self, end: int, repair: Repair) -> None:
+        self._add_to_y({end: -repair.correction})
+        self._packets[end] = self._packets[end]._replace(repair=None)
+        self.noise.restart(self.window)
+        self.settle()
 
     def solve_once(self, weights: Array) -> float:
         change, before = super().solve_once(weights), self.window

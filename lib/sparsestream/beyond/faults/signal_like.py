@@ -78,6 +78,6 @@ def beyond_signal(
 
 
 def less_fit(values: Samples, atoms: Samples, rows: Mask | slice = slice(None)) -> Samples:
-    atoms = atoms[:, atoms.any(axis=0)]
-    atoms = atoms / np.linalg.norm(atoms, axis=0)
+    lengths = np.linalg.norm(atoms, axis=0)  # that of a faint tail underflows
+    atoms = atoms[:, lengths > 0] / lengths[lengths > 0]
     return values - atoms @ np.linalg.lstsq(atoms[rows], values[rows], rcond=_DEPENDENT)[0]

@@ -1,0 +1,134 @@
+"""A word to the user, when the settings keep a stream from explaining its measurements.
+
+Much of y stays unexplained in a healthy stream too, if it is noisy. So that alone only prompts a
+second opinion: the same packets, recovered without the setting that is in doubt.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import cast
+
+import numpy as np
+
+from .._kernels.vectors import sum_of_squares, support_size
+from ..bases.baseline import WithBaseline
+from ..bases.basis import Basis
+from ..bases.dictionary import Dictionary
+from .channel import Channel
+from .engine import Engine, Origin, Packet, Wrapper, real_parts
+from .l1 import L1Engine
+
+# The variance of what the atoms of a basis leave of some packets, kept positive or not.
+SecondOpinion = Callable[[Basis, bool, list[Packet]], float]
+
+_MUCH = 0.05  # of y's power
+_BEYOND_NOISE = 3.0  # times the noise's variance; a misfit under this is only noise
+_FAR_BETTER = 2.5  # the factor by which a second opinion must beat the misfit, beyond chance
+_BY_CHANCE = 5.0  # deviations of the logarithm of a variance that is estimated from so many rows
+_LEAST_FREE = 0.1  # of the rows, so that a full support does not divide by zero
+_LOUDER = 10.0  # ask again if y's power has risen so much, or else when the stream is twice as long
+
+_INFINITE = (
+    "the rule has made every weight infinite, so the output is zero. The first estimate that a "
+    "rule sees is zero: add a constant to it before you divide by it"
+)
+_BOTH_SIGNS = (
+    "with positive=True, {left:.0%} of y's power stays unexplained, but only {other:.1%} with "
+    "coefficients of both signs. Drop positive=True; or if the signal lies on a baseline, give the "
+    "Dictionary baseline=True"
+)
+_TRANSPOSED = (
+    "the dictionary leaves {left:.0%} of y's power unexplained, but its transpose only "
+    "{other:.1%}. The atoms were probably given as rows. Each is a column: try Dictionary(atoms.T)"
+)
+
+
+class Diagnosis(Wrapper):
+    """Sets `advice` once, and changes no result."""
+
+    def __init__(self, engine: Engine, second_opinion: SecondOpinion) -> None:
+        super().__init__(engine)
+        self.advice, self._second_opinion = "", second_opinion
+        self._packets: list[Packet] = []  # those of the window
+        self._asked = -1, 0.0  # the block and y's power, at the last second opinion
+        self._has_fitted = False  # whether any coefficient has been let in
+
+    def begin(self, origin: Origin) -> None:
+        self.engine.begin(origin)
+        self._packets = []
+
+    def take(self, packet: Packet) -> None:
+        self.engine.take(packet)
+        self._packets = [*self._packets, packet._replace(phi=packet.phi.copy())][-self.P :]
+        if packet.block >= self.delay:
+            self._examine(is_last=False)
+
+    def finish(self) -> None:
+        self.engine.finish()
+        self._examine(is_last=True)
+
+    def _examine(self, is_last: bool) -> None:
+        for number, channel in enumerate(cast(L1Engine, self.inner).channels):
+            if not self.advice:
+                self.advice = self._advice_on(channel, number, is_last)
+
+    def _advice_on(self, channel: Channel, number: int, is_last: bool) -> str:
+        power, misfit, rows = _power_and_misfit(channel)
+        if not misfit > _MUCH * power:
+            self._has_fitted = self._has_fitted or power > 0
+            return ""
+        if np.isinf(channel.weights.reshape(-1, channel.K)[:, : _own_atoms(channel)]).all():
+            is_loud = misfit > _BEYOND_NOISE * channel.noise_std**2
+            return _INFINITE if is_loud or (is_last and not self._has_fitted) else ""
+        self._has_fitted = True
+        if misfit < _BEYOND_NOISE * (channel.setting.noise_std or 0) ** 2:
+            return ""
+        block, earlier_power = self._asked
+        if block < channel.block < 2 * block and power < _LOUDER * earlier_power:
+            return ""
+        self._asked, left = (channel.block, power), min(misfit / power, 1.0)
+        packets = [one._replace(y=real_parts(one.y)[:, [number]]) for one in self._packets]
+        basis, positive = channel.setting.basis, channel.setting.positive
+        given = basis.given if isinstance(basis, WithBaseline) else basis
+        margin = _FAR_BETTER * math.exp(_BY_CHANCE * math.sqrt(2 / rows))
+        for other_basis, advice in _alternatives(given, positive, packets):
+            other = self._second_opinion(other_basis, False, packets)
+            # A poor recipe would also lose to it, so it must beat its own on the given atoms too.
+            if margin * other < misfit and margin * other < self._second_opinion(
+                given, positive, packets
+            ):
+                return advice.format(left=left, other=other / power)
+        return ""
+
+
+def _own_atoms(channel: Channel) -> int:
+    return channel.K - channel.setting.basis.added
+
+
+def _power_and_misfit(channel: Channel) -> tuple[float, float, int]:
+    """The mean square of the window's y, and of its residual; and the number of measurements.
+
+    A support of S shrinks the residual by about 1 - S / rows, so it is divided by that.
+    """
+    window = channel.window
+    y, residual = window.y, window.residual()
+    if channel.setting.model:
+        is_measured = np.repeat(window.layout[:, 3] > 0, window.layout[:, 2])
+        y, residual = y[is_measured], residual[is_measured]
+    if not len(y):
+        return 0.0, 0.0, 0
+    free = max(1 - support_size(window.x) / len(window.y), _LEAST_FREE)
+    return sum_of_squares(y) / len(y), sum_of_squares(residual) / len(y) / free**2, len(y)
+
+
+def _alternatives(
+    given: Basis, positive: bool, packets: list[Packet]
+) -> Iterator[tuple[Basis, str]]:
+    """The bases in which to try the packets, and what to say if one does far better."""
+    if positive:
+        yield given, _BOTH_SIGNS
+    if isinstance(given, Dictionary):
+        width = math.gcd(*[one.phi.shape[1] for one in packets if len(one.y)])
+        atoms = given.atoms()
+        if given.K % width == 0 and not np.array_equal(atoms, atoms.T):
+            yield Dictionary(atoms.T, width, given.baseline), _TRANSPOSED
