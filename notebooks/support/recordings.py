@@ -278,7 +278,8 @@ class Job:
             options = self.basis, self.window, self.noise_std, self.dynamics
             l1 = ss.Stream(*options, refine=self.refine, **self.sensor)
             return self.result(push_all(l1, pairs), None, l1.outliers)
-        given = self.sensor | {"block_length": self.block_length, "workers": self.cores}
+        given: dict[str, Any] = {"block_length": self.block_length, "workers": self.cores}
+        given |= self.sensor
         found = ss.recover(pairs, None, self.window, self.noise_std, return_std=True, **given)
         return self.result(found[0], found[1], found.outliers)
 

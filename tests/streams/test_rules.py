@@ -109,6 +109,7 @@ def test_a_positive_window_with_no_weights_is_nonnegative_least_squares():
     np.testing.assert_allclose(estimate, expected, atol=1e-8)
 
 
+@pytest.mark.filterwarnings("ignore:with positive=True")
 @pytest.mark.parametrize("modelled", [False, True])
 @pytest.mark.parametrize(
     "options", [{}, {"recipe": "authors"}, {"recipe": equation_16}, {"method": "sparsa"},

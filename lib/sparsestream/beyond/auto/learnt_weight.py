@@ -24,9 +24,9 @@ from .robust import RobustChannel
 _CAUTION = 0.7  # of sigma^2 / q: errors gather on few coefficients, and l1 locks a wrong one in
 _LEAST_EXCESS = 0.03  # of sigma^2; some hundreds of measurements cannot tell less from none
 _MEMORY = 0.95  # of the usual excess, for each block
-_UNUSUAL = 3.0  # standard deviations; a block so far from the usual excess goes by its own
+_UNUSUAL = 4.0  # standard deviations; a block so far from the usual excess goes by its own
 _FIRST_NOISE = 1e-3  # of y's power, until a solution has shown the noise
-_AS_GOOD = 1.2  # two estimates of the noise within this factor differ by chance
+_AS_GOOD = 5.0  # frames that are solved one by one fit their noise, and show so much less of it
 
 
 class Excess(State):

@@ -10,12 +10,14 @@ from ...streams.channel import Setting
 from ...streams.kalman_filter import Step, predict_covariance, smooth, update
 from ...streams.window import Rows
 from .error_covariance import ErrorCovariance
+from .model_worth import energy_share
 from .noise_table import LEAST
 from .reweighter import L1
 
 # The mix with l1 starts from this share, as if it had that much evidence, in squared errors.
 _SHARE, _EVIDENCE = 0.7, 3.0
 _MEMORY = 0.97  # of that evidence, for each block
+_WELL_FORESEEN = 0.5  # of y's energy. A filter that predicts less has little but y to go by
 _SQUARES_OF_M = 80  # matrices among the measurements, while the error's terms are weighed
 
 
@@ -30,7 +32,8 @@ class Tracker(State):
     """Smooths under a learnt `ErrorCovariance`, and mixes the result with the l1 estimate.
 
     The mix follows how well each predicts the next measurements. So sparsity still counts where
-    the model is poor, as on the rows of a photograph.
+    the model is poor, as on the rows of a photograph. If the signal ignores the model, neither
+    predicts anything. Then l1 stands alone, unless a large lambda has tied it to the model too.
     """
 
     def __init__(self, channel: L1) -> None:
@@ -41,6 +44,7 @@ class Tracker(State):
         self._steps: list[Step] = []
         self._initial = channel.initial
         self._cross = self._energy = 0.0  # the sums of the regression that gives the mix
+        self._foreseen = self._count = 0.0  # the sum of the shares of y that the filter predicted
 
     def advance(self, channel: L1, F: Any, phi: Array) -> None:
         rows = channel.new_rows
@@ -70,7 +74,9 @@ class Tracker(State):
         l1 = channel.samples(first, stop)
         smoothed = smooth(self._steps[first - channel.block - 1 :], stop - first)[:, 0]
         share = (self._cross + _EVIDENCE * _SHARE) / (self._energy + _EVIDENCE)
-        return l1 + min(max(share, 0.0), 1.0) * (smoothed - l1)
+        knowledge = self._foreseen / (_WELL_FORESEEN * self._count) if self._count else 1.0
+        most = min(max(knowledge, energy_share(channel)), 1.0)
+        return l1 + most * min(max(share, 0.0), 1.0) * (smoothed - l1)
 
     def _restart(self, l1: Array, phi: Array, y: Array, noise: float) -> Step:
         """Start from the l1 estimate, with a wide variance."""
@@ -90,6 +96,11 @@ class Tracker(State):
             return None
         step = update(F, x, P, phi, y[:, None], self._error.noise_variance)
         self._error.note((step.mean - x)[:, 0])
+        if y.any():
+            innovation = y - phi @ x[:, 0]
+            foreseen = max(1 - float(innovation @ innovation / (y @ y)), 0.0)
+            self._foreseen = _MEMORY * self._foreseen + foreseen
+            self._count = _MEMORY * self._count + 1
         if l1_prediction is not None and len(y):
             difference = step.whitened_phi @ (x[:, 0] - l1_prediction[: self._N])
             self._compare(difference, step.whitened_innovation[:, 0])
