@@ -3,7 +3,7 @@ VENV ?= .venv
 SWEEP ?= sweeps/example.yaml
 
 # Any other variable on the command line is a parameter of the experiment notebook.
-SETTINGS = PYTHON VENV PINNED SWEEP OUT WORKERS DASK RECORDING ONLY FOLDER SENSING
+SETTINGS = PYTHON VENV PINNED SWEEP OUT WORKERS DASK RECORDING NEURONS ONLY FOLDER SENSING
 GIVEN = $(foreach v,$(filter-out .% $(SETTINGS),$(.VARIABLES)),$(if $(findstring command line,$(origin $v)),$v))
 ifneq ($(and $(strip $(GIVEN)),$(filter-out sweep,$(MAKECMDGOALS))),)
 $(error $(strip $(GIVEN)): only `make sweep` takes parameters; the settings are $(SETTINGS))
@@ -96,10 +96,11 @@ tables: install ## Measure the docs' other tables on recordings: make tables FOL
 		$(if $(ONLY),--only $(ONLY)) $(if $(WORKERS),--workers $(WORKERS))
 
 # The BLAS gets its best kernels there, as our own code does.
-bench: ## Time the solver against its peers; RECORDING=file.wav adds audio
+bench: ## Time the solver against its peers; RECORDING=file.wav adds audio, NEURONS=file.npz real spikes
 	$(call install,notebooks bench)
 	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(RUN) sparsestream.experiments.benchmark results/bench \
-		$(if $(RECORDING),--recording $(call path,RECORDING)) $(if $(ONLY),--only $(ONLY))
+		$(if $(RECORDING),--recording $(call path,RECORDING)) \
+		$(if $(NEURONS),--neurons $(call path,NEURONS)) $(if $(ONLY),--only $(ONLY))
 
 notebooks: install ## Run the notebooks in place, to renew their stored outputs
 	$(RUN) nbconvert --to notebook --execute --inplace --coalesce-streams \

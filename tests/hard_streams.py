@@ -1,7 +1,11 @@
 """Seeded streams of ordinary kinds, on which no default may do harm, and the checks of that.
 
-`python tests/hard_streams.py 200` runs that many kinds, and lists the worst. With `dictionaries`
-after the number, their signals are sparse in a user's atoms, and only l1 runs.
+`python tests/hard_streams.py 200` runs that many kinds, and lists the worst. A word after the
+number picks another family, on which only l1 runs:
+
+dictionaries    the signals are sparse in a user's atoms
+convolutions    those atoms are nearly alike, the signals lie on a baseline, and phi may be I
+denoising       the usual bases, under phi = I
 """
 
 import sys
@@ -48,6 +52,27 @@ DICTIONARIES = {
     "few": lambda N: ss.Dictionary(gaussian_atoms(N, N // 2)),
     "lapped many": lambda N: ss.Dictionary(gaussian_atoms(N, 5 * N // 4, 2), N),
 }
+
+
+def convolution(kernel, **options):
+    return lambda N: ss.Dictionary.convolution(kernel(np.arange(2 * N), N), N, **options)
+
+
+def ricker(n, _):
+    squares = (0.2 * (n[:51] - 25)) ** 2
+    return (1 - 2 * squares) * np.exp(-squares)
+
+
+CONVOLUTIONS = {
+    "decay": convolution(lambda n, N: np.exp(-n[:50] / 8)),
+    "long decay": convolution(lambda n, N: np.exp(-3 * n / N)),
+    "rise and decay": convolution(lambda n, N: np.exp(-n[:N] / 12) - np.exp(-n[:N] / 3)),
+    "ricker": convolution(ricker),
+    "echoes": convolution(lambda n, N: np.isin(n, [0, 7, N + 3]) * 0.99**n),
+    "faint tails": convolution(lambda n, N: np.exp(-(((n[:N] - N // 2) / 3) ** 2))),
+    "steps": lambda N: ss.Dictionary(np.tril(np.ones((N, N))), baseline=True),
+}
+FAMILIES = {"dictionaries": DICTIONARIES, "convolutions": CONVOLUTIONS, "denoising": dict(BASES)}
 CHANGES = {"still": 0.0, "slow": 0.2, "new": 1.0}  # the chance that a nonzero moves, in each block
 SIZES = {
     "equal": lambda rng, k: rng.choice([-1.0, 1.0], k),
@@ -68,7 +93,7 @@ NOISES = ["none", "15 dB", "25 dB", "35 dB", "60 dB", "counts", "4 bits", "photo
 
 
 class Kind(NamedTuple):
-    signal: str  # one of SHAPES, or else "change sizes nonzeros"
+    signal: str  # one of SHAPES, or else "change sizes nonzeros", and perhaps a baseline
     basis: str
     matrix: str
     noise: str
@@ -77,7 +102,7 @@ class Kind(NamedTuple):
     window: int
 
     def make_basis(self):
-        return (BASES | DICTIONARIES)[self.basis](self.N)
+        return (BASES | DICTIONARIES | CONVOLUTIONS)[self.basis](self.N)
 
 
 def kind(seed, bases=BASES):
@@ -88,14 +113,20 @@ def kind(seed, bases=BASES):
 
     N = pick([64, 128, 128, 256, 256, 512])
     m = round(N / pick([2, 3, 4, 6, 8]))
-    if rng.random() < 0.6 or bases is DICTIONARIES:
+    if rng.random() < 0.6 or bases != BASES:
         nonzeros = max(m // pick([5, 8, 16]), 1)
         signal, basis = f"{pick(CHANGES)} {pick(SIZES)} {nonzeros}", pick(bases)
     else:
         signal = pick(SHAPES)
         basis = pick(SHAPES[signal])
     window = max(pick([1, 2, 3, 5, 5, 8]), bases[basis](N).reach + 1)
-    return Kind(signal, basis, pick(MATRICES), pick(NOISES), N, m, window)
+    one = Kind(signal, basis, pick(MATRICES), pick(NOISES), N, m, window)
+    if bases is CONVOLUTIONS:  # atoms that are alike can be told apart only if they are few
+        level = pick([0, -0.1, 0.3, 10])
+        one = one._replace(signal=f"new {pick(SIZES)} {max(nonzeros // 3, 1)} {level}")
+    if bases is FAMILIES["denoising"] or (bases is CONVOLUTIONS and rng.random() < 1 / 3):
+        one = one._replace(matrix="identity", m=N)
+    return one
 
 
 def sparse_signal(rng, basis, change, sizes, k):
@@ -130,6 +161,8 @@ def shaped_signal(rng, name, N, m):
 
 
 def matrix(rng, name, m, N):
+    if name == "identity":
+        return np.eye(N)
     if name == "gaussian":
         return rng.standard_normal((m, N)) / np.sqrt(m)
     if name == "0/1":
@@ -168,8 +201,9 @@ def stream(one, trial):
     if one.signal in SHAPES:
         x = shaped_signal(rng, one.signal, one.N, one.m)
     else:
-        change, sizes, k = one.signal.split()
+        change, sizes, k, *level = one.signal.split()
         x = sparse_signal(rng, one.make_basis(), CHANGES[change], SIZES[sizes], int(k))
+        x = x + x.std() * float(level[0]) if level else x
     if one.noise == "counts":  # idle at first, and once more later
         x = x * np.repeat(~np.isin(np.arange(BLOCKS), [0, 1, 10, 11, 12]), one.N)
     phis = [matrix(rng, one.matrix, one.m, one.N) for _ in range(BLOCKS)]
@@ -216,7 +250,8 @@ def leads(one, trials=TRIALS):
 
     A comparison that does not apply has no entry, so NaN always means a failure.
     """
-    names = [name for name in ESTIMATORS if one.basis in BASES or "adaptive" not in name]
+    is_usual = one.basis in BASES and one.matrix != "identity"
+    names = [name for name in ESTIMATORS if is_usual or "adaptive" not in name]
     both = {name: scores(one, name, trials) for name in names}
     ser = {name: both[name][0] for name in names}
     found = {"l1 on fragile": ser["l1"] - ser["fragile l1"]}
@@ -247,7 +282,7 @@ MOST_BEHIND = {
 }
 
 if __name__ == "__main__":
-    bases = DICTIONARIES if "dictionaries" in sys.argv else BASES
+    bases = FAMILIES[sys.argv[2]] if sys.argv[2:] else BASES
     kinds = [kind(seed, bases) for seed in range(int(sys.argv[1]))]
     with ProcessPoolExecutor() as pool:
         table = pd.DataFrame(kinds).join(pd.DataFrame(pool.map(leads, kinds)))

@@ -1,4 +1,4 @@
-"""The defaults do no harm: a share of `hard_streams.py`, and the field's textbook signals."""
+"""The defaults do no harm: a share of the generators' streams, and the textbook signals."""
 
 from itertools import islice
 
@@ -7,6 +7,7 @@ import pytest
 import scipy.signal
 
 import hard_streams
+import hard_tracks
 import sparsestream as ss
 from hard_streams import MOST_BEHIND_AUTHORS, Kind, kind, leads, mean_ser, misses, stream
 from helpers import ser
@@ -38,6 +39,20 @@ def test_no_default_falls_behind(one):
     assert found["explained"] > 0.8  # the strongest noise, at 15 dB, is 3% of y
     if found["authors"] > 10:
         assert found["l1"] > found["authors"] - MOST_BEHIND_AUTHORS
+
+
+@pytest.mark.parametrize("family", ["convolutions", "denoising"])
+@pytest.mark.parametrize("seed", range(6))
+def test_nor_in_deconvolution_and_denoising(family, seed):
+    found = leads(kind(seed, hard_streams.FAMILIES[family]))
+    assert found["finite"] and not misses(found) and found["explained"] > 0.8
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_learnt_lambda_keeps_up_with_the_best_fixed_one(seed):
+    found = hard_tracks.leads(hard_tracks.track(seed))
+    assert found["auto on best"] > -hard_tracks.MOST_BEHIND
+    assert found["1e-6 from 0"] < hard_tracks.MOST_APART
 
 
 @pytest.mark.parametrize("one", TEXTBOOK, ids=lambda one: f"{one.signal} in {one.basis}")

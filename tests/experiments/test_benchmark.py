@@ -94,6 +94,19 @@ def test_the_rivals_of_the_solver_solve_the_same_problems(updates):
     assert (table["support"] >= 4).all() and (table["speed-up"] > 0).all()
 
 
+def test_oasis_and_we_find_the_spikes_of_a_neuron_from_a_file(race, tmp_path):
+    module = pytest.importorskip("sparsestream.experiments.benchmark.deconvolution")
+    neuron = next(iter(module.simulated_neurons(frames=3000).values()))
+    arrays = {"x": neuron.trace[:, None], "spikes": neuron.spikes[:, None], "fs": neuron.rate}
+    np.savez(tmp_path / "some.npz", **arrays)
+    with pytest.raises(ValueError, match="no array called decay_s"):
+        module.recorded_neurons(tmp_path / "some.npz")
+    np.savez(tmp_path / "all.npz", **arrays, decay_s=[neuron.decay_s])
+    table = module.against_oasis(module.recorded_neurons(tmp_path / "all.npz"), repeats=1)
+    row = table.loc["recorded: mean"]
+    assert row["sparsestream"] > row["OASIS, any baseline"] - 0.01 > 0.9
+
+
 def test_filterpy_gives_our_filter(race):
     row = race.kalman(repeats=1).loc["window=1"]
     assert row["our SER (dB)"] == pytest.approx(row["filterpy's SER (dB)"], abs=1e-3)

@@ -15,7 +15,7 @@ from sparsestream import load_signal
 from ..plots import speed
 from ..plots.style import use_style
 from ..signals import CHIRPS, FRAMES
-from . import costs, earlier, race, updates
+from . import costs, deconvolution, earlier, race, updates
 
 # (N, P, pushes): ten times the length, then longer windows, then longer blocks.
 _SIZES = [(256, 5, 128), (256, 5, 1280), *((256, P, 128) for P in (10, 20, 50))]
@@ -25,7 +25,7 @@ _UPDATED = [(50, 200, 5), (100, 400, 10), (200, 1000, 20), (200, 1000, 50), (100
 _DICTIONARIES = [(16, 32, 3), (64, 256, 5), (64, 256, 15), (144, 512, 15), (256, 1024, 30)]
 _LAST_RELEASE = "f6bf22c"  # version 0.4
 _PACKAGES = ["numpy", "scipy", "numba"]
-_PACKAGES += ["scikit-learn", "skglm", "celer", "spams-bin", "daqp", "filterpy"]
+_PACKAGES += ["scikit-learn", "skglm", "celer", "spams-bin", "daqp", "filterpy", "oasis-deconv"]
 
 
 def _processor() -> str:
@@ -38,8 +38,12 @@ def main(arguments: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--recording", type=Path)
+    parser.add_argument("--neurons", type=Path)
     parser.add_argument("--only", nargs="+", default=[], metavar="TABLE")
     options = parser.parse_args(arguments)
+    neurons = deconvolution.simulated_neurons()
+    if options.neurons:
+        neurons |= deconvolution.recorded_neurons(options.neurons)
     tables: dict[str, Callable[[], pd.DataFrame]] = {
         "windows": lambda: race.windows(CHIRPS + FRAMES, count=8, repeats=7),
         "cold": lambda: race.cold_solves([(256, 1024), (1000, 5000)], repeats=7),
@@ -47,6 +51,7 @@ def main(arguments: list[str] | None = None) -> None:
         "many": lambda: updates.against_spams(_DICTIONARIES, count=2000, repeats=3),
         "operators": lambda: updates.against_fista(2**17, sizes=(200, 2000), count=8),
         "kalman": lambda: race.kalman(repeats=3),
+        "spikes": lambda: deconvolution.against_oasis(neurons, repeats=3),
         "release": lambda: earlier.against(
             earlier.library_at(_LAST_RELEASE, options.folder), CHIRPS + FRAMES, repeats=15
         ),

@@ -6,11 +6,10 @@ import numpy as np
 import pytest
 
 import sparsestream as ss
+from hard_tracks import FIXED
 from helpers import BASES, N, frames, measure, run, ser
 
 SPIKES, SHIFT = ss.Dictionary(np.eye(N)), np.roll(np.eye(N), 1, axis=1)
-# It has to end somewhere: with an exact model and first frame, a larger lambda is always better.
-GRID = [0, 0.001, 0.01, 0.1, 0.5, 2, 10]
 
 
 def targets(strays, blocks=30, seed=0):
@@ -112,13 +111,13 @@ def test_the_result_is_continuous_at_zero(strays, options):
 @pytest.mark.parametrize("strays", [0, 0.1, 1])
 def test_a_learnt_weight_is_near_the_best_fixed_one_on_targets(strays, known):
     x, first = targets(strays)
-    *fixed, learnt = (ser(x, tracked(x, first if known else None, w)) for w in [*GRID, "auto"])
+    *fixed, learnt = (ser(x, tracked(x, first if known else None, w)) for w in [*FIXED, "auto"])
     assert learnt > max(fixed) - 3 and max(fixed) > min(fixed) + 5
 
 
 def test_and_on_drifting_frames():
     x, _, first = frames(30)
-    *fixed, learnt = (ser(x, tracked(x, first, w, BASES["wavelet"])) for w in [*GRID, "auto"])
+    *fixed, learnt = (ser(x, tracked(x, first, w, BASES["wavelet"])) for w in [*FIXED, "auto"])
     assert learnt > max(fixed) - 3 and max(fixed) > min(fixed) + 5
 
 
