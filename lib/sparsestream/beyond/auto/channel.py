@@ -80,13 +80,17 @@ class AutoChannel(Channel):
         is_first_measured = measured and not self.column_energy
         self.add_block(F, measured)
         if is_first_measured and self._may_have_background:
-            self._background = Background(influence(self))
+            self._background = Background(self.presumed_background())
         cut = self.commit()
         if blocks := (cut - self.window.first) // self.K:
             self._offsets = (self._offsets + blocks * [self.offset.level])[-self.setting.window :]
         self._slide(cut, self.guess)
         if self.slides:
             self.update()
+
+    def presumed_background(self) -> float:
+        """Its share until measurements can test it. Only the model's rows could hold one."""
+        return influence(self)
 
     def samples(self, first: int, stop: int) -> Array:
         """Lapped atoms spill a loud block's error into quiet ones, unseen by their phi.
@@ -127,7 +131,8 @@ class AutoChannel(Channel):
                 start = (1 - share) * start
                 new_centre = guess - start
         elif self.setting.model:
-            self._background = Background(float(not self.slides and self._background.share > 0))
+            is_presumed = not self.slides and self._background.share > 0
+            self._background = Background(self.presumed_background() if is_presumed else 0.0)
         else:
             self._note_energy(cut // self.K)
         rows = self._extend_centre(new_centre, cut)

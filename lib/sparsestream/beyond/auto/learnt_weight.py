@@ -6,6 +6,9 @@ innovation ``v = y - Phi F x`` shows q, as in adaptive Kalman filtering (Mehra, 
     mean of v^2 = sigma^2 + q ||a row of Phi||^2
 
 Here sigma^2 is the tracker's estimate, which has the last solution's own error in it.
+
+The error may also lie on the few atoms that are predicted, as when targets keep their course and
+flicker. Their q is then far above the mean. So the part of v in their span is tested by itself.
 """
 
 import math
@@ -13,38 +16,19 @@ from typing import Any, Self
 
 from ..._checks import Array
 from ..._kernels.vectors import sum_of_squares
-from ..._state import State
 from ...streams.channel import Channel
 from ...streams.dynamics import Model
 from ...streams.window import Rows, Window
+from .innovations import Excess, Refit, refit_of
 from .noise import NoiseTracker
 from .published import NoiseEstimatingChannel
 from .robust import RobustChannel
 
 _CAUTION = 0.7  # of sigma^2 / q: errors gather on few coefficients, and l1 locks a wrong one in
 _LEAST_EXCESS = 0.03  # of sigma^2; some hundreds of measurements cannot tell less from none
-_MEMORY = 0.95  # of the usual excess, for each block
-_UNUSUAL = 4.0  # standard deviations; a block so far from the usual excess goes by its own
 _FIRST_NOISE = 1e-3  # of y's power, until a solution has shown the noise
-_AS_GOOD = 5.0  # frames that are solved one by one fit their noise, and show so much less of it
-
-
-class Excess(State):
-    """The innovations' power beyond the noise's, in units of that: ``mean of v^2 / sigma^2 - 1``.
-
-    One packet shows a small excess poorly, so those are averaged. A manoeuvre is taken as it is.
-    """
-
-    def __init__(self) -> None:
-        self._usual = self._count = 0.0
-
-    def estimate(self, own: float, m: int) -> float:
-        """Note the excess that a packet of m measurements shows. Gives the one to go by."""
-        chance = _UNUSUAL * (1 + max(self._usual, 0.0)) * math.sqrt(2 / m)
-        departure = own - self._usual
-        self._count = _MEMORY * self._count + 1
-        self._usual += min(max(departure, -chance), chance) / self._count
-        return max(own if abs(departure) > chance else self._usual, _LEAST_EXCESS)
+_AS_GOOD = 1.5  # two estimates of the noise within this factor differ by chance
+_ON_SUPPORT = 2.0  # times its sigma^2 / q, as that q also has the last solution's error in it
 
 
 class LearningChannel(Channel):
@@ -60,7 +44,7 @@ class LearningChannel(Channel):
 
     def __init__(self, *arguments: Any, **options: Any) -> None:
         super().__init__(*arguments, **options)
-        self._excess, self._trusts_model = Excess(), True
+        self._excess, self._excess_on_support, self._trusts_model = Excess(), Excess(), True
         self._twin, self._trusts_model = self.fork(), False
 
     def step(self, F: Any, measured: Rows | None) -> None:
@@ -85,14 +69,24 @@ class LearningChannel(Channel):
         if self.guess is None:  # give the model as much energy as the measurements have
             return self.column_energy / 2
         power = sum_of_squares(measured.y) / m
-        innovation = sum_of_squares(self.prediction_residual(measured, self.guess)) / m
+        residual = self.prediction_residual(measured, self.guess)
+        innovation, refit = sum_of_squares(residual) / m, refit_of(measured, self.guess, residual)
         variance = self.noise.latest_estimate() or min(_FIRST_NOISE * power, innovation)
+        if refit:  # under too large a lambda the tracker takes the model's error for noise
+            variance = min(variance, refit.most_noise)
         if not (variance and power):
             return self.lambda_ if innovation == 0 else 0.0
-        excess = self._excess.estimate(innovation / variance - 1, m)
+        self._excess.note(innovation / variance - 1, m)
         # The l1 penalty already expects a signal of y's power. Only a better guess adds to that.
         gain_on_zero = min(max(1 - (innovation - variance) / power, 0.0), 1.0)
-        return _CAUTION * gain_on_zero * row_energy / excess
+        weight = _CAUTION * gain_on_zero * row_energy / max(self._excess.latest, _LEAST_EXCESS)
+        return min(weight, self._weight_on_support(refit, variance)) if refit else weight
+
+    def _weight_on_support(self, refit: Refit, variance: float) -> float:
+        own = refit.inside / max(variance, refit.outside) - 1
+        self._excess_on_support.note(own, refit.atoms)
+        excess = self._excess_on_support.at_least
+        return _ON_SUPPORT * self.column_energy / excess if excess > 0 else math.inf
 
     def _rows_for_twin(self, measured: Rows) -> Rows:
         return measured
@@ -105,6 +99,10 @@ class LearningRobustChannel(LearningChannel, RobustChannel):
         if self._twin:
             self._twins_y = self._twin.admit(phi, factor, atoms, y)
         return super().admit(phi, factor, atoms, y)
+
+    def presumed_background(self) -> float:
+        """It lowers the threshold, so a frame that stands alone would fit its noise."""
+        return super().presumed_background() if self._trusts_model else 0.0
 
     def _rows_for_twin(self, measured: Rows) -> Rows:
         return measured.with_y(self._twins_y)
