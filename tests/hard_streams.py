@@ -234,7 +234,8 @@ def scores(one, estimator, trials=TRIALS):
             except FloatingPointError:
                 return np.nan, np.nan
         error = np.sum((x - estimate) ** 2)
-        sers.append(10 * np.log10(np.sum(x**2) / error) if error != 0 and x.any() else EXACT)
+        energy = np.sum((x - x.mean() * (one.basis in CONVOLUTIONS)) ** 2)  # without a baseline
+        sers.append(10 * np.log10(energy / error) if error != 0 and x.any() else EXACT)
         phis, ys = map(np.array, zip(*pairs, strict=True))
         residual = ys - np.einsum("tmn,tn->tm", phis, estimate.reshape(BLOCKS, -1))
         shares.append(1 - np.sum(residual**2) / np.sum(ys**2) if ys.any() else 1.0)

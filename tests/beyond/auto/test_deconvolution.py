@@ -85,6 +85,14 @@ def test_every_recipe_and_method_fits_a_baseline(recipe, method):
     assert ser(train, found) > 15 and np.abs(baseline + 2).mean() < 0.1
 
 
+def test_a_baseline_that_phi_hardly_sees_is_not_scaled_away():
+    x, rng = convolved(spikes(), DECAY) + 10, np.random.default_rng(0)
+    phis = [rng.standard_normal((32, N)) / 6 for _ in range(BLOCKS)]
+    phis = [phi - 0.9 * phi.mean(axis=1, keepdims=True) for phi in phis]
+    ys = np.einsum("tmn,tn->tm", phis, x.reshape(-1, N)) + 0.5 * rng.standard_normal((BLOCKS, 32))
+    assert ser(x, ss.recover(zip(phis, ys, strict=True), ss.Dictionary.convolution(DECAY, N))) > 20
+
+
 def test_a_drifting_baseline_is_followed():
     train, drift = spikes(), np.sin(np.arange(BLOCKS * N) / 600)
     pairs = sampled(convolved(train, DECAY) + drift, 0.05)

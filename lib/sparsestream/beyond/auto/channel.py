@@ -133,7 +133,7 @@ class AutoChannel(Channel):
         elif self.setting.model:
             is_presumed = not self.slides and self._background.share > 0
             self._background = Background(self.presumed_background() if is_presumed else 0.0)
-        else:
+        elif not self.setting.basis.baseline:  # y says little of its energy, if phi hardly sees it
             self._note_energy(cut // self.K)
         rows = self._extend_centre(new_centre, cut)
         if cut > self.window.first:
