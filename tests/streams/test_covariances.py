@@ -89,6 +89,14 @@ def test_frames_come_back_alike_in_any_units_and_about_any_origin(make, lost, of
     assert score(of_phi, of_x, origin) == pytest.approx(plain, abs=0.5) and plain > 30
 
 
+@pytest.mark.parametrize("make", ESTIMATORS.values(), ids=ESTIMATORS)
+def test_with_no_first_frame_an_offset_is_not_drawn_towards_zero(make):
+    x, shift, _ = frames(15)
+    model = ss.Dynamics(shift, covariance=frames_covariance)
+    near, far = (ser(x, run(make(model, 0.01), measure(x + level)) - level) for level in (0, 1e6))
+    assert far > max(near - 1, 30)
+
+
 def test_a_covariance_in_float32_and_an_operator_as_F_are_taken():
     first, _, pairs = track()
     rotation = np.linalg.qr(np.random.default_rng(0).standard_normal((4, 4)))[0]

@@ -19,6 +19,7 @@ from .window import Rows
 
 _VAGUE = 1e5  # beyond this range of variances, the recursion's subtractions lose digits
 _BACK_OFF = 1.2  # after a vain try at the recursion, wait until the stream is this much longer
+_MOSTLY = 0.5  # of y's energy; a constant explains 1 / m of it by chance
 _EXACT = 1e-10  # see `with_floor`: a state that is known better than this counts as known so well
 
 
@@ -180,8 +181,14 @@ class Smoothing(State):
 
 
 def _level_frame(phi: Array, y: Array, N: int) -> Array:
-    """A frame that fits a packet if all its blocks are alike. No state's units matter to it."""
+    """A frame that fits a packet if all its blocks are alike. No state's units matter to it.
+
+    What the packet leaves open is zero; or else a constant, if that explains most of y.
+    """
     folded = phi.reshape(len(phi), phi.shape[1] // N, N).sum(axis=1)
-    lengths = np.linalg.norm(folded, axis=0)
+    lengths, sums = np.linalg.norm(folded, axis=0), folded.sum(axis=1, keepdims=True)
+    level = np.linalg.lstsq(sums, y)[0]
+    level *= np.sum((sums @ level) ** 2, axis=0) > _MOSTLY * np.sum(y**2, axis=0)
+    constant = (lengths > 0)[:, None] * level
     lengths[lengths == 0] = 1.0
-    return np.linalg.lstsq(folded / lengths, y)[0] / lengths[:, None]
+    return constant + np.linalg.lstsq(folded / lengths, y - sums @ level)[0] / lengths[:, None]
