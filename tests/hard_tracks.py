@@ -1,6 +1,6 @@
 """Seeded streams of moving targets, on which a learnt lambda must keep up with the best fixed one.
 
-`python tests/hard_tracks.py 100` runs that many kinds, and lists the worst.
+`python tests/hard_tracks.py 160` runs that many kinds, and lists the worst.
 """
 
 import sys

@@ -74,7 +74,7 @@ class Stream(Estimator):
         taken to mean "at least this much".
     positive : bool
         Whether to keep the coefficients at or above zero (section IV). It rules out `refine` and
-        complex samples.
+        complex samples. No offset is then fitted, unless a `Dictionary` has ``baseline=True``.
 
     Examples
     --------
