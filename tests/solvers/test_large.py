@@ -245,3 +245,11 @@ def test_a_stream_of_coherent_atoms_keeps_to_its_estimate(monkeypatch):
     monkeypatch.setattr(_checks, "MEMORY_LIMIT", 1e6 * peak)
     with pytest.raises(ValueError, match="may need .* of memory"):
         ss.recover(pairs, basis, 3, positive=True)
+
+
+def test_a_baseline_under_many_atoms_takes_no_square_of_their_number():
+    atoms = np.random.default_rng(0).standard_normal((16, 6000))
+    basis = ss.Dictionary(atoms, baseline=True)
+    ss.Stream(basis)  # compiles
+    square = 8 * basis.K**2 / 1e6
+    assert peak_megabytes(lambda: ss.Stream(basis)) < square / 10

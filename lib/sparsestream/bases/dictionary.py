@@ -93,6 +93,9 @@ class Dictionary(Basis):
         first_atom = np.pad(taps, (0, height - len(taps)))
         return cls(scipy.linalg.toeplitz(first_atom, np.zeros(N)), N, baseline)
 
+    def atoms(self) -> Array:
+        return self._pieces.reshape(-1, self.K) * self.atom_lengths
+
     def analyze_columns(self, x: Array) -> Array:
         blocks = x.reshape(-1, self.block_length, x.shape[1])
         alpha = np.zeros((self.reach + len(blocks), self.K, x.shape[1]))

@@ -129,6 +129,6 @@ def _alternatives(
         yield given, _BOTH_SIGNS
     if isinstance(given, Dictionary):
         width = math.gcd(*[one.phi.shape[1] for one in packets if len(one.y)])
-        atoms = given.atoms()
-        if given.K % width == 0 and not np.array_equal(atoms, atoms.T):
+        fits_window = given.K % width == 0 and width * len(packets) >= given.K
+        if fits_window and not np.array_equal(atoms := given.atoms(), atoms.T):
             yield Dictionary(atoms.T, width, given.baseline), _TRANSPOSED

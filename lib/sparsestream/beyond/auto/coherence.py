@@ -5,6 +5,8 @@ nonzero, that part is short. A threshold for the atom's whole length would keep 
 noise estimate would then take in the misfit, and raise the threshold further.
 """
 
+import math
+
 import numpy as np
 from scipy.linalg import blas
 
@@ -18,6 +20,7 @@ COHERENT = 0.7
 _LEAST = 1e-4  # of an atom's energy; with less, an atom that depends on others would be free
 _RIDGE = 1e-6  # far below that, so that a dependent support has a factor
 _LEAST_FREE = 0.1  # of the rows; a support that is nearly full leaves little of any atom
+_AT_ONCE = 2**16  # cosines; all of them together could take more memory than the window
 
 
 def novelty(window: Window, rows: float) -> Array:
@@ -35,20 +38,22 @@ def novelty(window: Window, rows: float) -> Array:
     support = np.flatnonzero(window.x * window.norms)
     if not len(support):
         return np.ones(len(lengths))
-    cosines = _inner_products(window, support) / lengths / lengths[support, None]
-    L = ridged_cholesky(cosines[:, support], _RIDGE)[0]
+    gram = _cosines(window, lengths, support, support)
+    L = ridged_cholesky(gram, _RIDGE)[0]
     inverse = blas.dtrsm(1.0, L, np.eye(len(L)), lower=1)
-    spanned = inverse @ cosines
-    share = 1 - np.einsum("ij,ij->j", spanned, spanned)
+    share, pieces = np.empty(len(lengths)), math.ceil(len(support) * len(lengths) / _AT_ONCE)
+    for columns in np.array_split(np.arange(len(lengths)), pieces):
+        spanned = inverse @ _cosines(window, lengths, support, columns)
+        share[columns] = 1 - np.einsum("ij,ij->j", spanned, spanned)
     share[support] = 1 / np.einsum("ij,ij->j", inverse, inverse)
     return np.clip(share / max(1 - len(support) / rows, _LEAST_FREE), _LEAST, 1.0)
 
 
-def _inner_products(window: Window, support: Indices) -> Array:
-    """A_S^T A."""
-    products = np.zeros((len(support), len(window.x)))
+def _cosines(window: Window, lengths: Array, support: Indices, columns: Indices) -> Array:
+    """Between the support's columns and some others, which are in order."""
+    products = np.zeros((len(support), len(columns)))
     for rows in window.rows:
         first, end = rows.first - window.first, rows.end - window.first
-        low, high = np.searchsorted(support, [first, end])
-        products[low:high, first:end] += rows.columns[support[low:high] - first] @ rows.columns.T
-    return products
+        i, j = (slice(*np.searchsorted(one, [first, end])) for one in (support, columns))
+        products[i, j] += rows.columns[support[i] - first] @ rows.columns[columns[j] - first].T
+    return products / lengths[columns] / lengths[support, None]
