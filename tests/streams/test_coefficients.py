@@ -120,5 +120,6 @@ def test_an_estimator_with_no_basis_says_so():
         for name in "coefficients", "baseline":
             with pytest.raises(AttributeError, match="has no basis"):
                 getattr(estimator, name)
+            assert name not in dir(estimator)
     with pytest.raises(ValueError, match="return_coefficients needs a basis"):
         ss.recover(measure(tones(3)), return_coefficients=True)

@@ -18,14 +18,16 @@ Pairs = Iterable[tuple[Any, ArrayLike]]  # phi and y, for each block
 class NoBasis:
     """For an estimator with no basis: says so, when it is asked for what only a basis gives."""
 
-    @property
     def _missing(self) -> NoReturn:
         raise AttributeError(
             f"{type(self).__name__} has no basis, and so no coefficients and no baseline under "
             "them; use Stream(basis)"
         )
 
-    coefficients = baseline = _missing
+    coefficients = baseline = property(_missing)
+
+    def __dir__(self) -> list[str]:
+        return [name for name in super().__dir__() if name not in ("coefficients", "baseline")]
 
 
 class Estimator:
