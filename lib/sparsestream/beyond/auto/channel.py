@@ -17,7 +17,7 @@ from .coherence import COHERENT, novelty
 from .model_worth import influence, worth
 from .neighbourhood import POOR_FIT, Neighbourhood
 from .noise import NoiseTracker
-from .offset import Baseline, Offset
+from .offset import BaselineLevel, Offset
 from .weights import set_weights
 
 # tau, in standard deviations of a^T noise.
@@ -55,7 +55,7 @@ class AutoChannel(Channel):
     def __init__(self, setting: Setting, earliest: int, initial: Frame) -> None:
         super().__init__(setting, earliest, initial)
         self.noise = NoiseTracker(setting)
-        self.offset = Baseline(setting) if setting.basis.baseline else Offset(setting)
+        self.offset = BaselineLevel(setting) if setting.basis.baseline else Offset(setting)
         self._offsets: list[float] = []  # its level under the last blocks to be committed
         self._background = Background(0.0)
         self._levels, self._tau = np.ones((2, 1)), _THRESHOLD  # as of the last weights

@@ -112,7 +112,7 @@ class Offset(State):
         return step if abs(self.level + step) > chance / 2 else -self.level
 
 
-class Baseline(Offset):
+class BaselineLevel(Offset):
     """The level about which a dictionary's baseline varies. The user has said that there is one.
 
     So it takes no test, and zero is like any other level. That makes the other coefficients
