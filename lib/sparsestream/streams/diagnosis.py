@@ -11,7 +11,7 @@ from typing import cast
 import numpy as np
 
 from .._kernels.vectors import sum_of_squares, support_size
-from ..bases.baseline import WithBaseline
+from ..bases.baseline import WithBaseline, without_baseline
 from ..bases.basis import Basis
 from ..bases.dictionary import Dictionary
 from .channel import Channel
@@ -77,7 +77,7 @@ class Diagnosis(Wrapper):
         if not misfit > _MUCH * power:
             self._has_fitted = self._has_fitted or power > 0
             return ""
-        if np.isinf(channel.weights.reshape(-1, channel.K)[:, : _own_atoms(channel)]).all():
+        if np.isinf(without_baseline(channel.weights, channel.setting.basis)).all():
             is_loud = misfit > _BEYOND_NOISE * channel.noise_std**2
             return _INFINITE if is_loud or (is_last and not self._has_fitted) else ""
         self._has_fitted = True
@@ -99,10 +99,6 @@ class Diagnosis(Wrapper):
             ):
                 return advice.format(left=left, other=other / power)
         return ""
-
-
-def _own_atoms(channel: Channel) -> int:
-    return channel.K - channel.setting.basis.added
 
 
 def _power_and_misfit(channel: Channel) -> tuple[float, float, int]:

@@ -239,16 +239,16 @@ class AutoChannel(Channel):
         large = self.setting.model or support_size(self.window.x) > _SMALL_SUPPORT
         self.minimise(weights, bool(large) and not self.setting.positive)
         unexplained = self.noise.unexplained()
-        if self.setting.basis.added:  # a baseline is no sign of clusters
-            x, weights = self._without_constants(self.window.x), self._without_constants(weights)
-        else:
-            x = self.window.x
+        x, weights = self._zero_at_baseline(self.window.x), self._zero_at_baseline(weights)
         self.neighbourhood.learn(x, weights, self._levels, self._tau, unexplained)
         return self.noise.update(self.window, self.imputed())
 
-    def _without_constants(self, values: Array) -> Array:
+    def _zero_at_baseline(self, values: Array) -> Array:
+        """With zeros for any constant atoms, as a baseline is no sign of clusters."""
+        if not (added := self.setting.basis.added):
+            return values
         rows = values.reshape(-1, self.K).copy()
-        rows[:, -self.setting.basis.added :] = 0.0
+        rows[:, -added:] = 0.0
         return rows.ravel()
 
     def imputed(self) -> dict[int, int]:

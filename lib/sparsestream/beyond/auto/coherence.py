@@ -31,8 +31,9 @@ def novelty(window: Window, rows: float) -> Array:
         1 - a^T A_S G^-1 A_S^T a      off the support
         1 / (G^-1)[i, i]              on it
 
-    It is what the t-test of stepwise regression rests on. Unrelated columns would keep
-    ``1 - |S| / rows``, for which the noise estimate allows already, so it is divided by that.
+    In stepwise regression this is the tolerance, ``1 - R^2``: one over the variance inflation
+    factor. Unrelated columns would keep ``1 - |S| / rows``, for which the noise estimate allows
+    already, so it is divided by that.
     """
     lengths = np.where(window.norms > 0, window.norms, 1.0)
     support = np.flatnonzero(window.x * window.norms)
