@@ -16,6 +16,7 @@ from .limits import checked_bounds, keep_to_limits
 from .mixing import mixed, neighbourhood
 from .sparse_samples import better_by_spectra
 from .tables import filled_table, is_pandas
+from .upsampling import upsampled
 
 LONGEST = 8192  # samples; a longer gap gets a straight line
 _GROUP = 8192  # gaps within this many samples share their trials
@@ -84,8 +85,7 @@ def _fill(channels: list[Samples], names: Any, bounds: Any, longest: int, progre
         missing = np.isnan(x)
         if missing.all() or not missing.any():
             continue
-        filled = _filled(x, min(longest, LONGEST), progress)
-        filled = better_by_spectra(x, filled, lambda hidden: _filled(hidden, LONGEST))
+        filled = _whole(x, min(longest, LONGEST), progress or _unheard)
         if not np.iscomplexobj(x):
             keep_to_limits(filled, missing, limits)
         for first, stop in runs(missing).tolist():
@@ -111,13 +111,29 @@ def _checked(samples: ArrayLike) -> Samples:
     return x
 
 
-def _filled(x: Samples, longest: int, progress: Any = None) -> Samples:
+def _unheard(count: int) -> None: ...
+
+
+def _whole(x: Samples, longest: int, progress: Any) -> Samples:
+    """One channel, filled: first on the coarsest grid that holds all of its known samples."""
+    missing = np.isnan(x)
+    known = np.flatnonzero(~missing)
+    if (step := int(np.gcd.reduce(known - known[0]))) < 2 or step > longest + 1:
+        return better_by_spectra(x, _filled(x, longest, progress), _filled)
+    places = (np.arange(len(x)) + -known[0] % step) / step
+    coarse = np.full(int(np.ceil(places[-1])) + 1, np.nan, x.dtype)  # it reaches past both ends
+    coarse[places[known].astype(int)] = x[known]
+    progress(len(x) - len(coarse))
+    return np.where(missing, upsampled(_whole(coarse, longest // step, progress), places), x)
+
+
+def _filled(x: Samples, longest: int = LONGEST, progress: Any = _unheard) -> Samples:
     """One channel, filled. Gaps over `longest` get lines, and cut it into separate recordings."""
     missing = np.isnan(x)
     if np.iscomplexobj(x):
         real, imaginary = (np.where(missing, np.nan, part) for part in (x.real, x.imag))
         return _filled(real, longest) + 1j * _filled(imaginary, longest, progress)
-    gaps, filled, progress = runs(missing), x.copy(), progress or (lambda _: None)
+    gaps, filled = runs(missing), x.copy()
     cuts = np.flatnonzero(gaps[:, 1] - gaps[:, 0] > longest).tolist()
     for first, stop in gaps[cuts]:
         filled[first:stop] = _line(x, first, stop)

@@ -6,6 +6,7 @@ from ..._checks import Array, Indices, power_of_two_below
 from .candidates import candidates
 
 _TRIALS, _TRIALS_IF_LONG, _LONG = 4, 2, 400  # a long gap's trials are slow
+_MOST_TRIALS, _WORK = 16, 8192  # a short recording gets more, up to so many samples in all
 _HIDDEN, _MOST_HIDDEN = 0.1, 48  # a trial hides this share of the samples, in so many gaps
 _NEAR, _NEAR_LENGTHS = 2048, 3  # trials lie within so many samples of the gaps, or their lengths
 _RESAMPLINGS = 16
@@ -27,7 +28,8 @@ def mixed(x: Array, gaps: Indices) -> Array:
     unit = power_of_two_below(np.nanmax(np.abs(x)))
     x, longest, rng = x / unit, int(np.diff(gaps).max()), np.random.default_rng(0)
     errors, features = [], []  # for each hidden gap; the first has the fillers' errors' products
-    for trial in range(_TRIALS if longest < _LONG else _TRIALS_IF_LONG):
+    fewest = _TRIALS if longest < _LONG else _TRIALS_IF_LONG
+    for trial in range(np.clip(_WORK // len(x), fewest, _MOST_TRIALS)):
         hidden, tried = x.copy(), _trial_gaps(gaps, len(x), rng, ends=trial == 0)
         hidden[_samples_in(tried)] = np.nan
         if not np.isnan(hidden).all():

@@ -1,27 +1,33 @@
 """A recording that is mostly missing, here and there, is a case of compressed sensing.
 
 An autoregressive model cannot be fitted to so few samples, but `AdaptiveStream` can learn spectra.
+Under a regular pattern it cannot tell a frequency from its aliases. Hidden samples do not show that,
+as they lie on the pattern, where all aliases agree. So each filler also makes a round trip: from its
+own fills, under the pattern moved on by one sample, back to the known samples.
 """
 
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ..._checks import Samples
+from ..._checks import Mask, Samples
 from ...beyond.adaptive.stream import AdaptiveStream
 from ...streams.estimator import push_all
 from .candidates import runs
 
+Filler = Callable[[Samples], Samples]
+
 _SHORT = 64  # samples; a longer gap is left to the other fillers
 _MOSTLY = 0.6  # of all samples must lie in short gaps; below it, the other fillers do as well
 _CLEARLY = 0.8  # of their error: the stream must do better than that, as it can miss a spike
+_ALIASED = 2.0  # times their error on the round trip, which favours a filler that is smooth
 _FEWEST_KNOWN = 16
 _ONE_BLOCK, _BLOCK = 1024, 256  # samples: up to the first, a recording is solved at once
 _HIDDEN, _ENOUGH_HIDDEN, _MOST_FOLDS = 0.08, 100, 4  # of the known samples in a fold; and in all
 
 
-def better_by_spectra(x: Samples, filled: Samples, fill: Callable[[Samples], Samples]) -> Samples:
-    """`filled`, with short gaps from the adaptive stream if it beats `fill` on hidden samples."""
+def better_by_spectra(x: Samples, filled: Samples, fill: Filler) -> Samples:
+    """`filled`, with short gaps from the adaptive stream if it beats `fill` in both tests."""
     missing, short = np.isnan(x), np.zeros(len(x), bool)
     for first, stop in runs(missing).tolist():
         short[first:stop] = stop - first <= _SHORT
@@ -31,13 +37,20 @@ def better_by_spectra(x: Samples, filled: Samples, fill: Callable[[Samples], Sam
 
     level = x[known].mean()
     unit = np.abs(x[known] - level).max() or 1.0
-    x, size, advantage = (x - level) / unit, int(np.ceil(_HIDDEN * len(known))), 0.0
-    for fold in range(min(-(-_ENOUGH_HIDDEN // size), _MOST_FOLDS)):
-        tried, hidden = known[fold * size :][:size], x.copy()
-        hidden[tried] = np.nan
-        usual, own = (np.sum(np.abs(f(hidden) - x)[tried] ** 2) for f in (fill, _recovered))
-        advantage += _CLEARLY * usual - own
-    return np.where(short, level + unit * _recovered(x), filled) if advantage > 0 else filled
+    x, usual = (x - level) / unit, (filled - level) / unit
+    size = int(np.ceil(_HIDDEN * len(known)))
+    folds = known[: size * min(-(-_ENOUGH_HIDDEN // size), _MOST_FOLDS)].reshape(-1, size)
+
+    def error(filler: Filler, whole: Samples, hidden: Mask) -> float:
+        misses = filler(np.where(hidden, np.nan, whole)) - x
+        return float(np.mean(np.abs(misses[hidden & ~missing]) ** 2))
+
+    trials, moved = [np.isin(np.arange(len(x)), fold) for fold in folds], np.roll(missing, 1)
+    if sum(_CLEARLY * error(fill, x, one) - error(_recovered, x, one) for one in trials) <= 0:
+        return filled
+    own = np.where(short, _recovered(x), usual)
+    is_aliased = error(_recovered, own, moved) > _ALIASED * error(fill, usual, moved)
+    return np.where(short & (not is_aliased), level + unit * own, filled)
 
 
 def _recovered(x: Samples) -> Samples:
