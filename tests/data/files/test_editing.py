@@ -119,6 +119,23 @@ def test_a_fill_has_one_more_decimal_than_its_column(load, tmp_path, form, fill)
         np.testing.assert_array_equal(ss.load_signal(tmp_path / "out.csv").samples, changed)
 
 
+@pytest.mark.parametrize("mark", ".,")
+@pytest.mark.parametrize("size", [1e-2, -2e-6, 1e-30])
+def test_a_small_fill_keeps_as_many_digits_as_its_neighbours(load, tmp_path, size, mark):
+    x = np.r_[50 + 10 * np.sin(np.arange(240) / 9), size * (2 + np.sin(np.arange(60) / 3))]
+    cells = [f"{value:.4g}".replace(".", mark) for value in x]
+    signal = load("t;u\n" + rows("{i};{v}", [*cells[:270], "", *cells[271:]]))
+    ss.save_signal(tmp_path / "out.csv", np.nan_to_num(signal.samples, nan=x[270]), like=signal)
+    assert (tmp_path / "out.csv").read_text() == "t;u\n" + rows("{i};{v}", cells)
+
+
+def test_a_trace_among_zeros_is_written_as_zero(load, tmp_path):
+    text = "t,u\n" + rows("{i},{v}", ["12.5", "3.1", *["0.0"] * 4, "NA", *["0.0"] * 4])
+    signal = load(text)
+    ss.save_signal(tmp_path / "out.csv", np.nan_to_num(signal.samples, nan=1e-17), like=signal)
+    assert (tmp_path / "out.csv").read_text() == text.replace("NA", "0.0")
+
+
 def every(step, form, start="2023-03-05", zone=None):
     times = pd.date_range(start, periods=60, freq=step, tz=zone)
     return [form(time) if callable(form) else time.strftime(form) for time in times]

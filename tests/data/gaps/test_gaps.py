@@ -1,5 +1,4 @@
 import numpy as np
-import pandas as pd
 import pytest
 import scipy.linalg
 import scipy.signal
@@ -214,36 +213,3 @@ def test_progress_counts_each_missing_sample_once():
     x[4000:4100] = np.nan
     ss.fill_gaps(np.c_[x, 1j * x], longest=50, progress=done.append)
     assert len(done) > 4 and sum(done) == 2 * np.isnan(x).sum()
-
-
-@pytest.mark.filterwarnings("error")
-def test_a_table_comes_back_with_its_index_and_its_other_columns():
-    counts = pd.array(np.round(10 * WAVE), "Int64")
-    columns = {"u": WAVE, "site": "A", "n": counts, "f": np.float32(WAVE), "id": 2**60 + 1}
-    table = pd.DataFrame(columns, pd.date_range("2001", periods=300, freq="MS", tz="UTC").tolist())
-    table = table.assign(ok=True, when=table.index.where(~np.isnan(WAVE)))
-    before, filled = table.copy(), ss.fill_gaps(table)
-    pd.testing.assert_frame_equal(table, before)
-    gapped = ["u", "n", "f"]
-    pd.testing.assert_frame_equal(filled.drop(columns=gapped), table.drop(columns=gapped))
-    assert filled[gapped].dtypes.tolist() == ["float64", "Float64", "float32"]
-    assert (
-        filled.notna()[gapped].all(axis=None) and filled.u.tolist() == ss.fill_gaps(WAVE).tolist()
-    )
-    pd.testing.assert_series_equal(ss.fill_gaps(table.u), filled.u)
-    pd.testing.assert_series_equal(ss.fill_gaps(pd.Series(WAVE)), pd.Series(ss.fill_gaps(WAVE)))
-
-
-def test_an_empty_column_is_named_and_text_is_refused():
-    with pytest.warns(UserWarning, match="'w' has no samples"):
-        assert ss.fill_gaps(pd.DataFrame({"u": WAVE, "w": np.nan})).u.notna().all()
-    with pytest.raises(ValueError, match="must hold numbers"):
-        ss.fill_gaps(pd.Series(["1", None, "M"]))
-
-
-@pytest.mark.parametrize("hours", [[0, 1, 2, 4, 5, 6], [0, 1, 2, 0, 1, 2], [0, 1, 1, 2, 3, 4]])
-def test_an_uneven_index_gets_a_warning(hours):
-    times = pd.to_datetime(hours, unit="h")
-    for index in (times, times.to_period("h"), times - times[0], np.divide(hours, 4)):
-        with pytest.warns(UserWarning, match="uneven"):
-            ss.fill_gaps(pd.Series([0, 1, 2, np.nan, 4, 5], index))

@@ -162,20 +162,27 @@ def number(cell: str, mark: str) -> float:
         raise ValueError(f"{cell[:40]!r} is not a number") from None
 
 
-def written_like(cells: list[str], mark: str, is_fill: bool = False) -> Callable[[float], str]:
+def written_like(cells: list[str], mark: str, is_fill: bool = False) -> Callable[..., str]:
     """A way to write numbers with the decimals of some cells; or with no cells, exactly.
 
-    A fill gets one more than three in four of them have, or two if it is then exact.
+    A fill gets one more than three in four of them have, or two if it is then exact. It also keeps
+    as many significant digits as any of its neighbours.
     """
     counts = sorted(len(re.findall(rf"(?<=[{mark}])\d*|$", cell)[0]) for cell in cells) or [0]
     most = counts[3 * len(counts) // 4] + 1 if is_fill else counts[-1]
     has_exponents = 2 * "".join(cells).lower().count("e") > len(cells)
     form: Any = np.format_float_scientific if has_exponents else np.format_float_positional
 
-    def write(value: float) -> str:
+    def write(value: float, neighbours: Any = ()) -> str:
         digits = most + (is_fill and float(form(value, most + 1)) == value)
         rounded = float(form(value, digits))
         text = form(rounded, digits, min_digits=counts[0]) if cells else repr(float(value))
+        if significant := max(map(_significant_digits, neighbours), default=0):
+            text = min(text, f"{value:.{significant}g}", key=lambda one: abs(float(one) - value))
         return re.sub(r"\.(?!\d)|^-(?=[0.]*$)", "", text).replace(".", mark).replace("nan", "NaN")
 
     return write
+
+
+def _significant_digits(value: float) -> int:
+    return len(repr(value).partition("e")[0].replace(".", "").strip("-0"))

@@ -17,6 +17,7 @@ from .reading import Source, Table, held_warnings
 Cells = Iterator[tuple[int, int, str]]  # a row of the new table, a place in its line, and a text
 
 _SHOWN = 200  # so many cells show how a column is written
+_NEIGHBOURS = 3  # readings on each side of a fill; one alone may end in zeros
 _QUOTES = re.compile(r"""^(["']?\[?).*?(\]?["']?)\Z""", re.DOTALL)
 
 
@@ -61,12 +62,15 @@ def _samples(original: Original, samples: Array) -> Cells:
     for channel, new in zip(channels, samples.T, strict=True):
         cell, readings = source.numbers[channel], table.values[:, channel]
         old, kept = np.full(len(new), np.nan), np.flatnonzero(readings == new[places])
-        old[places], missing = readings, np.isnan(readings)
+        old[places] = readings
+        known = np.flatnonzero(~np.isnan(old))
         distinct = kept[np.unique(readings[kept], return_index=True)[1]]
-        shown = _cells(source, cell, _some(distinct)) if 2 * len(kept) > np.sum(~missing) else []
+        shown = _cells(source, cell, _some(distinct)) if 2 * len(kept) > len(known) else []
         exact, rounded = written_like([], source.mark), written_like(shown, source.mark, True)
         for row in np.flatnonzero((new != old) & ~(np.isnan(old) & np.isnan(new))).tolist():
-            yield row, cell, (rounded if np.isnan(old[row]) else exact)(new[row])
+            after = np.searchsorted(known, row)
+            near = old[known[max(after - _NEIGHBOURS, 0) : after + _NEIGHBOURS]].tolist()
+            yield row, cell, rounded(new[row], near) if np.isnan(old[row]) else exact(new[row])
 
 
 def _times(original: Original, name: str, lost: Indices) -> Cells:

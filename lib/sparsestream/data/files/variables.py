@@ -1,6 +1,5 @@
 """The arrays in NumPy's, MATLAB's and Octave's files, listed without being loaded."""
 
-import ast
 import io
 import math
 import re
@@ -9,7 +8,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 import scipy.io
@@ -19,7 +18,6 @@ from .cells import decode, plain
 from .reading import foreign_reader, head_of, optional
 
 ARRAYS = (".npy", ".npz", ".mat")
-_LONGEST_HEADER = 40_000  # bytes; NumPy refuses over 10,000 characters
 _NUMERIC = re.compile(r"double|single|logical|sparse|u?int\d+")
 
 
@@ -72,15 +70,6 @@ def _npz(path: Path) -> Iterator[tuple[str, Variable]]:
             yield from _npy(item.filename[:-4], partial(archive.open, item), item.file_size)
 
 
-def _npy_header(stream: IO[bytes]) -> tuple[tuple[int, ...], np.dtype]:
-    version = np.lib.format.read_magic(stream)[0]
-    if version < 3:
-        return getattr(np.lib.format, f"read_array_header_{version}_0")(stream)[::2]
-    size = int.from_bytes(stream.read(4), "little")  # NumPy has no public reader for this version
-    header = ast.literal_eval(stream.read(min(size, _LONGEST_HEADER)).decode("utf-8"))
-    return header["shape"], np.lib.format.descr_to_dtype(header["descr"])
-
-
 def _npy(name: str, opener: Callable[[], Any], size: int) -> Iterator[tuple[str, Variable]]:
     def load(field: str | None = None) -> Any:
         with opener() as stream:
@@ -88,7 +77,8 @@ def _npy(name: str, opener: Callable[[], Any], size: int) -> Iterator[tuple[str,
         return array if field is None else array[field]
 
     with opener() as stream:
-        shape, dtype = _npy_header(stream)
+        version = np.lib.format.read_magic(stream)[0]  # 3 is 2, with names in UTF-8
+        shape, _, dtype = getattr(np.lib.format, f"read_array_header_{min(version, 2)}_0")(stream)
     if dtype.hasobject:
         yield name, Variable(shape, "pickled", load)
     elif math.prod(shape) * dtype.itemsize > size:
@@ -97,8 +87,9 @@ def _npy(name: str, opener: Callable[[], Any], size: int) -> Iterator[tuple[str,
         yield name, Variable(shape, "numbers", load)
     for field in () if dtype.hasobject else dtype.names or ():
         if dtype[field].base.kind in "fiubcM":
+            key = field.encode("latin1").decode() if version > 2 else field
             shaped = shape + dtype[field].shape
-            yield f"{name}.{field}", Variable(shaped, "numbers", partial(load, field))
+            yield f"{name}.{key}", Variable(shaped, "numbers", partial(load, key))
 
 
 def _matlab(path: Path, struct: str | None) -> Iterator[tuple[str, Variable]]:

@@ -34,7 +34,7 @@ def save_signal(
     like : Signal, optional
         The signal that these samples replace, which also has their rate. If it came from a table
         and `path` is text, that table is written as it was, but for the samples that differ.
-        Fills are rounded to about their column's decimals. What would not read back is refused.
+        Fills are rounded much as their neighbours are. What would not read back is refused.
 
     Examples
     --------

@@ -3,19 +3,17 @@
 import sys
 import warnings
 from collections.abc import Callable
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from ..._checks import Array, Samples, numeric_array, whole_number
+from ..._checks import Samples, numeric_array, whole_number
 from ..._threads import one_thread
 from .candidates import REACH, groups, runs
 from .limits import checked_bounds, keep_to_limits
 from .mixing import mixed, neighbourhood
 from .sparse_samples import better_by_spectra
-from .tables import filled_table, is_pandas
+from .tables import filled_table, with_known
 from .upsampling import upsampled
 
 LONGEST = 8192  # samples; a longer gap gets a straight line
@@ -64,7 +62,8 @@ def fill_gaps(
     True
     """
     longest = sys.maxsize if longest is None else whole_number("longest", longest, 0)
-    if is_pandas(samples):
+    pandas = sys.modules.get("pandas")
+    if pandas and isinstance(samples, pandas.Series | pandas.DataFrame):
         return filled_table(samples, lambda x, names: _fill(x, names, bounds, longest, progress))
     x = _checked(samples)
     columns = x.reshape(len(x), -1) if x.size else np.empty((0, 0))
@@ -72,8 +71,9 @@ def fill_gaps(
     if len(empty) and longest >= len(x):
         where = f" of channel {empty[0]}" if x.ndim == 2 else ""
         raise ValueError(f"all samples{where} are missing, so there is nothing to fill them from")
+    missing = np.isnan(x)
     _fill(list(columns.T), range(columns.shape[1]), bounds, longest, progress)
-    return x
+    return with_known(samples, x, missing)
 
 
 def _fill(channels: list[Samples], names: Any, bounds: Any, longest: int, progress: Any) -> None:
@@ -85,7 +85,8 @@ def _fill(channels: list[Samples], names: Any, bounds: Any, longest: int, progre
         missing = np.isnan(x)
         if missing.all() or not missing.any():
             continue
-        filled = _whole(x, min(longest, LONGEST), progress or _unheard)
+        with one_thread():
+            filled = _whole(x, min(longest, LONGEST), progress or _unheard)
         if not np.iscomplexobj(x):
             keep_to_limits(filled, missing, limits)
         for first, stop in runs(missing).tolist():
@@ -93,12 +94,10 @@ def _fill(channels: list[Samples], names: Any, bounds: Any, longest: int, progre
                 x[first:stop] = filled[first:stop]
 
 
-def _checked(samples: ArrayLike) -> Samples:
+def _checked(samples: Any) -> Samples:
     """A copy, with NaN for all that is missing."""
     if np.ma.isMaskedArray(samples):
-        masked = np.ma.asarray(samples)
-        values = numeric_array("samples", masked.data)
-        samples = np.where(np.ma.getmaskarray(masked), np.nan, values)
+        samples = np.where(samples.mask, np.nan, numeric_array("samples", samples.data))
     x = np.array(numeric_array("samples", samples), order="C")
     if x.ndim not in (1, 2):
         raise ValueError(f"samples must have shape (n,) or (n, channels), not {x.shape}")
@@ -134,23 +133,14 @@ def _filled(x: Samples, longest: int = LONGEST, progress: Any = _unheard) -> Sam
         real, imaginary = (np.where(missing, np.nan, part) for part in (x.real, x.imag))
         return _filled(real, longest) + 1j * _filled(imaginary, longest, progress)
     gaps, filled = runs(missing), x.copy()
-    cuts = np.flatnonzero(gaps[:, 1] - gaps[:, 0] > longest).tolist()
-    for first, stop in gaps[cuts]:
-        filled[first:stop] = _line(x, first, stop)
-        progress(int(stop - first))
-    with one_thread():
-        for before, after in pairwise([-1, *cuts, len(gaps)]):
-            low = gaps[before, 1] if before >= 0 else 0
-            high = gaps[after, 0] if after < len(gaps) else len(x)
-            for group in groups(gaps[before + 1 : after], _GROUP):
-                margin, own = REACH + neighbourhood(group), slice(group[0, 0], group[-1, 1])
-                first, stop = max(own.start - margin, low), min(own.stop + margin, high)
-                values = mixed(x[first:stop], group - first)[own.start - first : own.stop - first]
-                np.copyto(filled[own], values, where=missing[own])
-                progress(int(np.diff(group).sum()))
+    filled[missing] = np.interp(np.flatnonzero(missing), np.flatnonzero(~missing), x[~missing])
+    cuts = gaps[np.diff(gaps)[:, 0] > longest]
+    progress(int(np.diff(cuts).sum()))
+    for low, high in np.r_[0, cuts.ravel(), len(x)].reshape(-1, 2):
+        for group in groups(low + runs(missing[low:high]), _GROUP):
+            margin, own = REACH + neighbourhood(group), slice(group[0, 0], group[-1, 1])
+            first, stop = max(own.start - margin, low), min(own.stop + margin, high)
+            values = mixed(x[first:stop], group - first)[own.start - first : own.stop - first]
+            np.copyto(filled[own], values, where=missing[own])
+            progress(int(np.diff(group).sum()))
     return filled
-
-
-def _line(x: Array, first: int, stop: int) -> Array:
-    ends = [end for end in (first - 1, stop) if 0 <= end < len(x)]
-    return np.interp(np.arange(first, stop), ends, x[ends])

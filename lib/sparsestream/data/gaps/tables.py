@@ -1,5 +1,6 @@
 """pandas' Series and DataFrames, which come back with all but their gaps as they were."""
 
+import numbers
 import sys
 import warnings
 from collections.abc import Callable
@@ -7,37 +8,71 @@ from typing import Any
 
 import numpy as np
 
-from ..._checks import Samples, numeric_array
+from ..._checks import Mask, Samples, numeric_array
 
 _UNEVEN = 1.5  # of the shortest step; months differ by less, and a lost row by more
 
 
-def is_pandas(samples: Any) -> bool:
-    pandas = sys.modules.get("pandas")
-    return pandas is not None and isinstance(samples, pandas.Series | pandas.DataFrame)
-
-
 def filled_table(table: Any, fill: Callable[[list[Samples], list[Any]], None]) -> Any:
-    """A copy, in whose numeric columns `fill` has worked. Whole numbers with gaps become floats."""
+    """A copy, in whose numeric columns `fill` has worked."""
     frame = table.copy() if table.ndim == 2 else table.to_frame().copy()
-    kinds = [column.convert_dtypes().dtype.kind for _, column in frame.items()]
-    places = [c for c, kind in enumerate(kinds) if kind in "fiuc"]
-    if not places:
+    columns, gaps = {}, {}
+    for c, (name, column) in enumerate(frame.items()):
+        if _is_numeric(column):
+            columns[c] = np.array(numeric_array("samples", column))
+            gaps[c] = np.isnan(columns[c])
+        elif cell := _cell_that_is_no_number(column):
+            warnings.warn(f"the column {name!r} is not filled, as {cell}", stacklevel=3)
+        if len(column) and gaps.get(c, column.isna()).all():
+            warnings.warn(f"the column {name!r} has no samples, and stays empty", stacklevel=3)
+    if not columns and frame.notna().any(axis=None):
         raise ValueError("samples must hold numbers, and no column does; see pandas.to_numeric")
-    channels = [np.array(numeric_array("samples", frame.iloc[:, c])) for c in places]
     _warn_if_uneven(frame.index.get_level_values(-1))
-    fill(channels, frame.columns[places].tolist())
-    for c, x in zip(places, channels, strict=True):
-        if (old := frame.iloc[:, c]).isna().all() and len(old):
-            warnings.warn(f"the column {old.name!r} has no samples, and stays empty", stacklevel=3)
-        elif old.hasnans:
-            dtype = {"i": "Float64", "u": "Float64", "O": x.dtype}.get(old.dtype.kind, old.dtype)
-            frame.isetitem(c, type(old)(x, old.index).astype(dtype))
+    fill(list(columns.values()), frame.columns[list(columns)].tolist())
+    for c, x in columns.items():
+        if gaps[c].any() and not gaps[c].all():
+            frame.isetitem(c, _like(frame.iloc[:, c], x, gaps[c]))
     return frame if table.ndim == 2 else frame.iloc[:, 0].rename(table.name)
 
 
-def _warn_if_uneven(index: Any) -> None:
-    times = index.to_timestamp() if hasattr(index, "to_timestamp") else index
+def with_known(given: Any, x: Samples, missing: Mask) -> Samples:
+    """`x`; or if float64 may have rounded a known number, the given ones among the fills."""
+    huge = ~missing & (np.abs(x) >= 2**53)
+    if huge.any() and any(isinstance(n, numbers.Integral) for n in np.array(given, object)[huge]):
+        return np.where(missing, x, np.array(given, object))
+    is_wider = getattr(given, "dtype", None) in (np.longdouble, np.clongdouble)
+    return np.where(missing, x, given) if is_wider else x
+
+
+def _like(old: Any, x: Samples, missing: Mask) -> Any:
+    """Whole numbers become floats, unless that would round them. Then the fills are rounded."""
+    values, dtype = with_known(old, x, missing), old.dtype
+    if dtype.kind in "iu" and values is not x:
+        values[missing] = [None if np.isnan(fill) else round(fill) for fill in x[missing]]
+    else:
+        dtype = {"i": "Float64", "u": "Float64", "O": values.dtype}.get(dtype.kind, dtype)
+    return type(old)(values, old.index, values.dtype).astype(dtype)
+
+
+def _is_numeric(column: Any) -> bool:
+    kinds = set(map(type, column.dropna())) if column.dtype == object else set()
+    has_numbers = all(issubclass(kind, numbers.Complex) and kind is not bool for kind in kinds)
+    return has_numbers if kinds else column.dtype.kind in "fiuc"
+
+
+def _cell_that_is_no_number(column: Any) -> str:
+    """In words, if most distinct cells read as numbers, and the others are text or missing."""
+    cells = column.dropna().astype(str).drop_duplicates()
+    is_text = sys.modules["pandas"].to_numeric(cells, errors="coerce").isna().to_numpy()
+    if not len(cells) or is_text.mean() > 0.5 or not (is_text.any() or column.hasnans):
+        return ""
+    row, cell = cells.index[is_text.argmax()], cells.iloc[is_text.argmax()]
+    return f"{cell!r} in row {row} is not stored as a number; see pandas.to_numeric"
+
+
+def _warn_if_uneven(times: Any) -> None:
+    if times.inferred_type == "period":  # as counts, since timestamps have a shorter range
+        times = times.map(lambda period: getattr(period, "ordinal", np.nan))
     if times.inferred_type in ("date", "datetime"):
         times = sys.modules["pandas"].to_datetime(times, utc=True)
     if times.dtype.kind in "fiumM" and len(times) > 2 and not getattr(times, "freq", None):
