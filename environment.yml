@@ -9,7 +9,7 @@ dependencies:
   - pywavelets>=1.6
   - numba>=0.60,<0.69
   - threadpoolctl>=3.5
-  - loky>=3.5
+  - joblib>=1.4
   - pysoundfile>=0.12
   - h5py>=3.11
   - matplotlib>=3.9

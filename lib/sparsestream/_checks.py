@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ Array = NDArray[np.float64]
 Samples = NDArray[Any]  # real or complex
 Mask = NDArray[np.bool_]
 Indices = NDArray[np.intp]
+Progress = Callable[[int], Any]  # is told how much was just done, as tqdm's `update` is
 
 MEMORY_LIMIT = 8 * 2**30  # bytes
 _FLOAT = np.dtype(float)
@@ -142,6 +143,13 @@ def flag(name: str, value: Any) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise ValueError(f"{name} must be True or False, not {value!r}")
     return bool(value)
+
+
+def checked_progress(progress: Any) -> Progress:
+    """`progress`, or for None a function that does nothing."""
+    if progress is not None and not callable(progress):
+        raise ValueError(f"progress must be a function, such as a tqdm's update, not {progress!r}")
+    return (lambda _: None) if progress is None else progress
 
 
 def choice(name: str, value: Any, choices: Collection[str]) -> str:

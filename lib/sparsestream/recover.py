@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ._checks import flag
+from ._checks import Progress, checked_progress, flag
 from .bases.basis import Basis
 from .beyond.adaptive.stream import AdaptiveStream
 from .beyond.adaptive.stretches import recover_stored
@@ -24,6 +24,7 @@ def recover(
     workers: Workers = 1,
     return_std: bool = False,
     return_coefficients: bool = False,
+    progress: Progress | None = None,
     **options: Any,
 ) -> Any:
     """Push every pair ``(phi, y)`` through a stream, flush it, and join the output.
@@ -44,6 +45,8 @@ def recover(
         With no basis, whether to give each sample's expected error too: `AdaptiveStream.std`.
     return_coefficients : bool
         With a basis, whether to give each block's coefficients too: `Stream.coefficients`.
+    progress : callable, optional
+        Called now and then with the number of blocks just finished, as tqdm's `update` is.
     *args, **options
         The stream's other arguments, from `window` on.
 
@@ -69,6 +72,7 @@ def recover(
     """
     return_std = flag("return_std", return_std)
     return_coefficients = flag("return_coefficients", return_coefficients)
+    progress = checked_progress(progress)
     if basis is not None:
         if return_std or workers != 1:
             name = "return_std" if return_std else "workers"
@@ -77,8 +81,9 @@ def recover(
         if block_length not in (None, N := basis.block_length):
             raise ValueError(f"block_length is {block_length}, but the basis's is {N}")
         if not return_coefficients:
-            return push_all(stream, measurements)
-        pieces = [(samples, stream.coefficients) for samples in outputs(stream, measurements)]
+            return push_all(stream, measurements, progress)
+        blocks = outputs(stream, measurements, progress)
+        pieces = [(samples, stream.coefficients) for samples in blocks]
         return tuple(np.concatenate(part) for part in zip(*pieces, strict=True))
     if return_coefficients:
         raise ValueError("return_coefficients needs a basis; the adaptive stream has none")
@@ -91,4 +96,4 @@ def recover(
             raise ValueError(f"block 0: phi must have shape (m, N), not {shape}")
         block_length, pairs = int(shape[1]), chain(first, pairs)
     adaptive = AdaptiveStream(block_length, *args, **options)
-    return recover_stored(adaptive, pairs, workers, return_std)
+    return recover_stored(adaptive, pairs, workers, return_std, progress)

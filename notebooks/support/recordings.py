@@ -16,6 +16,7 @@ from tqdm import tqdm
 import sparsestream as ss
 from sparsestream._checks import (
     Array,
+    Progress,
     Samples,
     choice,
     flag,
@@ -273,13 +274,17 @@ class Job:
             return self.result(self.fill_by_l1())
         if self.filled:
             return self.result(ss.fill_gaps(self.series, self.bounds, self.longest))
-        pairs = tqdm(self.measurements, "Recovering", unit="block", disable=quiet, mininterval=1)
+        blocks = len(self.measurements)
+        with tqdm(None, "Recovering", blocks, unit="block", disable=quiet, mininterval=1) as bar:
+            return self._recovered(self.measurements, bar.update)
+
+    def _recovered(self, pairs: Any, progress: Progress) -> Self:
         if self.basis:
             options = self.basis, self.window, self.noise_std, self.dynamics
             l1 = ss.Stream(*options, refine=self.refine, **self.sensor)
-            return self.result(push_all(l1, pairs), None, l1.outliers)
+            return self.result(push_all(l1, pairs, progress), None, l1.outliers)
         given: dict[str, Any] = {"block_length": self.block_length, "workers": self.cores}
-        given |= self.sensor
+        given |= self.sensor | {"progress": progress}
         found = ss.recover(pairs, None, self.window, self.noise_std, return_std=True, **given)
         return self.result(found[0], found[1], found.outliers)
 

@@ -36,7 +36,7 @@ class DelayLine(Wrapper):
         if self._flushed:
             raise RuntimeError(f"block {block}: cannot push after flush(); make a new stream")
         with self._threads():
-            naming(block, lambda: self.take(self._admit(*self.checked(phi, y))))
+            naming(block, lambda: self.take(self.admit(phi, y)))
             return self._output(max(final, self.first), max(final + 1, self.first))
 
     def flush(self) -> Samples:
@@ -56,7 +56,7 @@ class DelayLine(Wrapper):
         self.engine.take(packet)
         self.block += 1
 
-    def checked(self, phi: Any, y: ArrayLike) -> tuple[Samples, Samples]:
+    def _checked(self, phi: Any, y: ArrayLike) -> tuple[Samples, Samples]:
         """phi and y as arrays, if they fit each other and the window."""
         phi, y = numeric_array("phi", phi), numeric_array("y", y)
         if phi.ndim != 2:
@@ -91,8 +91,9 @@ class DelayLine(Wrapper):
         """A column for each channel, with as many axes as the user's y has."""
         return columns if self._form.shape else columns[..., 0]
 
-    def _admit(self, phi: Samples, y: Samples) -> Packet:
+    def admit(self, phi: Any, y: ArrayLike) -> Packet:
         """Check that a push is like those before. The first measurements settle what that is."""
+        phi, y = self._checked(phi, y)
         form, earlier = Form.of(y), self.block - self.first
         if not len(y) and (earlier or not y.shape[-1]):  # a lost packet fits any stream
             form = self._form

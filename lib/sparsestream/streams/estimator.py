@@ -7,7 +7,7 @@ from typing import Any, NoReturn, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Samples
+from .._checks import Progress, Samples
 from .._kernels.interrupts import interruptible
 from .delay_line import DelayLine
 from .engine import Engine
@@ -97,15 +97,23 @@ def engine_of(estimator: Estimator) -> DelayLine:
     return estimator._engine
 
 
-def outputs(estimator: Estimator, pairs: Pairs, flush: bool = True) -> Iterator[Samples]:
-    """That of each push that gives any, and then that of the flush."""
+def outputs(
+    estimator: Estimator, pairs: Pairs, progress: Progress | None = None, flush: bool = True
+) -> Iterator[Samples]:
+    """That of each push that gives any, and then that of the flush. `progress` counts blocks."""
+
+    def counted(samples: Samples) -> Samples:
+        if progress is not None:
+            progress(len(samples) // engine_of(estimator).N)
+        return samples
+
     for phi, y in pairs:
         if len(samples := estimator.push(phi, y)):
-            yield samples
+            yield counted(samples)
     if flush:
-        yield estimator.flush()
+        yield counted(estimator.flush())
 
 
-def push_all(estimator: Estimator, pairs: Pairs) -> Samples:
+def push_all(estimator: Estimator, pairs: Pairs, progress: Progress | None = None) -> Samples:
     """Push every pair, flush, and join the output."""
-    return np.concatenate(list(outputs(estimator, pairs)))
+    return np.concatenate(list(outputs(estimator, pairs, progress)))

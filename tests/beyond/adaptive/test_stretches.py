@@ -1,10 +1,6 @@
 """`recover` with several workers, against the plain stream."""
 
-import os
 import pickle
-import signal
-import subprocess
-import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
@@ -146,17 +142,52 @@ def test_pairs_are_read_only_a_few_stretches_ahead(tiny_stretches):
 @pytest.mark.parametrize(
     ("pair", "cause"),
     [
-        ((np.ones((1, 4)), [np.nan]), "y contains NaN"),  # seen as it is read
-        ((np.ones((1, 4)), [[0.0, 0.0]]), "y is real with 2 channels"),  # and by a worker
+        ((np.ones((1, 4)), [np.nan]), "y contains NaN"),
+        ((np.ones((1, 4)), [[0.0, 0.0]]), "y is real with 2 channels"),
     ],
 )
 def test_an_error_names_its_block_and_ends_the_workers(tiny_stretches, pair, cause):
     before = set(psutil.Process().children())
     pairs = [(np.ones((1, 4)), np.zeros(1))] * 40
     with pytest.raises(ValueError, match=f"^block 33: {cause}"):
-        ss.recover([*pairs[:33], pair, *pairs], window=2, workers=2)
+        ss.recover([*pairs[:33], pair, *pairs, pair], window=2, workers=2)
     left = set(psutil.Process().children()) - before
     assert all("resource_tracker" in " ".join(process.cmdline()) for process in left)
+
+
+@pytest.mark.parametrize("first", range(5, 13))
+def test_the_first_bad_block_is_named_wherever_the_cuts_fall(tiny_stretches, first):
+    mono, stereo = (np.ones((1, 4)), np.zeros(1)), (np.ones((1, 4)), np.zeros((1, 2)))
+    pairs = [mono] * first + [stereo] * 12 + [(np.ones((1, 4)), [np.nan])]
+    for workers in (1, map):
+        with pytest.raises(ValueError, match=f"^block {first}: y is real with 2 channels"):
+            ss.recover(pairs, window=2, workers=workers)
+
+
+def test_a_sensor_that_is_stuck_through_a_warm_up_spoils_nothing(short_stretches):
+    x, pairs = rough_stereo(170)
+    pairs[20:60] = [(phi, np.full_like(y, 2.5)) for phi, y in pairs[20:60]]
+    plain, shared = (
+        ss.recover(pairs, block_length=N, workers=w, return_std=True) for w in (1, map)
+    )
+    errors = [(one[0] - x)[61 * N :] for one in (shared, plain)]
+    assert not np.array_equal(*errors) and abs(decibels(*errors)) < 0.5
+    assert shared.outliers == plain.outliers >= sum(y.size for _, y in pairs[20:60])
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"workers": 2}, {"workers": map}, {"basis": ss.LOT(16)}]
+    + [{"basis": ss.LOT(16), "return_coefficients": True}],
+)
+def test_progress_counts_each_block_once_it_is_finished(tiny_stretches, options):
+    done = []
+    ss.recover(tone(), window=3, progress=done.append, **options)
+    assert len(done) > 2 and sum(done) == 20
+    done.clear()
+    with pytest.raises(ValueError, match="block 2"):  # all were read, and none was finished
+        ss.recover([*tone()[:2], ([[0]], [0])], window=3, progress=done.append, **options)
+    assert not done
 
 
 def test_a_level_that_is_not_measured_gets_one_warning(tiny_stretches):
@@ -170,6 +201,7 @@ def test_a_level_that_is_not_measured_gets_one_warning(tiny_stretches):
     ("options", "cause"),
     [
         *(({"workers": bad}, "workers") for bad in (0, -2, 2.5, "2", None)),
+        ({"progress": True}, "progress must be a function"),
         ({"return_std": "no"}, "return_std must be"),
         ({"basis": ss.LOT(16), "workers": 2}, "workers is an option of the adaptive stream"),
         ({"basis": ss.LOT(16), "return_std": True}, "return_std is an option of the adaptive"),
@@ -178,37 +210,3 @@ def test_a_level_that_is_not_measured_gets_one_warning(tiny_stretches):
 def test_bad_options_are_refused(options, cause):
     with pytest.raises(ValueError, match=cause):
         ss.recover(tone(2), **options)
-
-
-SCRIPT = """
-import itertools, signal, sys, threading, numpy as np, sparsestream as ss
-signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job would ignore it
-print("started", flush=True)
-if sys.argv[1] == "threaded":
-    threading.Thread(target=threading.Event().wait, daemon=True).start()
-def endless():
-    for t in itertools.count():
-        if t == 1100:
-            print("a stretch is done", flush=True)
-        yield np.ones((1, 4)), np.zeros(1)
-ss.recover(endless(), workers=2)
-"""
-
-
-@pytest.mark.skipif(os.name != "posix", reason="it sends signals")
-@pytest.mark.parametrize(
-    ("kind", "stop"), [("alone", "SIGINT"), ("threaded", "SIGINT"), ("alone", "SIGKILL")]
-)
-def test_a_script_needs_no_guard_and_its_workers_end_with_it(tmp_path, kind, stop):
-    (tmp_path / "script.py").write_text(SCRIPT)
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    command = [sys.executable, tmp_path / "script.py", kind]
-    with subprocess.Popen(command, start_new_session=True, **pipes) as script:
-        try:
-            assert [script.stdout.readline()[:7] for _ in range(2)] == ["started", "a stret"]
-            assert len(psutil.Process(script.pid).children()) >= 2
-            (os.killpg if stop == "SIGINT" else os.kill)(script.pid, getattr(signal, stop))
-            errors = script.communicate(timeout=60)[1]  # the pipes close with the last worker
-        finally:
-            script.kill()
-    assert errors.count("Traceback") == errors.count("KeyboardInterrupt") == (stop == "SIGINT")

@@ -51,7 +51,10 @@ def test_an_uneven_index_gets_a_warning(hours):
 @pytest.mark.parametrize(
     "given",
     [
-        *(pd.Series(WITH_GAPS, dtype=kind) for kind in ("Int64", "UInt64", "int64[pyarrow]", object)),
+        *(
+            pd.Series(WITH_GAPS, dtype=kind)
+            for kind in ("Int64", "UInt64", "int64[pyarrow]", object)
+        ),
         WITH_GAPS,
         [np.nan if stamp is None else np.int64(stamp) for stamp in WITH_GAPS],
         np.ma.array(STAMPS, mask=[stamp is None for stamp in WITH_GAPS]),

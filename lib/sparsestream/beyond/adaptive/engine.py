@@ -17,12 +17,12 @@ class AdaptiveEngine(Engine):
 
     def __init__(self, setting: AdaptiveSetting) -> None:
         super().__init__(setting.block_length, setting.window)
-        self._setting, self.level_seen = setting, False
+        self.setting, self.level_seen = setting, False
         self._largest = (0, 0)  # the most rows, and the most columns, that a phi has had
         self.begin(Origin(Form((), False), 0, 0, is_settled=False))
 
     def begin(self, origin: Origin) -> None:
-        self._form, self.groups = origin.form, Parts([Group(self._setting, origin)])
+        self._form, self.groups = origin.form, Parts([Group(self.setting, origin)])
 
     def take(self, packet: Packet) -> None:
         _, phi, y = packet
@@ -58,7 +58,7 @@ class AdaptiveEngine(Engine):
         return sum(group.outliers for group in self.groups)
 
     def floats_needed(self, form: Form, m: int, k: int) -> float:
-        return floats_needed(self._setting, form, len(self.groups), m, k)
+        return floats_needed(self.setting, form, len(self.groups), m, k)
 
     def _regroup(self) -> None:
         while parts := [part for group in self.groups if (part := group.split())]:

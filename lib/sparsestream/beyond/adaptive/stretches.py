@@ -14,9 +14,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._checks import Array, Samples
+from ..._checks import Array, Progress, Samples
 from ...streams.delay_line import naming
 from ...streams.estimator import Pairs, engine_of, outputs
+from ..faults.stuck import Runs
 from .stream import LEVEL_WARNING, AdaptiveStream, from_block, inner_engine
 from .workers import Workers, side_by_side
 
@@ -50,12 +51,12 @@ class Stretch:
     lead: int = 0
     is_last: bool = True
 
-    def recover(self) -> StretchResult:
+    def recover(self, progress: Progress | None = None) -> StretchResult:
         stream, pairs = self.stream.fork(), iter(self.pairs)
         for phi, y in islice(pairs, self.lead):
             stream.push(phi, y)
         earlier, samples, stds = stream.outliers, [], []
-        for output in outputs(stream, pairs, flush=self.is_last):
+        for output in outputs(stream, pairs, progress, flush=self.is_last):
             samples.append(output)
             if self.with_std:
                 stds.append(stream.std)
@@ -63,14 +64,47 @@ class Stretch:
         return StretchResult(engine_of(stream).first, samples, stds, outliers, level_seen)
 
 
-def recover_stored(stream: AdaptiveStream, pairs: Pairs, workers: Workers, with_std: bool) -> Any:
+class Reader:
+    """Takes the steps of a push that need all the pairs before it, and are quick.
+
+    So a refusal names the first bad block, and a sensor is known to be stuck whenever it began.
+    """
+
+    def __init__(self, stream: AdaptiveStream, pairs: Pairs) -> None:
+        self._stream, self._pairs = stream, pairs
+        self.stuck = 0  # measurements, which are left out as if they had been lost
+
+    def __iter__(self) -> Iterator[tuple[Samples, Samples]]:
+        """Copies, as the caller may reuse its buffers. A phi that recurs is kept once."""
+        line, setting = engine_of(self._stream).fork(), inner_engine(self._stream).setting
+        runs, kept = Runs(setting.limits), np.empty(0)
+        for block, (phi, y) in enumerate(self._pairs):
+            line.block = block
+            packet = naming(block, line.admit, phi, y)
+            if setting.robust and (stuck := runs.stuck(packet.phi, packet.y)) is not None:
+                self.stuck += packet.y[stuck].size
+                packet = packet.only(~stuck)
+            if packet.phi.dtype != kept.dtype or not np.array_equal(packet.phi, kept):
+                kept = packet.phi.copy("K")
+            yield kept, line.shaped(packet.y)
+
+
+def recover_stored(
+    stream: AdaptiveStream, pairs: Pairs, workers: Workers, with_std: bool, progress: Progress
+) -> Any:
     """What a new stream gives for all the pairs, or with several workers nearly that."""
-    if workers == 1:
-        parts = [Stretch(stream, pairs, with_std).recover()]
-    else:
-        parts = side_by_side(Stretch.recover, _stretches(stream, pairs, with_std), workers)
-        if not all(isinstance(part, StretchResult) for part in parts):
+    parts, reader = [], Reader(stream, pairs)
+
+    def collect(part: StretchResult) -> None:
+        if not isinstance(part, StretchResult):
             raise ValueError("workers must give results, as an executor's map does, not futures")
+        parts.append(part)
+        progress(sum(map(len, part.samples)) // engine_of(stream).N)
+
+    if workers == 1:
+        parts.append(Stretch(stream, pairs, with_std).recover(progress))
+    else:
+        side_by_side(Stretch.recover, _stretches(stream, reader, with_std), workers, collect)
         parts.sort(key=lambda part: part.first)
     samples = np.concatenate([block for part in parts for block in part.samples])
     if workers != 1 and samples.any() and not all(part.level_seen for part in parts):
@@ -78,11 +112,11 @@ def recover_stored(stream: AdaptiveStream, pairs: Pairs, workers: Workers, with_
     if not with_std:
         return samples
     recovered = Recovered((samples, np.concatenate([std for part in parts for std in part.stds])))
-    recovered.outliers = sum(part.outliers for part in parts)
+    recovered.outliers = reader.stuck + sum(part.outliers for part in parts)
     return recovered
 
 
-def _stretches(stream: AdaptiveStream, pairs: Pairs, with_std: bool) -> Iterator[Stretch]:
+def _stretches(stream: AdaptiveStream, pairs: Reader, with_std: bool) -> Iterator[Stretch]:
     """Cut the pairs as they are read. Lost packets teach nothing, so only the others count."""
     N, delay = engine_of(stream).N, stream.delay
     warm_up = max(int(np.clip(_WARM_UP // N, *_WARM_UP_LIMITS)), delay + 1)
@@ -105,7 +139,7 @@ def _stretches(stream: AdaptiveStream, pairs: Pairs, with_std: bool) -> Iterator
             measured, start, count = measured[size:], measured[size], count + 1
         return stretch
 
-    for block, (phi, y) in enumerate(_copies(stream, pairs)):
+    for block, (phi, y) in enumerate(pairs):
         held[block] = phi, y
         if len(y):
             measured.append(block)
@@ -116,13 +150,3 @@ def _stretches(stream: AdaptiveStream, pairs: Pairs, with_std: bool) -> Iterator
     if last >= 2 * warm_up:
         yield cut(len(measured) - last)
     yield cut(None)
-
-
-def _copies(stream: AdaptiveStream, pairs: Pairs) -> Iterator[tuple[Samples, Samples]]:
-    """Checked copies, as the caller may reuse its buffers. A phi that recurs is kept once."""
-    kept: Samples = np.empty(0)
-    for block, (phi, y) in enumerate(pairs):
-        phi, y = naming(block, engine_of(stream).checked, phi, y)
-        if phi.dtype != kept.dtype or not np.array_equal(phi, kept):
-            kept = phi.copy("K")
-        yield kept, y.copy()

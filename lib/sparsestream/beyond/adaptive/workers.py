@@ -7,66 +7,89 @@ import signal
 import sys
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, wait
 from itertools import islice
 from typing import Any
 
-import loky
-
 from ..._checks import whole_number
 
+Function = Callable[[Any], Any]
 Workers = int | Callable[..., Any] | Executor  # as in SciPy: a number, -1 for all cores, or a map
 
 _SATURATED = 1.5  # times the quickest batch's time; a batch that takes longer had to queue
 
 
 def worker_count(workers: Any) -> int:
-    """The number of processes that a number of `workers` asks for."""
-    return loky.cpu_count() if workers == -1 else whole_number("workers, unless -1,", workers)
+    """The number of processes that a number of `workers` asks for. A pool's worker starts none."""
+    count = None if workers == -1 else whole_number("workers, unless -1,", workers)
+    process = multiprocessing.current_process()
+    if process.daemon or type(process).__name__.startswith("Loky"):
+        return 1
+    return count or _loky().cpu_count()
 
 
-def side_by_side(function: Callable[[Any], Any], tasks: Iterator[Any], workers: Workers) -> list:
-    """The function's result for each task, in any order."""
+def side_by_side(
+    function: Function, tasks: Iterator[Any], workers: Workers, take: Function
+) -> None:
+    """Let `take` have the function's result for each task: in order, if a given map keeps that."""
     mapper = getattr(workers, "map", workers)
     if callable(mapper):
-        return _in_batches(function, tasks, mapper)
+        return _in_batches(function, tasks, mapper, take)
     first = list(islice(tasks, worker_count(workers)))
-    if len(first) == 1:
-        return [function(first.pop()), *map(function, tasks)]
+    if (count := len(first)) == 1:
+        take(function(first.pop()))
+        for task in tasks:
+            take(function(task))
+        return
 
-    pool = loky.ProcessPoolExecutor(len(first), context=_context(), initializer=_serve_parent)
+    pool = _loky().ProcessPoolExecutor(count, context=_context(), initializer=_serve_parent)
     try:
-        running, results = {pool.submit(function, first.pop(0)) for _ in range(len(first))}, []
-        while running:
-            done, running = wait(running, return_when=FIRST_COMPLETED)
-            results += [future.result() for future in done]
-            running |= {pool.submit(function, task) for task in islice(tasks, len(done))}
-        return results
-    finally:
+        futures = deque(pool.submit(function, first.pop(0)) for _ in range(count))
+        while futures:
+            wait([one for one in futures if not one.done()], return_when=FIRST_COMPLETED)
+            while futures and futures[0].done():
+                take(futures.popleft().result())
+            idle = count - sum(not one.done() for one in futures)
+            futures += [pool.submit(function, task) for task in islice(tasks, idle)]
+    except BaseException:
         pool.shutdown(kill_workers=True)
+        raise
+    pool.shutdown()
 
 
-def _in_batches(function: Callable[[Any], Any], tasks: Iterator[Any], mapper: Any) -> list:
+def _in_batches(function: Function, tasks: Iterator[Any], mapper: Any, take: Function) -> None:
     """A map takes all its tasks at once. So it gets batches, which double until they fill it."""
-    results, size, quickest = [], 2, math.inf
+    size, quickest = 2, math.inf
     while batch := list(islice(tasks, size)):
         started = time.perf_counter()
-        results += [result for result, _ in zip(mapper(function, batch), batch, strict=True)]
+        for result, _ in zip(mapper(function, batch), range(len(batch)), strict=True):
+            take(result)
         seconds = time.perf_counter() - started
         size *= 2 if seconds < _SATURATED * quickest else 1
         quickest = min(quickest, seconds)
         del batch
-    return results
+
+
+def _loky() -> Any:
+    """joblib's own process pool. It is imported late, as that registers a start method.
+
+    `joblib.Parallel` would read the tasks, and with them the user's pairs, in another thread.
+    """
+    from joblib.externals import loky
+
+    return loky
 
 
 def _context() -> Any:
     """A fork saves a second of imports, but is safe only on Linux, and with no other thread.
 
+    It would also inherit a redirected stderr, where a worker needs a file.
     loky's own processes do not run the user's script again, so it needs no guard on ``__main__``.
     """
-    can_fork = sys.platform == "linux" and threading.active_count() == 1
-    return multiprocessing.get_context("fork") if can_fork else None
+    is_plain = threading.active_count() == 1 and sys.stderr is sys.__stderr__
+    return multiprocessing.get_context("fork") if sys.platform == "linux" and is_plain else None
 
 
 def _serve_parent() -> None:

@@ -2,12 +2,11 @@
 
 import sys
 import warnings
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from ..._checks import Samples, numeric_array, whole_number
+from ..._checks import Progress, Samples, checked_progress, numeric_array, whole_number
 from ..._threads import one_thread
 from .candidates import REACH, groups, runs
 from .limits import checked_bounds, keep_to_limits
@@ -25,7 +24,7 @@ def fill_gaps(
     bounds: Any = None,
     longest: int | None = None,
     *,
-    progress: Callable[[int], Any] | None = None,
+    progress: Progress | None = None,
 ) -> Any:
     """Fill the missing samples of a recording. It needs no settings.
 
@@ -86,7 +85,7 @@ def _fill(channels: list[Samples], names: Any, bounds: Any, longest: int, progre
         if missing.all() or not missing.any():
             continue
         with one_thread():
-            filled = _whole(x, min(longest, LONGEST), progress or _unheard)
+            filled = _whole(x, min(longest, LONGEST), checked_progress(progress))
         if not np.iscomplexobj(x):
             keep_to_limits(filled, missing, limits)
         for first, stop in runs(missing).tolist():
@@ -110,9 +109,6 @@ def _checked(samples: Any) -> Samples:
     return x
 
 
-def _unheard(count: int) -> None: ...
-
-
 def _whole(x: Samples, longest: int, progress: Any) -> Samples:
     """One channel, filled: first on the coarsest grid that holds all of its known samples."""
     missing = np.isnan(x)
@@ -126,7 +122,7 @@ def _whole(x: Samples, longest: int, progress: Any) -> Samples:
     return np.where(missing, upsampled(_whole(coarse, longest // step, progress), places), x)
 
 
-def _filled(x: Samples, longest: int = LONGEST, progress: Any = _unheard) -> Samples:
+def _filled(x: Samples, longest: int = LONGEST, progress: Progress = lambda _: None) -> Samples:
     """One channel, filled. Gaps over `longest` get lines, and cut it into separate recordings."""
     missing = np.isnan(x)
     if np.iscomplexobj(x):
