@@ -2,16 +2,33 @@ PYTHON ?= python3
 VENV ?= .venv
 SWEEP ?= sweeps/example.yaml
 
+# The settings that each target uses. One that no target on the command line uses is refused.
+USED_BY_ALL = PYTHON VENV PINNED
+USED_BY_sweep = SWEEP OUT WORKERS DASK SENSING
+USED_BY_figures = OUT WORKERS DASK
+USED_BY_quick = OUT WORKERS DASK
+USED_BY_quality = OUT WORKERS DASK
+USED_BY_recordings = FOLDER OUT WORKERS SENSING
+USED_BY_tables = FOLDER OUT WORKERS ONLY
+USED_BY_bench = OUT RECORDING NEURONS ONLY
+SETTINGS := $(sort $(foreach v,$(filter USED_BY_%,$(.VARIABLES)),$($v)))
+TYPED := $(foreach v,$(filter-out .%,$(.VARIABLES)),$(if $(findstring command line,$(origin $v)),$v))
+USED = $(sort $(foreach goal,ALL $(MAKECMDGOALS),$(USED_BY_$(goal))))
+UNUSED = $(filter-out $(USED),$(filter $(SETTINGS),$(TYPED)))
+ifneq ($(UNUSED),)
+$(error `make $(MAKECMDGOALS)` does not use $(UNUSED); its settings are $(USED))
+endif
 # Any other variable on the command line is a parameter of the experiment notebook.
-SETTINGS = PYTHON VENV PINNED SWEEP OUT WORKERS DASK RECORDING NEURONS ONLY FOLDER SENSING
-GIVEN = $(foreach v,$(filter-out .% $(SETTINGS),$(.VARIABLES)),$(if $(findstring command line,$(origin $v)),$v))
-ifneq ($(and $(strip $(GIVEN)),$(filter-out sweep,$(MAKECMDGOALS))),)
-$(error $(strip $(GIVEN)): only `make sweep` takes parameters; the settings are $(SETTINGS))
+GIVEN = $(filter-out $(SETTINGS),$(TYPED))
+ifneq ($(and $(GIVEN),$(filter-out sweep,$(MAKECMDGOALS))),)
+$(error $(GIVEN): only `make sweep` takes parameters; the settings here are $(USED))
 endif
 
 # $(call quote,text) is one word for the shell. $(call path,setting) is that, with ~ expanded.
 quote = '$(subst ','\'',$1)'
 path = $(if $(filter ~/%,$(firstword $($1))),"$$HOME"$(call quote,$(subst @~,,@$($1))),$(call quote,$($1)))
+# $(call out,folder) is OUT, or else that folder.
+out = $(if $(OUT),$(call path,OUT),$1)
 # Programs run as modules, as a script's first line cannot hold every path.
 RUN = $(call path,VENV)/bin/python -m
 # $(call install,extras) makes the environment if need be.
@@ -19,7 +36,9 @@ install = @bash .ci/install $(call path,PYTHON) $(call path,VENV) $(call quote,$
 pytest = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(RUN) pytest -n auto --maxprocesses 4
 
 SWEEP_EXTRAS = notebooks $(if $(DASK),dask)
-SWEEP_OUT = $(if $(OUT),$(call path,OUT),"results/$$(basename $(call path,SWEEP) | sed 's/\.[^.]*$$//')")
+SWEEP_OUT = $(call out,"results/$$(basename $(call path,SWEEP) | sed 's/\.[^.]*$$//')")
+SWEEP_PARAMETERS = $(foreach v,$(sort $(GIVEN)),$(call quote,$v=$($v))) \
+	$(if $(SENSING),$(call quote,sensing=$(SENSING)))
 sweep_to = $(RUN) sparsestream.experiments.sweep notebooks/04_experiment.ipynb $1 $2 $3 \
 	$(if $(WORKERS),--workers $(WORKERS)) $(if $(DASK),--dask $(call quote,$(DASK)))
 # $(call draw,notebook,folder for figures,more papermill options)
@@ -65,40 +84,41 @@ releases: ## Run every release's notebooks and examples on this library, and ope
 	$(call install,notebooks test)
 	$(pytest) -rs tests/releases
 
-figures: ## Run the paper's experiments and redraw its figures in figures/
+figures: ## Run the paper's experiments and redraw its figures in figures/, or in OUT
 	$(call install,$(SWEEP_EXTRAS))
-	$(call paper,sweeps/paper.yaml,results/paper,figures)
+	$(call paper,sweeps/paper.yaml,results/paper,$(call out,figures))
 
 quick: ## The same on shorter signals, into results/quick/figures/
 	$(call install,$(SWEEP_EXTRAS))
-	$(call paper,sweeps/quick.yaml,results/quick,results/quick/figures,-p length 8192)
+	$(call paper,sweeps/quick.yaml,results/quick,$(call out,results/quick/figures),-p length 8192)
 
 quality: ## Run the experiments that go beyond the paper, and redraw their figures
 	$(call install,$(SWEEP_EXTRAS))
 	$(call sweep_to,sweeps/quality.yaml,results/quality)
-	cp results/quality/table.csv figures/quality_sweep.csv
-	$(call draw,08_beyond_the_paper,figures)
-	$(call draw,12_real_sensors,figures)
+	mkdir -p $(call out,figures)
+	cp results/quality/table.csv $(call out,figures)/quality_sweep.csv
+	$(call draw,08_beyond_the_paper,$(call out,figures),-r sweep_path $(call out,figures)/quality_sweep.csv)
+	$(call draw,12_real_sensors,$(call out,figures))
 
 sweep: ## Run your own grid: make sweep R=2,4 SNR=20,35, or SWEEP=file.yaml
 	$(call install,$(SWEEP_EXTRAS))
-	$(call sweep_to,$(call path,SWEEP),$(SWEEP_OUT),$(foreach v,$(sort $(GIVEN)),$(call quote,$v=$($v))))
+	$(call sweep_to,$(call path,SWEEP),$(SWEEP_OUT),$(SWEEP_PARAMETERS))
 
 recordings: install ## Compare the estimators on real recordings: make recordings FOLDER=my/takes
 	$(if $(FOLDER),,$(error name a folder of recordings: make recordings FOLDER=my/takes))
 	$(RUN) sparsestream.experiments.survey $(call path,FOLDER) sweeps/recordings.csv \
-		$(if $(OUT),$(call path,OUT),results/recordings) \
+		$(call out,results/recordings) \
 		$(if $(SENSING),--sensing $(SENSING)) $(if $(WORKERS),--workers $(WORKERS))
 
 tables: install ## Measure the docs' other tables on recordings: make tables FOLDER=recordings
 	$(if $(FOLDER),,$(error name the folder of the recordings in docs/adaptive.md: make tables FOLDER=recordings))
-	$(RUN) sparsestream.experiments.tables $(call path,FOLDER) $(if $(OUT),$(call path,OUT),results/tables) \
+	$(RUN) sparsestream.experiments.tables $(call path,FOLDER) $(call out,results/tables) \
 		$(if $(ONLY),--only $(ONLY)) $(if $(WORKERS),--workers $(WORKERS))
 
 # The BLAS gets its best kernels there, as our own code does.
 bench: ## Time the solver against its peers; RECORDING=file.wav adds audio, NEURONS=file.npz real spikes
 	$(call install,notebooks bench)
-	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(RUN) sparsestream.experiments.benchmark results/bench \
+	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(RUN) sparsestream.experiments.benchmark $(call out,results/bench) \
 		$(if $(RECORDING),--recording $(call path,RECORDING)) \
 		$(if $(NEURONS),--neurons $(call path,NEURONS)) $(if $(ONLY),--only $(ONLY))
 

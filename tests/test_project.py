@@ -19,6 +19,7 @@ import sparsestream as ss
 from helpers import copy_sources
 
 ROOT = Path(__file__).parents[1]
+MAKEFILE = (ROOT / "Makefile").read_text()
 
 
 def test_environment_yml_matches_pyproject():
@@ -136,6 +137,37 @@ def test_make_names_an_old_python_and_takes_odd_paths(tmp_path):
     )
     words = shlex.split(lines)
     assert f"{venv}/bin/python" in words and words.count(str(old)) == 2
+
+
+def dry_run(*words):
+    environment = {name: value for name, value in os.environ.items() if "MAKE" not in name}
+    command = ["make", "-C", ROOT, "-n", *words]
+    return subprocess.run(command, capture_output=True, text=True, env=environment)
+
+
+@pytest.mark.parametrize("target", re.findall(r"^(\w+):.*##", MAKEFILE, re.MULTILINE))
+def test_a_setting_is_used_or_refused(target):
+    for name in [
+        "SWEEP",
+        "OUT",
+        "WORKERS",
+        "DASK",
+        "RECORDING",
+        "NEURONS",
+        "ONLY",
+        "FOLDER",
+        "SENSING",
+        "R",
+    ]:
+        needed = ["FOLDER=takes"] * (target in ("recordings", "tables"))
+        done = dry_run(target, *needed, f"{name}=marker")
+        assert name in done.stderr if done.returncode else "marker" in done.stdout
+
+
+@pytest.mark.parametrize("target", ["figures", "quick", "quality"])
+def test_with_out_nothing_is_written_to_figures(target):
+    words = shlex.split(dry_run(target, "OUT=my plots").stdout)
+    assert "my plots" in words and not [word for word in words if "figures" in word]
 
 
 def test_every_folder_is_packaged():

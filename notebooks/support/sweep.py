@@ -1,16 +1,12 @@
 """Run the experiment notebook over a grid of parameters with papermill; see docs/sweeps.md."""
 
 import argparse
-import hashlib
-import json
 import os
 import sys
-import tempfile
 from collections.abc import Sequence
-from concurrent.futures import Executor, as_completed
+from concurrent.futures import Executor, Future, as_completed
 from dataclasses import asdict, fields
 from functools import cache
-from importlib.metadata import version
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -19,22 +15,29 @@ import pandas as pd
 import yaml
 from tqdm import tqdm
 
-import sparsestream
-
+from .bundles import Bundle
 from .executors import interrupts_held, open_executor
-from .faults import Faults
 from .notebook import check_names
 from .plots.comparisons import sweep_overview
 from .plots.style import use_style
+from .runs import (
+    Finished,
+    Parameters,
+    fingerprint,
+    has_code,
+    inputs_of,
+    is_current,
+    run_job,
+    store,
+    table_name,
+)
+from .tracking import Stamps, stamp
 from .trials import Experiment, files_of
-from .user_files import bundle, split
+from .user_files import split
 
-Parameters = dict[str, Any]
 SYMBOLS = {"N": "block_length", "P": "window", "SNR": "snr_db", "lambda": "weight"}
-_QUIET = ["--IPKernelApp.log_level=CRITICAL"]  # or each kernel writes over the progress bar
 _NAMES = [field.name for field in fields(Experiment) if field.name != "files"]
-_RUN_BY_TRIALS = ("faults", "notebook", "sensing", "signals", "trials", "user_files", "variants")
-Bundles = dict[str, tuple[str, dict[str, bytes]]]  # a user's file: its own name, and its `bundle`
+_MOST_LISTED = 20  # files
 
 
 def expand(
@@ -79,77 +82,6 @@ def _number(value: Any) -> Any:
         return value
 
 
-def fingerprint(notebook: str) -> str:
-    """A digest of all that a result depends on besides its parameters and the user's files."""
-    library, support = Path(sparsestream.__file__).parent, Path(__file__).parent
-    # A wheel has one of these folders inside the other, and a clone does not. Both must agree.
-    sources = [path for path in sorted(library.rglob("*.py")) if support not in path.parents]
-    sources += [support / f"{name}.py" for name in _RUN_BY_TRIALS]
-    parts = [path.read_text("utf-8") for path in sources]
-    parts += [
-        "".join(c["source"]) for c in json.loads(notebook)["cells"] if c["cell_type"] == "code"
-    ]
-    parts += [version(name) for name in ("numpy", "scipy", "numba", "PyWavelets")]
-    return hashlib.sha256("\0".join(parts).encode()).hexdigest()
-
-
-def _is_idle(name: str, value: Any) -> bool:
-    """Whether a later parameter is unused. An older copy of the notebook does not have it."""
-    if name == "files":
-        return not value
-    return name in ("sensing", *Faults.__dataclass_fields__) and value == getattr(Experiment, name)
-
-
-def _unpack(bundles: Bundles, folder: Path) -> dict[str, str]:
-    """Write a user's files into a worker's folder. Gives where each lies."""
-    files = {}
-    for number, (file, (own_name, contents)) in enumerate(bundles.items()):
-        for name, content in contents.items():
-            path = folder / str(number) / name
-            path.parent.mkdir(parents=True, exist_ok=True)
-            path.write_bytes(content)
-        files[file] = str(folder / str(number) / own_name)
-    return files
-
-
-def _name(job: Parameters, code: str, bundles: Bundles) -> str:
-    """That of a run's table. It changes with anything that the run depends on."""
-    digest = hashlib.sha256(json.dumps([job | {"files": None}, code]).encode())
-    for _, contents in bundles.values():
-        for content in contents.values():
-            digest.update(hashlib.sha256(content).digest())
-    return f"{Path(split(job['signal'])[0]).stem}-R{job['R']:g}-{digest.hexdigest()[:16]}.csv"
-
-
-def run_job(
-    notebook: str, parameters: Parameters, code: str, bundles: Bundles | None = None
-) -> tuple[str | None, str, str]:
-    """Run one job: its table or None, the executed notebook, and the error if any.
-
-    All comes and goes by value, so a worker needs no folder in common with the caller.
-    """
-    import papermill  # it takes seconds, and only workers need it
-
-    if fingerprint(notebook) != code:
-        return None, notebook, "this worker's code or packages differ from those of the sweep"
-    with tempfile.TemporaryDirectory() as folder:
-        source, executed, result = (
-            Path(folder, n) for n in ("in.ipynb", "out.ipynb", "result.csv")
-        )
-        for path in (source, executed):
-            path.write_text(notebook, "utf-8")
-        try:
-            parameters = parameters | {"files": _unpack(bundles or {}, Path(folder))}
-            given = {name: value for name, value in parameters.items() if not _is_idle(name, value)}
-            given["result_path"] = str(result)
-            papermill.execute_notebook(
-                source, executed, given, progress_bar=False, extra_arguments=_QUIET
-            )
-            return result.read_text("utf-8"), executed.read_text("utf-8"), ""
-        except Exception as error:  # reported with the job's parameters, once the others are done
-            return None, executed.read_text("utf-8"), f"{getattr(error, 'evalue', error)}"
-
-
 def run_sweep(
     jobs: list[Parameters], notebook: Path, folder: Path, executor: Executor
 ) -> pd.DataFrame:
@@ -159,34 +91,50 @@ def run_sweep(
     runs.mkdir(parents=True, exist_ok=True)
     for stale in (folder / "table.csv", *folder.glob("overview.*")):
         stale.unlink(missing_ok=True)
-    packed = cache(bundle)  # each file is read once, so that what runs is what was digested
-    bundles = [
-        {file: (Path(path).name, packed(Path(path))) for file, path in job["files"].items()}
-        for job in jobs
-    ]
-    paths = [runs / _name(job, code, own) for job, own in zip(jobs, bundles, strict=True)]
-    with interrupts_held():
-        pending = {
-            executor.submit(run_job, text, job, code, own): path
-            for job, own, path in zip(jobs, bundles, paths, strict=True)
-            if not path.exists()
-        }
+    packed = cache(Bundle.of)  # each file is read once, so that what runs is what was digested
+    bundles = [packed(tuple(job["files"].values())) for job in jobs]
+    paths = [runs / table_name(job, code, own) for job, own in zip(jobs, bundles, strict=True)]
+    pending: dict[Future, int] = {}
+
+    def submit(number: int) -> None:
+        with interrupts_held():
+            pending[executor.submit(run_job, text, jobs[number], code, bundles[number])] = number
+
+    for number, path in enumerate(paths):
+        if not is_current(path):
+            submit(number)
     failures = []
-    done = len(jobs) - len(pending)
-    for future in tqdm(as_completed(pending), "Sweep", len(jobs), initial=done, unit="run"):
-        path, (table, executed, error) = pending[future], future.result()
-        log = path.with_suffix(".failed.ipynb" if table is None else ".ipynb")
-        log.write_text(executed, "utf-8")
-        if table is None:
-            failures.append(f"{log}: {error}")
-        else:  # a result appears whole or not at all
-            path.with_suffix(".part").write_text(table, "utf-8")
-            path.with_suffix(".part").replace(path)
+    with tqdm(None, "Sweep", len(jobs), initial=len(jobs) - len(pending), unit="run") as bar:
+        while pending:
+            future = next(as_completed(pending))
+            number, run = pending.pop(future), Finished(*future.result())
+            lacking = [path for path in run.sought_in_copy if run.read[path] != stamp(path)]
+            if (fuller := bundles[number].adding(lacking)) != bundles[number]:
+                bundles[number] = fuller
+                submit(number)
+                continue
+            log = store(run, paths[number])
+            failures += [f"{log}: {run.error}"] * (run.table is None)
+            bar.update()
     if failures:
         raise RuntimeError(f"{len(failures)} of {len(jobs)} runs failed:\n" + "\n".join(failures))
+    if any(map(has_code, jobs)):
+        print(_what_was_tracked([*(one.stamps for one in bundles), *map(inputs_of, paths)], runs))
     joined = pd.concat(map(pd.read_csv, paths), ignore_index=True)
     joined.to_csv(folder / "table.csv", index=False, float_format="%.6g")
     return joined
+
+
+def _what_was_tracked(stamps: list[Stamps], runs: Path) -> str:
+    files = sorted({path for some in stamps for path, found in some.items() if found})
+    names = [path.removeprefix(os.getcwd() + os.sep) for path in files[:_MOST_LISTED]]
+    if len(files) > _MOST_LISTED:
+        names.append(f"and more, which {runs / '*.read.json'} list")
+    return (
+        f"A run is redone if one of these files that it uses changes: {', '.join(names)}.\n"
+        "What a C library such as HDF5, or another process, opens by a built path is not tracked. "
+        f"To force a rerun, delete {runs}."
+    )
 
 
 def _read_grids(path: Path) -> list[Parameters]:
@@ -214,7 +162,12 @@ def main(arguments: list[str] | None = None) -> None:
     parser.add_argument("--dask")
     options = parser.parse_args(arguments)
     try:
-        pairs = (item.partition("=") for item in options.overrides)
+        pairs = [item.partition("=") for item in options.overrides]
+        meant = [SYMBOLS.get(name, name) for name, _, _ in pairs]
+        if twice := [name for name in meant if meant.count(name) > 1]:
+            raise ValueError(f"{twice[0]} is given twice")
+        if options.dask and options.workers:
+            raise ValueError("WORKERS is for local processes, and a cluster has its own")
         overrides = {name: _values(text) for name, _, text in pairs}
         jobs = expand(_read_grids(options.grid), overrides, [options.grid.parent, Path()])
         with open_executor(options.workers, options.dask) as executor:

@@ -20,7 +20,7 @@ from sparsestream.stream import RECIPES
 from sparsestream.streams.estimator import Estimator, push_all
 from sparsestream.streams.report import WindowReport
 
-from . import user_files
+from . import user_code, user_files
 from .faults import Faults
 from .sensing import Measurements, ser_db
 from .signals import FRAMES, demo_signal, drifting_frames, shift_matrix
@@ -152,7 +152,7 @@ class Experiment:
         data = self.measurements()
         for variant in self.variant_names:
             if names_file(variant):
-                user_files.function(*self._place(variant))
+                user_code.function(*self._place(variant))
             else:
                 self._recover(variant, [], data)
 
@@ -169,7 +169,7 @@ class Experiment:
         if not names_file(self.sensing):
             return self.sensing
         path, part = self._place(self.sensing)
-        return (user_files.function if path.suffix == ".py" else user_files.matrices)(path, part)
+        return (user_code.function if path.suffix == ".py" else user_files.matrices)(path, part)
 
     @property
     def dynamic(self) -> bool:
@@ -251,7 +251,7 @@ class Experiment:
     def _recover(self, variant: str, pairs: Pairs, data: Measurements) -> tuple[Any, float, Run]:
         run, problem = Run(self.signal, self.recipe, data.saturation), self.problem(pairs, data)
         if names_file(variant):
-            function, extra = user_files.function(*self._place(variant)), {}
+            function, extra = user_code.function(*self._place(variant)), {}
             run.changed = {"recipe": "own", "unconverged": np.nan}  # neither is known
         else:
             function, extra = VARIANTS[choice("variant", variant, VARIANTS)], {"run": run}

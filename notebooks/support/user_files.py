@@ -1,11 +1,6 @@
-"""The recordings, matrices and functions that an experiment names: "file", or "file:part"."""
+"""The recordings and matrices that an experiment names: "file", or "file:part"."""
 
-import ast
-import sys
-import types
-from collections.abc import Callable, Iterable
-from contextlib import suppress
-from functools import cache
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, TypeGuard
 
@@ -13,6 +8,7 @@ import numpy as np
 
 from sparsestream import load_signal
 from sparsestream._checks import Samples, finite
+from sparsestream.data.files.measurements import layouts
 from sparsestream.data.files.reading import FilePath, reading
 from sparsestream.data.files.variables import list_variables
 
@@ -61,57 +57,23 @@ def matrices(path: Path, part: str | None) -> Samples:
     """One matrix, or one for each block in turn, in the shape (any, M, N)."""
     part = part or ("phi" if holds_measurements(path) else None)
     phi = finite(path.name, load_signal(path, variable=part, frames=True).samples)
-    if phi.shape[-2] > phi.shape[-1]:
+    stacks = [phi[None]] if phi.ndim == 2 else _stacks(path, phi)
+    if not (stacks := [stack for stack in stacks if stack.shape[1] <= stack.shape[2]]):
         raise ValueError(
             f"{path.name} has shape {phi.shape}, but must be (M, N) or (T, M, N), M <= N"
         )
-    return phi.reshape(-1, *phi.shape[-2:])
+    if len(stacks) > 1 and path.suffix.lower() == ".mat":
+        raise ValueError(
+            f"{path.name} has shape {phi.shape}, so blocks may run along the first axis or the "
+            "last; save a y of shape (T, M) or (M, T) beside it, or save (T, M, N) as .npy"
+        )
+    return stacks[0]
 
 
-def function(path: Path, part: str | None) -> Callable[..., Any]:
-    if path.suffix != ".py" or not part:
-        raise ValueError(f"name a function as file.py:function, not as {path.name!r}")
-    if not callable(found := getattr(_module(path, path.read_bytes()), part, None)):
-        raise ValueError(f"{path.name} has no function {part!r}")
-    return found
-
-
-@cache
-def _module(path: Path, source: bytes) -> types.ModuleType:
-    """The file is run anew when it has changed. It can import the modules beside it."""
-    module = types.ModuleType(f"users_{path.stem}")
-    module.__file__, sys.modules[module.__name__] = str(path), module
-    if str(path.parent) not in sys.path:
-        sys.path.append(str(path.parent))
-    try:
-        exec(compile(source, path, "exec"), module.__dict__)
-    except Exception as error:
-        raise ValueError(f"{path.name} raised {type(error).__name__}: {error}") from error
-    return module
-
-
-def bundle(path: Path) -> dict[str, bytes]:
-    """A file, and those in its folder that its code imports or names, by their relative paths."""
-    found, waiting = dict[str, bytes](), [path.name]
-    for name in waiting:
-        with suppress(OSError, ValueError, SyntaxError):  # most strings name no file
-            if name not in found and not Path(name).is_absolute() and ".." not in Path(name).parts:
-                found[name] = (path.parent / name).read_bytes()
-                if name.endswith(".py"):
-                    waiting += _mentions(ast.parse(found[name]), Path(name).parent)
-    return found
-
-
-def _mentions(tree: ast.AST, package: Path) -> list[str]:
-    """The files that some code's strings and imports might stand for."""
-    strings, modules = [], list[Path]()
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Constant) and names_file(node.value):
-            strings.append(node.value)
-        elif isinstance(node, ast.Import):
-            modules += [Path(*alias.name.split(".")) for alias in node.names]
-        elif isinstance(node, ast.ImportFrom):
-            base = Path(package if node.level else "", *(node.module or "").split("."))
-            modules += [base / alias.name for alias in node.names]
-    parts = [part.as_posix() for module in modules for part in (module, *module.parents[:-1])]
-    return strings + [part + end for part in parts for end in (".py", "/__init__.py")]
+def _stacks(path: Path, phi: Samples) -> list[Samples]:
+    """The readings of phi that a y beside it allows. With none, only a .mat may be blocks last."""
+    variables = {name.lower(): variable for name, variable in list_variables(path, "").items()}
+    y = variables.get("y")
+    if y and y.kind == "numbers" and (fitting := layouts(phi, y.load())):
+        return [stack for stack, _ in fitting]
+    return [phi, np.moveaxis(phi, -1, 0)] if path.suffix.lower() == ".mat" else [phi]

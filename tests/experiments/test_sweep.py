@@ -98,7 +98,7 @@ def test_an_edit_to_the_solver_or_the_trials_renews_the_results(tmp_path):
 
 
 def test_a_worker_with_other_code_is_refused():
-    table, _, error = sweep.run_job(NOTEBOOK.read_text("utf-8"), {}, "another digest")
+    table, _, error, *_ = sweep.run_job(NOTEBOOK.read_text("utf-8"), {}, "another digest", None)
     assert table is None and "differ" in error
 
 

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 import papermill
 import pytest
-from sparsestream.experiments import sweep
+import scipy.io
+from sparsestream.experiments import runs, sweep, user_files
 from sparsestream.experiments.plots.comparisons import solver_comparison, sweep_overview
 from sparsestream.experiments.trials import Experiment
 
@@ -97,6 +98,33 @@ def test_what_goes_wrong_is_named(folder, given, cause):
         Experiment(**SMALL | given).table()
 
 
+@pytest.mark.parametrize(
+    ("suffix", "phi_shape", "y_shape", "blocks_last"),
+    [
+        (".mat", (16, 64, 128), (16, 128), True),
+        (".mat", (16, 64, 128), (2048,), True),
+        (".mat", (16, 64, 128), (16, 2, 128), True),
+        (".npz", (16, 64, 128), (16, 128), True),
+        (".mat", (16, 64, 128), (16, 64), False),
+        (".mat", (16, 64, 8), None, True),
+        (".mat", (128, 16, 64), None, False),
+        (".npz", (16, 64, 128), None, False),
+        (".mat", (16, 64, 128), None, "refused"),
+        (".mat", (16, 64, 64), (16, 64), "refused"),
+    ],
+)
+def test_y_tells_along_which_axis_the_blocks_run(tmp_path, suffix, phi_shape, y_shape, blocks_last):
+    phi, path = np.random.default_rng(0).standard_normal(phi_shape), tmp_path / f"sensor{suffix}"
+    arrays = {"phi": phi} | ({"y": np.ones(y_shape)} if y_shape else {})
+    scipy.io.savemat(path, arrays) if suffix == ".mat" else np.savez(path, **arrays)
+    if blocks_last == "refused":
+        with pytest.raises(ValueError, match="first axis or the last"):
+            user_files.matrices(path, None)
+    else:
+        second = phi[:, :, 1] if blocks_last else phi[1]
+        np.testing.assert_array_equal(user_files.matrices(path, None)[1], second)
+
+
 def test_an_edit_redoes_the_runs_that_use_the_file_and_no_others(folder, monkeypatch):
     grids = [
         SMALL | {"seed": 0, "variants": ["homotopy"]},
@@ -128,7 +156,7 @@ def test_the_fingerprint_has_all_that_a_run_imports_and_no_plots():
             if isinstance(node, ast.ImportFrom) and node.level:
                 found = [node.module] if node.module else [alias.name for alias in node.names]
                 names += [one for one in found if one not in names and "plots" not in one]
-    assert sorted(names) == sorted(sweep._RUN_BY_TRIALS)
+    assert sorted(names) == sorted(runs._RUN_BY_TRIALS)
 
 
 def test_a_worker_needs_none_of_the_callers_files(folder, tmp_path, monkeypatch):

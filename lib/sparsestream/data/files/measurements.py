@@ -77,15 +77,14 @@ def load_measurements(path: FilePath) -> MeasurementFile:
         rate = stored_rate(variables, names["y"]) or (None, None)
         if y.dtype == object:
             return MeasurementFile(_cells(phi, y), *rate)
-        layouts = _layouts(numeric_array("phi", phi), numeric_array("y", y))
-        if not layouts:
+        if not (fitting := layouts(numeric_array("phi", phi), numeric_array("y", y))):
             raise ValueError(f"phi of shape {phi.shape} does not fit y of shape {y.shape}")
-        if len(layouts) > 1 and file.suffix.lower() == ".mat":
+        if len(fitting) > 1 and file.suffix.lower() == ".mat":
             raise ValueError(
                 f"with phi {phi.shape} and y {y.shape}, blocks may run along the first axis or "
                 "the last; save y as one vector, or both as cell arrays"
             )
-        return MeasurementFile(list(zip(*layouts[0], strict=True)), *rate)
+        return MeasurementFile(list(zip(*fitting[0], strict=True)), *rate)
 
 
 def _cells(phi: Any, y: Any) -> list[tuple[Any, Samples]]:
@@ -99,9 +98,9 @@ def _cells(phi: Any, y: Any) -> list[tuple[Any, Samples]]:
     return [(one, y.ravel() if y.size in (0, one.shape[0]) else y) for one, y in pairs]
 
 
-def _layouts(phi: Samples, y: Samples) -> list[Pair]:
+def layouts(phi: Samples, y: Samples) -> list[Pair]:
     """The readings of phi as (T, m, n) and y as (T, m[, channels]): blocks first, then last."""
-    layouts = []
+    found = []
     flat = y.size == max(y.shape, default=0)
     last = np.moveaxis(phi, -1, 0) if phi.ndim == 3 else phi, np.moveaxis(np.atleast_1d(y), -1, 0)
     for stack, rows in ((phi, y), last):
@@ -110,5 +109,5 @@ def _layouts(phi: Samples, y: Samples) -> list[Pair]:
         rows = rows.reshape(-1, m) if flat else rows
         counts_agree = stack.ndim == 2 or stack.shape[:1] == rows.shape[:1]
         if counts_agree and rows.ndim in (2, 3) and rows.shape[1] == m:
-            layouts.append((np.broadcast_to(stack, (len(rows), *stack.shape[-2:])), rows))
-    return layouts[:1] if flat and phi.ndim == 2 else layouts
+            found.append((np.broadcast_to(stack, (len(rows), *stack.shape[-2:])), rows))
+    return found[:1] if flat and phi.ndim == 2 else found
