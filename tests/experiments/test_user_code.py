@@ -77,7 +77,7 @@ def test_a_file_in_a_package_has_its_full_name(write, marked):
     assert function("lab/methods/mine.py")() == ("lab.methods.mine", 1, 2, 3)
 
 
-@pytest.mark.parametrize("name", ["signal", "iniconfig", "tinycss2", "try.2"])
+@pytest.mark.parametrize("name", ["signal", "iniconfig", "mistune", "try.2"])
 def test_a_file_may_have_a_librarys_name_or_a_dot(write, tmp_path, name):
     library = name if name.isidentifier() else "json"
     write({f"own/{name}.py": f"import {library}\ndef f(): return {library}.__file__"})

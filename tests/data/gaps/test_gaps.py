@@ -6,6 +6,7 @@ from sparsestream.experiments.signals import eeg, membrane
 
 import sparsestream as ss
 from helpers import ser
+from sparsestream._kernels.prediction import burg
 from sparsestream.data.gaps import autoregression, candidates
 
 T = np.arange(6000)
@@ -31,7 +32,7 @@ def test_a_round_is_the_gaussian_conditional_mean(lost):
     """Under the covariance of the fitted model, from its impulse response."""
     x = scipy.signal.lfilter([1], [1, -1.2, 0.7], np.random.default_rng(0).standard_normal(1000))
     x -= x.mean()
-    a = autoregression._burg(x, 6, 0.0)[0]
+    a = burg(x, 6, 0.0)[0]
     np.testing.assert_allclose(a, [1, -1.2, 0.7, 0, 0, 0, 0], atol=0.12)
     response = scipy.signal.lfilter([1], a, np.eye(1, 1000)[0])
     C = scipy.linalg.toeplitz(np.correlate(response, response, "full")[999:])

@@ -80,6 +80,7 @@ def test_whole_numbers_with_no_gap_and_long_doubles_come_back_exactly():
         ([*WAVE[:7], "ERR", *WAVE[8:]], "'ERR' in row 7"),
         ([*map(str, WAVE[:7]), "<0.1", *map(str, WAVE[8:])], "'<0.1' in row 7"),
         (["--"] * 200 + [*range(100)], "'--' in row 0"),
+        ([0] * 297 + ["off", "low", "hot"], "'off' in row 297"),
         (["1.5", None, "2"] * 100, "'1.5' in row 0"),
         ([Decimal("1.5"), None, Decimal(2)] * 100, "'1.5' in row 0"),
         (pd.Categorical([1.5, None, 2] * 100), "'1.5' in row 0"),

@@ -55,9 +55,8 @@ def _table(variables: dict[str, Variable], name: str, rate: Rate | None) -> Tabl
 def _times(variables: dict[str, Variable], name: str) -> Array | None:
     """A variable's values, if it is a clock."""
     variable = variables[name]
-    if variable.kind != "numbers" or variable.size not in variable.shape:
-        return None
-    if not names_time(_leaf(name)):
+    is_vector = variable.kind == "numbers" and variable.size in variable.shape
+    if not (is_vector and names_time(_leaf(name))):
         return None
     values = np.ravel(variable.load())
     if values.dtype.kind == "M":

@@ -53,7 +53,8 @@ def timing(
         return stated, None
     # The best clock has a known unit, and the finest steps.
     units = {name: _unit(name, times) for name, times in clocks.items()}
-    name = max(clocks, key=lambda c: ((units[c] or 0) > 0, names_time(c), _distinct(clocks[c])))
+    steps = {name: np.count_nonzero(times[1:] > times[:-1]) for name, times in clocks.items()}
+    name = max(clocks, key=lambda c: ((units[c] or 0) > 0, names_time(c), steps[c]))
     times, unit, ticks = clocks[name], units[name], _ticks(clocks[name])
     where = f"the times in {name!r}" if name else "the times in the first column"
     lost = 0 if ticks is None else int(ticks[-1]) + 1 - len(times)
@@ -109,10 +110,6 @@ def _carries(times: Array, ticks: Indices) -> bool:
         np.sum(whole % base >= most) for base, most in _DIGITS if all(times[known] % base < most)
     ]
     return int(max(odd, default=0)) >= _FEWEST_ODD and float(whole[-1]) < 2**53
-
-
-def _distinct(times: Array) -> int:
-    return int(np.count_nonzero(times[1:] > times[:-1]))
 
 
 def _unit(name: str, times: Array) -> float | None:

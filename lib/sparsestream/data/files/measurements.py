@@ -8,7 +8,7 @@ import scipy.sparse
 
 from ..._checks import Samples, numeric_array
 from .arrays import stored_rate
-from .reading import FilePath, reading
+from .reading import FilePath, Rate, reading
 from .variables import list_variables
 
 Pair = tuple[Samples, Samples]
@@ -27,10 +27,9 @@ class MeasurementFile(Sequence[Pair]):
         As for `Signal`.
     """
 
-    def __init__(
-        self, stored: list[tuple[Any, Samples]], rate: float | None, rate_source: str | None
-    ) -> None:
-        self._stored, self.rate, self.rate_source = stored, rate, rate_source
+    def __init__(self, stored: list[tuple[Any, Samples]], rate: Rate | None) -> None:
+        self._stored = stored
+        self.rate, self.rate_source = (rate.hertz, rate.source) if rate else (None, None)
         self.width: int = max(phi.shape[1] for phi, _ in stored)
 
     def __len__(self) -> int:
@@ -74,9 +73,9 @@ def load_measurements(path: FilePath) -> MeasurementFile:
                 f"it must hold phi and y, but holds {', '.join(variables) or 'nothing'}"
             )
         phi, y = variables[names["phi"]].load(), variables[names["y"]].load()
-        rate = stored_rate(variables, names["y"]) or (None, None)
+        rate = stored_rate(variables, names["y"])
         if y.dtype == object:
-            return MeasurementFile(_cells(phi, y), *rate)
+            return MeasurementFile(_cells(phi, y), rate)
         if not (fitting := layouts(numeric_array("phi", phi), numeric_array("y", y))):
             raise ValueError(f"phi of shape {phi.shape} does not fit y of shape {y.shape}")
         if len(fitting) > 1 and file.suffix.lower() == ".mat":
@@ -84,7 +83,7 @@ def load_measurements(path: FilePath) -> MeasurementFile:
                 f"with phi {phi.shape} and y {y.shape}, blocks may run along the first axis or "
                 "the last; save y as one vector, or both as cell arrays"
             )
-        return MeasurementFile(list(zip(*fitting[0], strict=True)), *rate)
+        return MeasurementFile(list(zip(*fitting[0], strict=True)), rate)
 
 
 def _cells(phi: Any, y: Any) -> list[tuple[Any, Samples]]:

@@ -184,7 +184,8 @@ def _turn_upright(table: Table) -> None:
         return
     has_times = rows in [len(times) for times in table.clocks.values()]
     has_text_inside = source is not None and np.ptp(source.numbers) >= width
-    if has_times or has_text_inside or (rows > 2 and _counts_from_zero(values[:, 0])):
+    counts_from_zero = rows > 2 and values[0, 0] == 0 and is_clock(values[:, 0], "", leftmost=True)
+    if has_times or has_text_inside or counts_from_zero:
         return
     if source and rows > 1 and width <= _WIDEST_TABLE:
         warn(f"its {rows} rows were taken for channels of {width} samples; if not, add a header")
@@ -210,7 +211,3 @@ def _channels(table: Table, channel: int | str | None, timed: bool, restore: boo
     if channel == "all" and channel not in names:
         return others
     return [pick("channel", others[0] if channel is None and len(others) == 1 else channel, names)]
-
-
-def _counts_from_zero(column: Samples) -> bool:
-    return bool(column[0] == 0) and is_clock(column, "", leftmost=True)

@@ -14,20 +14,18 @@ import scipy.io.wavfile
 from ..._checks import Array
 from .reading import Rate, Table, foreign_reader, optional, warn
 
-# How each is written. The last two lose detail.
+# How each is written, and the highest rate that libsndfile keeps. The last two lose detail.
 _ENCODINGS = {
-    ".flac": ("FLAC", "PCM_24"),
-    **dict.fromkeys((".aif", ".aiff", ".aifc"), ("AIFF", "FLOAT")),
-    **dict.fromkeys((".ogg", ".oga"), ("OGG", "VORBIS")),
-    ".mp3": ("MP3", "MPEG_LAYER_III"),
+    ".flac": ("FLAC", "PCM_24", 655_350),
+    **dict.fromkeys((".aif", ".aiff", ".aifc"), ("AIFF", "FLOAT", 2**30 - 1)),
+    **dict.fromkeys((".ogg", ".oga"), ("OGG", "VORBIS", 200_000)),
+    ".mp3": ("MP3", "MPEG_LAYER_III", 48_000),
 }
 SOUND, LOSSY = (".wav", ".wave", *_ENCODINGS), (".ogg", ".oga", ".mp3")
 _UNKNOWN_LENGTH = 0x7F000000  # a recorder that cannot seek claims this many bytes or more, or none
 _CUT_OFF = "it is cut off: it has fewer samples than its header says"
 _BLOCK = 2**15
 _FIRST_PAGE, _LAST_PAGE = 2, 4  # flags of an Ogg stream
-# What libsndfile writes as it is told. A WAV header has 32 bits for the bytes in a second.
-_HIGHEST_RATES = {"FLAC": 655_350, "AIFF": 2**30 - 1, "OGG": 200_000, "MP3": 48_000}
 
 
 def read_sound(path: Path) -> Table:
@@ -118,9 +116,8 @@ def _read_wav(raw: bytes) -> tuple[Array, int]:
 
 
 def highest_rate(suffix: str, channels: int) -> int:
-    if suffix in _ENCODINGS:
-        return _HIGHEST_RATES[_ENCODINGS[suffix][0]]
-    return (2**32 - 1) // (4 * channels)
+    """A WAV header has 32 bits for the bytes in a second."""
+    return _ENCODINGS[suffix][2] if suffix in _ENCODINGS else (2**32 - 1) // (4 * channels)
 
 
 def write_sound(path: Path, samples: Array, rate: float) -> None:
@@ -130,7 +127,7 @@ def write_sound(path: Path, samples: Array, rate: float) -> None:
     if path.suffix.lower() not in _ENCODINGS:
         return scipy.io.wavfile.write(path, round(rate), samples.astype(np.float32))
     soundfile = optional("soundfile", path.suffix)
-    container, encoding = _ENCODINGS[path.suffix.lower()]
+    container, encoding, _ = _ENCODINGS[path.suffix.lower()]
     if encoding != "FLOAT" and np.isnan(samples).any():
         raise ValueError(f"{container} cannot hold missing samples; fill them, or write WAV")
     if encoding != "FLOAT" and np.abs(samples).max() > 1:

@@ -51,7 +51,8 @@ def candidates(x: Array, wanted: Indices, longest: int) -> Array:
             low, high = max(first - reach, 0), min(stop + reach, len(x))
             unknown = np.flatnonzero(missing[low:high])
             if usable := _usable_order(order, unknown, high - low):
-                caution = _caution(missing[low:high])
+                density = len(runs(missing[low:high])) / (high - low - len(unknown))  # of gaps
+                caution = round(density * len(unknown) / (high - low), 2)  # none for long gaps
                 values = janssen(rows[0][low:high], unknown, usable, rounds, caution)
                 own = (unknown >= first - low) & (unknown < stop - low)
                 row[low + unknown[own]] = values[own]
@@ -61,11 +62,6 @@ def candidates(x: Array, wanted: Indices, longest: int) -> Array:
         for first, stop in wanted[np.diff(wanted)[:, 0] >= _SHORTEST_COPY]:
             rows[-1][first:stop] = copied(rows[0], missing, first, stop)
     return np.where(missing, rows, x)
-
-
-def _caution(missing: Mask) -> float:
-    """The gaps for each known sample, times the share that is missing. Long gaps need none."""
-    return round(len(runs(missing)) / np.sum(~missing) * missing.mean(), 2)
 
 
 def _usable_order(order: int, unknown: Indices, size: int) -> int:

@@ -11,9 +11,8 @@ from ..._threads import one_thread
 from .candidates import REACH, groups, runs
 from .limits import checked_bounds, keep_to_limits
 from .mixing import mixed, neighbourhood
-from .sparse_samples import better_by_spectra
+from .sparse_samples import better_by_spectra, upsampled
 from .tables import filled_table, with_known
-from .upsampling import upsampled
 
 LONGEST = 8192  # samples; a longer gap gets a straight line
 _GROUP = 8192  # gaps within this many samples share their trials
@@ -77,10 +76,9 @@ def fill_gaps(
 
 def _fill(channels: list[Samples], names: Any, bounds: Any, longest: int, progress: Any) -> None:
     """Fill each channel in place."""
-    for x in channels:
+    for x, limits in zip(channels, checked_bounds(bounds, channels, names), strict=True):
         if np.isinf(x).any():
             raise ValueError(f"sample {np.isinf(x).argmax()} is infinite; only NaN is missing")
-    for x, limits in zip(channels, checked_bounds(bounds, channels, names), strict=True):
         missing = np.isnan(x)
         if missing.all() or not missing.any():
             continue
@@ -111,15 +109,14 @@ def _checked(samples: Any) -> Samples:
 
 def _whole(x: Samples, longest: int, progress: Any) -> Samples:
     """One channel, filled: first on the coarsest grid that holds all of its known samples."""
-    missing = np.isnan(x)
-    known = np.flatnonzero(~missing)
+    known = np.flatnonzero(~np.isnan(x))
     if (step := int(np.gcd.reduce(known - known[0]))) < 2 or step > longest + 1:
         return better_by_spectra(x, _filled(x, longest, progress), _filled)
     places = (np.arange(len(x)) + -known[0] % step) / step
     coarse = np.full(int(np.ceil(places[-1])) + 1, np.nan, x.dtype)  # it reaches past both ends
     coarse[places[known].astype(int)] = x[known]
     progress(len(x) - len(coarse))
-    return np.where(missing, upsampled(_whole(coarse, longest // step, progress), places), x)
+    return np.where(np.isnan(x), upsampled(_whole(coarse, longest // step, progress), places), x)
 
 
 def _filled(x: Samples, longest: int = LONGEST, progress: Progress = lambda _: None) -> Samples:

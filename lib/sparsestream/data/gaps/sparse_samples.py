@@ -1,12 +1,13 @@
-"""A recording that is mostly missing, here and there, is a case of compressed sensing.
+"""A recording that is mostly missing: on a coarser grid, or here and there.
 
-An autoregressive model cannot be fitted to so few samples, but `AdaptiveStream` can learn spectra.
-Under a regular pattern it cannot tell a frequency from its aliases. Hidden samples do not show that,
-as they lie on the pattern, where all aliases agree. So each filler also makes a round trip: from its
-own fills, under the pattern moved on by one sample, back to the known samples.
+Known samples on a coarser grid say nothing of higher frequencies, so a spline joins them.
+Scattered ones are a case of compressed sensing, and `AdaptiveStream` can learn their spectra.
+Under a regular pattern it may take a frequency for an alias. Hidden samples do not show that, as
+all aliases agree on the pattern. So each filler also makes a round trip: from its own fills, under
+the pattern moved on by one sample, back to the known samples.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import numpy as np
 
@@ -15,8 +16,8 @@ from ...beyond.adaptive.stream import AdaptiveStream
 from ...streams.estimator import push_all
 from .candidates import runs
 
-Filler = Callable[[Samples], Samples]
-
+_DEGREE, _FEWEST_KNOTS = 5, 24  # of the spline; and the samples that it needs to be tested
+_RINGS = 1.2  # times the lines' error; a rough signal gives less, and steps or spikes more
 _SHORT = 64  # samples; a longer gap is left to the other fillers
 _MOSTLY = 0.6  # of all samples must lie in short gaps; below it, the other fillers do as well
 _CLEARLY = 0.8  # of their error: the stream must do better than that, as it can miss a spike
@@ -26,7 +27,19 @@ _ONE_BLOCK, _BLOCK = 1024, 256  # samples: up to the first, a recording is solve
 _HIDDEN, _ENOUGH_HIDDEN, _MOST_FOLDS = 0.08, 100, 4  # of the known samples in a fold; and in all
 
 
-def better_by_spectra(x: Samples, filled: Samples, fill: Filler) -> Samples:
+def upsampled(coarse: Samples, places: Samples) -> Samples:
+    """Values between the samples. A spline must give the odd ones from the even as lines do."""
+    from scipy.interpolate import make_interp_spline  # slow to import, and only needed here
+
+    def error(degree: int) -> float:
+        t = np.arange(len(coarse))
+        return np.abs(make_interp_spline(t[::2], coarse[::2], degree)(t) - coarse)[1:-1:2].sum()
+
+    is_smooth = len(coarse) >= _FEWEST_KNOTS and error(_DEGREE) < _RINGS * error(1)
+    return make_interp_spline(range(len(coarse)), coarse, _DEGREE if is_smooth else 1)(places)
+
+
+def better_by_spectra(x: Samples, filled: Samples, fill: Callable[..., Samples]) -> Samples:
     """`filled`, with short gaps from the adaptive stream if it beats `fill` in both tests."""
     missing, short = np.isnan(x), np.zeros(len(x), bool)
     for first, stop in runs(missing).tolist():
@@ -41,7 +54,7 @@ def better_by_spectra(x: Samples, filled: Samples, fill: Filler) -> Samples:
     size = int(np.ceil(_HIDDEN * len(known)))
     folds = known[: size * min(-(-_ENOUGH_HIDDEN // size), _MOST_FOLDS)].reshape(-1, size)
 
-    def error(filler: Filler, whole: Samples, hidden: Mask) -> float:
+    def error(filler: Callable[..., Samples], whole: Samples, hidden: Mask) -> float:
         misses = filler(np.where(hidden, np.nan, whole)) - x
         return float(np.mean(np.abs(misses[hidden & ~missing]) ** 2))
 
@@ -55,11 +68,6 @@ def better_by_spectra(x: Samples, filled: Samples, fill: Filler) -> Samples:
 
 def _recovered(x: Samples) -> Samples:
     N = len(x) if len(x) <= _ONE_BLOCK else _BLOCK
-
-    def pairs() -> Iterator[tuple[Samples, Samples]]:
-        identity = np.eye(N)
-        for start in range(0, len(x), N):
-            known = np.flatnonzero(~np.isnan(x[start : start + N]))
-            yield identity[known], x[start + known]
-
-    return push_all(AdaptiveStream(N, robust=False), pairs())[: len(x)]
+    identity, blocks = np.eye(N), np.split(x, range(N, len(x), N))
+    pairs = ((identity[: len(b)][~np.isnan(b)], b[~np.isnan(b)]) for b in blocks)
+    return push_all(AdaptiveStream(N, robust=False), pairs)[: len(x)]

@@ -18,7 +18,7 @@ def filled_table(table: Any, fill: Callable[[list[Samples], list[Any]], None]) -
     frame = table.copy() if table.ndim == 2 else table.to_frame().copy()
     columns, gaps = {}, {}
     for c, (name, column) in enumerate(frame.items()):
-        if _is_numeric(column):
+        if column.dropna().infer_objects().dtype.kind in "fiuc":
             columns[c] = np.array(numeric_array("samples", column))
             gaps[c] = np.isnan(columns[c])
         elif cell := _cell_that_is_no_number(column):
@@ -54,17 +54,12 @@ def _like(old: Any, x: Samples, missing: Mask) -> Any:
     return type(old)(values, old.index, values.dtype).astype(dtype)
 
 
-def _is_numeric(column: Any) -> bool:
-    kinds = set(map(type, column.dropna())) if column.dtype == object else set()
-    has_numbers = all(issubclass(kind, numbers.Complex) and kind is not bool for kind in kinds)
-    return has_numbers if kinds else column.dtype.kind in "fiuc"
-
-
 def _cell_that_is_no_number(column: Any) -> str:
-    """In words, if most distinct cells read as numbers, and the others are text or missing."""
-    cells = column.dropna().astype(str).drop_duplicates()
+    """In words, if half of the cells or of the distinct ones read as numbers, but not all do."""
+    cells = column.dropna().astype(str)
     is_text = sys.modules["pandas"].to_numeric(cells, errors="coerce").isna().to_numpy()
-    if not len(cells) or is_text.mean() > 0.5 or not (is_text.any() or column.hasnans):
+    has_numbers = len(cells) and min(is_text.mean(), is_text[~cells.duplicated()].mean()) <= 0.5
+    if not (has_numbers and (is_text.any() or column.hasnans)):
         return ""
     row, cell = cells.index[is_text.argmax()], cells.iloc[is_text.argmax()]
     return f"{cell!r} in row {row} is not stored as a number; see pandas.to_numeric"
