@@ -62,9 +62,16 @@ def test_no_pattern_is_much_worse_than_lines(signal, pattern):
 
 
 def test_an_upsampled_series_follows_its_samples():
+    """Straight lines would be off by 0.04."""
     true = 20 + 5 * np.sin(2 * np.pi * np.arange(957) / 96)
     hourly = pd.Series(true[::4], pd.date_range("2024-01-01", periods=240, freq="h"))
-    np.testing.assert_allclose(ss.fill_gaps(hourly.resample("15min").asfreq()), true, atol=1e-3)
+    np.testing.assert_allclose(ss.fill_gaps(hourly.resample("15min").asfreq()), true, atol=0.01)
+
+
+def test_upsampled_steps_do_not_ring():
+    t, steps = np.arange(397), np.repeat([3.0, 9, 4, 7, -2], 20)
+    filled = ss.fill_gaps(np.where(t % 4, np.nan, steps[t // 4]))
+    np.testing.assert_allclose(filled, np.interp(t, t[::4], steps))
 
 
 @pytest.mark.parametrize("count", [1, 2, 3, 40])

@@ -28,8 +28,8 @@ class MeasurementFile(Sequence[Pair]):
     """
 
     def __init__(self, stored: list[tuple[Any, Samples]], rate: Rate | None) -> None:
-        self._stored = stored
-        self.rate, self.rate_source = (rate.hertz, rate.source) if rate else (None, None)
+        self._stored, self.rate = stored, rate.hertz if rate else None
+        self.rate_source = rate.source if rate else None
         self.width: int = max(phi.shape[1] for phi, _ in stored)
 
     def __len__(self) -> int:

@@ -23,6 +23,11 @@ def neighbourhood(gaps: Indices) -> int:
     return max(_NEAR, _NEAR_LENGTHS * int(np.diff(gaps).max()))
 
 
+def is_flat(x: Array) -> bool:
+    steps = np.diff(x)
+    return bool(np.count_nonzero(steps == 0) > _FLAT * np.count_nonzero(~np.isnan(steps)))
+
+
 def mixed(x: Array, gaps: Indices) -> Array:
     """A part of a recording, with some of its gaps filled."""
     unit = power_of_two_below(np.nanmax(np.abs(x)))
@@ -44,13 +49,12 @@ def mixed(x: Array, gaps: Indices) -> Array:
     out, kinds = fills[0].copy(), np.round(_features(fills, gaps, x))
     products, tried_features = np.array(errors), np.vstack(features)
     sizes = np.sqrt(np.einsum("gii->g", products) + _TINY**3)
-    steps = np.diff(x)
-    is_flat = np.count_nonzero(steps == 0) > _FLAT * np.count_nonzero(~np.isnan(steps))
+    flat = is_flat(x)
     for kind in np.unique(kinds, axis=0):  # each learns most from its like
         distance = ((tried_features - kind) ** 2).sum(axis=1)
         alike = products * (np.exp(distance.min() - distance) / sizes)[:, None, None]
         weights = _best_mix(alike, rng)
-        if not is_flat or (_beats_lines(weights, products) and _beats_lines(weights, alike)):
+        if not flat or (_beats_lines(weights, products) and _beats_lines(weights, alike)):
             own = _samples_in(gaps[(kinds == kind).all(axis=1)])
             out[own] = weights @ fills[:, own]
     return out * unit

@@ -15,9 +15,8 @@ from ..._checks import Mask, Samples
 from ...beyond.adaptive.stream import AdaptiveStream
 from ...streams.estimator import push_all
 from .candidates import runs
+from .mixing import is_flat
 
-_DEGREE, _FEWEST_KNOTS = 5, 24  # of the spline; and the samples that it needs to be tested
-_RINGS = 1.2  # times the lines' error; a rough signal gives less, and steps or spikes more
 _SHORT = 64  # samples; a longer gap is left to the other fillers
 _MOSTLY = 0.6  # of all samples must lie in short gaps; below it, the other fillers do as well
 _CLEARLY = 0.8  # of their error: the stream must do better than that, as it can miss a spike
@@ -28,15 +27,12 @@ _HIDDEN, _ENOUGH_HIDDEN, _MOST_FOLDS = 0.08, 100, 4  # of the known samples in a
 
 
 def upsampled(coarse: Samples, places: Samples) -> Samples:
-    """Values between the samples. A spline must give the odd ones from the even as lines do."""
-    from scipy.interpolate import make_interp_spline  # slow to import, and only needed here
+    """A natural cubic spline, which overshoots less than others; or lines, as steps would ring."""
+    from scipy.interpolate import CubicSpline  # slow to import, and only needed here
 
-    def error(degree: int) -> float:
-        t = np.arange(len(coarse))
-        return np.abs(make_interp_spline(t[::2], coarse[::2], degree)(t) - coarse)[1:-1:2].sum()
-
-    is_smooth = len(coarse) >= _FEWEST_KNOTS and error(_DEGREE) < _RINGS * error(1)
-    return make_interp_spline(range(len(coarse)), coarse, _DEGREE if is_smooth else 1)(places)
+    if is_flat(coarse):
+        return np.interp(places, np.arange(len(coarse)), coarse)
+    return CubicSpline(np.arange(len(coarse)), coarse, bc_type="natural")(places)
 
 
 def better_by_spectra(x: Samples, filled: Samples, fill: Callable[..., Samples]) -> Samples:
