@@ -124,25 +124,23 @@ def test_each_recipe_gets_its_verdict_even_from_a_table_that_lacks_some_variants
     assert "under 20 dB left out" in older['ours, "authors"'].iloc[0]
 
 
+def make(*words):
+    environment = {name: value for name, value in os.environ.items() if "MAKE" not in name}
+    command = ["make", "-C", ROOT, *words]
+    return subprocess.run(command, capture_output=True, text=True, env=environment)
+
+
 def test_make_names_an_old_python_and_takes_odd_paths(tmp_path):
     old, venv = tmp_path / "it's old", tmp_path / "my env"
     old.write_text('#!/bin/sh\n[ "$1" = -V ] && echo Python 3.9.2\n')
     old.chmod(0o755)
-    make = ["make", "-C", ROOT, f"PYTHON={old}", f"VENV={venv}"]
-    environment = {name: value for name, value in os.environ.items() if "MAKE" not in name}
-    done = subprocess.run([*make, "install"], capture_output=True, text=True, env=environment)
+    settings = f"PYTHON={old}", f"VENV={venv}"
+    done = make(*settings, "install")
     assert done.returncode and f"{old} is Python 3.9.2" in done.stderr and not venv.exists()
-    lines = subprocess.check_output(
-        [*make, "-n", "sweep", f"OUT={old}"], text=True, env=environment
-    )
-    words = shlex.split(lines)
+    done = make(*settings, "-n", "sweep", f"OUT={old}")
+    done.check_returncode()
+    words = shlex.split(done.stdout)
     assert f"{venv}/bin/python" in words and words.count(str(old)) == 2
-
-
-def dry_run(*words):
-    environment = {name: value for name, value in os.environ.items() if "MAKE" not in name}
-    command = ["make", "-C", ROOT, "-n", *words]
-    return subprocess.run(command, capture_output=True, text=True, env=environment)
 
 
 @pytest.mark.parametrize("target", re.findall(r"^(\w+):.*##", MAKEFILE, re.MULTILINE))
@@ -160,13 +158,13 @@ def test_a_setting_is_used_or_refused(target):
         "R",
     ]:
         needed = ["FOLDER=takes"] * (target in ("recordings", "tables"))
-        done = dry_run(target, *needed, f"{name}=marker")
+        done = make("-n", target, *needed, f"{name}=marker")
         assert name in done.stderr if done.returncode else "marker" in done.stdout
 
 
 @pytest.mark.parametrize("target", ["figures", "quick", "quality"])
 def test_with_out_nothing_is_written_to_figures(target):
-    words = shlex.split(dry_run(target, "OUT=my plots").stdout)
+    words = shlex.split(make("-n", target, "OUT=my plots").stdout)
     assert "my plots" in words and not [word for word in words if "figures" in word]
 
 

@@ -276,9 +276,10 @@ class Job:
             return self.result(ss.fill_gaps(self.series, self.bounds, self.longest))
         blocks = len(self.measurements)
         with tqdm(None, "Recovering", blocks, unit="block", disable=quiet, mininterval=1) as bar:
-            return self._recovered(self.measurements, bar.update)
+            return self._recovered(bar.update)
 
-    def _recovered(self, pairs: Any, progress: Progress) -> Self:
+    def _recovered(self, progress: Progress) -> Self:
+        pairs = self.measurements
         if self.basis:
             options = self.basis, self.window, self.noise_std, self.dynamics
             l1 = ss.Stream(*options, refine=self.refine, **self.sensor)

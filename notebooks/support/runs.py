@@ -27,8 +27,8 @@ class Finished(NamedTuple):
     table: str | None  # None if the run failed
     executed: str  # the notebook
     error: str
-    read: Stamps = {}  # by the user's code
-    sought_in_copy: tuple[str, ...] = ()  # those of them that it had only if they travelled
+    read: Stamps  # by the user's code
+    sought_in_copy: tuple[str, ...]  # those of them that it had only if they travelled
 
 
 def fingerprint(notebook: str) -> str:
@@ -91,9 +91,8 @@ def run_job(notebook: str, parameters: Parameters, code: str, bundle: Bundle) ->
     import papermill  # it takes seconds, and only workers need it
 
     if fingerprint(notebook) != code:
-        return Finished(
-            None, notebook, "this worker's code or packages differ from those of the sweep"
-        )
+        error = "this worker's code or packages differ from those of the sweep"
+        return Finished(None, notebook, error, {}, ())
     with tempfile.TemporaryDirectory() as folder:
         names = "in.ipynb", "out.ipynb", "result.csv", "read.json", "files"
         source, executed, result, log, copy = (Path(folder).resolve() / name for name in names)

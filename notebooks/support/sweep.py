@@ -4,7 +4,7 @@ import argparse
 import os
 import sys
 from collections.abc import Sequence
-from concurrent.futures import Executor, Future, as_completed
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from dataclasses import asdict, fields
 from functools import cache
 from itertools import product
@@ -94,7 +94,7 @@ def run_sweep(
     packed = cache(Bundle.of)  # each file is read once, so that what runs is what was digested
     bundles = [packed(tuple(job["files"].values())) for job in jobs]
     paths = [runs / table_name(job, code, own) for job, own in zip(jobs, bundles, strict=True)]
-    pending: dict[Future, int] = {}
+    pending: dict[Future[Finished], int] = {}
 
     def submit(number: int) -> None:
         with interrupts_held():
@@ -106,15 +106,16 @@ def run_sweep(
     failures = []
     with tqdm(None, "Sweep", len(jobs), initial=len(jobs) - len(pending), unit="run") as bar:
         while pending:
-            future = next(as_completed(pending))
-            number, run = pending.pop(future), Finished(*future.result())
+            future = wait(pending, return_when=FIRST_COMPLETED).done.pop()
+            number, run = pending.pop(future), future.result()
             lacking = [path for path in run.sought_in_copy if run.read[path] != stamp(path)]
             if (fuller := bundles[number].adding(lacking)) != bundles[number]:
                 bundles[number] = fuller
                 submit(number)
                 continue
             log = store(run, paths[number])
-            failures += [f"{log}: {run.error}"] * (run.table is None)
+            if run.table is None:
+                failures.append(f"{log}: {run.error}")
             bar.update()
     if failures:
         raise RuntimeError(f"{len(failures)} of {len(jobs)} runs failed:\n" + "\n".join(failures))

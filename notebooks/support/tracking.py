@@ -106,10 +106,10 @@ def logged(path: Path) -> Stamps:
 
 @cache
 def _add_hook() -> None:
-    sys.addaudithook(_hear)  # for good: Python cannot take one away
+    sys.addaudithook(_audit_hook)  # for good: Python cannot take one away
 
 
-def _hear(event: str, arguments: tuple[Any, ...]) -> None:
+def _audit_hook(event: str, arguments: tuple[Any, ...]) -> None:
     if not Inputs.current or event not in _EVENTS or isinstance(arguments[0], int):
         return
     caller = getattr(inspect.currentframe(), "f_back", None)

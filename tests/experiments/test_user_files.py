@@ -133,10 +133,8 @@ def test_an_edit_redoes_the_runs_that_use_the_file_and_no_others(folder, monkeyp
     ]
 
     def redone():
-        ran = []
-        monkeypatch.setattr(
-            sweep, "run_job", lambda _, job, *rest: (ran.append(job) or "R\n4", "", "")
-        )
+        ran, finished = [], runs.Finished("R\n4", "", "", {}, ())
+        monkeypatch.setattr(sweep, "run_job", lambda _, job, *rest: ran.append(job) or finished)
         with ThreadPoolExecutor(1) as executor:
             sweep.run_sweep(sweep.expand(grids, {}), NOTEBOOK, folder / "out", executor)
         return [job["seed"] for job in ran]

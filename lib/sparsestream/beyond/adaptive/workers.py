@@ -64,7 +64,7 @@ def _in_batches(function: Function, tasks: Iterator[Any], mapper: Any, take: Fun
     size, quickest = 2, math.inf
     while batch := list(islice(tasks, size)):
         started = time.perf_counter()
-        for result, _ in zip(mapper(function, batch), range(len(batch)), strict=True):
+        for result, _ in zip(mapper(function, batch), batch, strict=True):
             take(result)
         seconds = time.perf_counter() - started
         size *= 2 if seconds < _SATURATED * quickest else 1

@@ -83,7 +83,7 @@ def _fill(channels: list[Samples], names: Any, bounds: Any, longest: int, progre
         if missing.all() or not missing.any():
             continue
         with one_thread():
-            filled = _whole(x, min(longest, LONGEST), checked_progress(progress))
+            filled = _channel(x, min(longest, LONGEST), checked_progress(progress))
         if not np.iscomplexobj(x):
             keep_to_limits(filled, missing, limits)
         for first, stop in runs(missing).tolist():
@@ -107,7 +107,7 @@ def _checked(samples: Any) -> Samples:
     return x
 
 
-def _whole(x: Samples, longest: int, progress: Any) -> Samples:
+def _channel(x: Samples, longest: int, progress: Progress) -> Samples:
     """One channel, filled: first on the coarsest grid that holds all of its known samples."""
     known = np.flatnonzero(~np.isnan(x))
     if (step := int(np.gcd.reduce(known - known[0]))) < 2 or step > longest + 1:
@@ -116,7 +116,7 @@ def _whole(x: Samples, longest: int, progress: Any) -> Samples:
     coarse = np.full(int(np.ceil(places[-1])) + 1, np.nan, x.dtype)  # it reaches past both ends
     coarse[places[known].astype(int)] = x[known]
     progress(len(x) - len(coarse))
-    return np.where(np.isnan(x), upsampled(_whole(coarse, longest // step, progress), places), x)
+    return np.where(np.isnan(x), upsampled(_channel(coarse, longest // step, progress), places), x)
 
 
 def _filled(x: Samples, longest: int = LONGEST, progress: Progress = lambda _: None) -> Samples:

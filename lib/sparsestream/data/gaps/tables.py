@@ -55,7 +55,7 @@ def _like(old: Any, x: Samples, missing: Mask) -> Any:
 
 
 def _cell_that_is_no_number(column: Any) -> str:
-    """In words, if half of the cells or of the distinct ones read as numbers, but not all do."""
+    """In words, if half the cells or distinct cells read as numbers, beside text or gaps."""
     cells = column.dropna().astype(str)
     is_text = sys.modules["pandas"].to_numeric(cells, errors="coerce").isna().to_numpy()
     has_numbers = len(cells) and min(is_text.mean(), is_text[~cells.duplicated()].mean()) <= 0.5
