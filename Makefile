@@ -46,17 +46,19 @@ draw = mkdir -p results/notebooks && $(RUN) papermill --log-level WARNING --no-p
 	notebooks/$1.ipynb results/notebooks/$1.ipynb -r figure_dir $2 $3
 # $(call both,command,command) runs two at once. `wait` gives the exit status of the first.
 both = { $1; } & $2; status=$$?; wait $$! && exit $$status
-# $(call paper,grid,folder for the sweep,folder for figures,more papermill options)
+# $(call paper,grid,folder for the sweep,folder for figures)
 # Its first line shares the compiling between two cores. Each worker of the sweep would do it all.
 compile_rest = $(call path,VENV)/bin/python -c "from sparsestream.experiments.trials import Experiment; \
 	Experiment('HeaviSine', length=2048, variants='sparsa,yall1', trials=1).table()"
-from_sweep = $(call draw,$1,$2,-r sweep_path $2/sweep.csv $3)
+from_sweep = $(call draw,$1,$2,-r sweep_path $2/sweep.csv)
+page = $(RUN) sparsestream.experiments.gallery $1
 define paper
 	$(call both,$(call draw,01_bases_and_windows,$3),$(call draw,02_homotopy,$3) && $(compile_rest))
 	$(call sweep_to,$1,$2)
 	cp $2/table.csv $3/sweep.csv
-	$(call both,$(call from_sweep,05_chirps,$3,$4) && $(call from_sweep,03_lot_against_dct,$3,$4),\
-		$(call from_sweep,06_dynamic_model,$3,$4) && $(call from_sweep,07_claims,$3))
+	$(call both,$(call from_sweep,05_chirps,$3) && $(call from_sweep,03_lot_against_dct,$3),\
+		$(call from_sweep,06_dynamic_model,$3) && $(call from_sweep,07_claims,$3))
+	$(call page,$3)
 endef
 
 .PHONY: help install lab test releases figures quick quality sweep recordings tables bench notebooks pin
@@ -90,7 +92,7 @@ figures: ## Run the paper's experiments and redraw its figures in figures/, or i
 
 quick: ## The same on shorter signals, into results/quick/figures/
 	$(call install,$(SWEEP_EXTRAS))
-	$(call paper,sweeps/quick.yaml,results/quick,$(call out,results/quick/figures),-p length 8192)
+	$(call paper,sweeps/quick.yaml,results/quick,$(call out,results/quick/figures))
 
 quality: ## Run the experiments that go beyond the paper, and redraw their figures
 	$(call install,$(SWEEP_EXTRAS))
@@ -99,6 +101,7 @@ quality: ## Run the experiments that go beyond the paper, and redraw their figur
 	cp results/quality/table.csv $(call out,figures)/quality_sweep.csv
 	$(call draw,08_beyond_the_paper,$(call out,figures),-r sweep_path $(call out,figures)/quality_sweep.csv)
 	$(call draw,12_real_sensors,$(call out,figures))
+	$(call page,$(call out,figures))
 
 sweep: ## Run your own grid: make sweep R=2,4 SNR=20,35, or SWEEP=file.yaml
 	$(call install,$(SWEEP_EXTRAS))

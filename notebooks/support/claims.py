@@ -5,16 +5,29 @@ over five seeds, the mean SER and its standard deviation, the homotopy steps per
 Kalman smoother's SER.
 """
 
+from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
+from . import results
+from .parameters import as_list, in_words
+from .results import SUCCESS_DB, means
 from .signals import CHIRPS, FRAMES
+from .trials import Experiment
+from .variants import VARIANTS
 
-SUCCESS_DB = 20  # recovery has succeeded above this SER
+__all__ = ["against_reference", "claims", "left_unjudged", "means", "reference"]
+
 AGREEMENT_DB = 0.3
 _RESULTS = ("ser_db", "steps_per_window", "products")
+_SIGNALS = CHIRPS + FRAMES
+_COMPARED = (  # on the chirps, and on the frames
+    ["homotopy", "sparsa", "yall1", "dct", "paper", "sparsa+paper", "yall1+paper", "dct+paper"],
+    ["homotopy", "sparsa", "kalman", "dwt", "paper", "sparsa+paper", "dwt+paper"],
+)
 
 
 def reference() -> pd.DataFrame:
@@ -22,15 +35,61 @@ def reference() -> pd.DataFrame:
     return pd.read_csv(Path(__file__).with_name("reference.csv"), index_col=["signal", "R"])
 
 
-def means(table: pd.DataFrame, quantity: str = "ser_db") -> pd.DataFrame:
-    """Means over the trials: a row for each signal and R, a column for each variant."""
-    wide = table.pivot_table(quantity, ["signal", "R"], "variant", sort=False)
-    return wide.rename_axis(columns=None)
+@cache
+def _papers_settings(signal: str) -> dict[str, Any]:
+    """Any seed will do, and the weight of a model that a chirp does not have."""
+    settings = Experiment(signal).settings | {"R": reference().loc[signal].index.tolist()}
+    free = ["signal", "trials", "seed", "corrupt_size", "burst"] + ["weight"] * (signal in CHIRPS)
+    return {name: as_list(value) for name, value in settings.items() if name not in free}
+
+
+def _departures(table: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame, pd.DataFrame]]:
+    """For each of the paper's signals, its rows, and their settings that are not the paper's."""
+    for signal in _SIGNALS:
+        if len(rows := results.of_signals(table, [signal])):
+            rows, wanted = results.aligned(rows), _papers_settings(signal)
+            settings = rows.filter(list(wanted))
+            yield signal, rows, settings.mask(settings.isin(wanted)).dropna(axis=1, how="all")
+
+
+def at_papers_settings(table: pd.DataFrame) -> pd.DataFrame:
+    """The only rows that the paper's claims and numbers speak of."""
+    kept = [rows[unlike.isna().all(axis=1)] for _, rows, unlike in _departures(table)]
+    return pd.concat(kept) if kept else table[:0]
+
+
+def left_unjudged(table: pd.DataFrame) -> list[str]:
+    """A sentence for each reason why a table cannot settle all of the paper's claims."""
+    sentences, kept = [], at_papers_settings(table)
+    for signal, _, unlike in _departures(table):
+        if len(unlike.columns):
+            theirs = {name: _papers_settings(signal)[name] for name in unlike}
+            ours = {name: unlike[name].dropna().unique().tolist() for name in unlike}
+            sentences.append(
+                f"No verdict on {signal} at {in_words(ours)}: the paper has {in_words(theirs)}."
+            )
+    for signal in _SIGNALS:
+        rows = results.of_signals(kept, [signal])
+        if len(rows) or results.of_signals(table, [signal]).empty:
+            sentences.append(results.missing(rows, [signal], _COMPARED[signal in FRAMES]))
+        if absent := len(rows) and sorted({*_papers_settings(signal)["R"]} - {*rows.R}):
+            sentences.append(f"On {signal} the table has no {in_words({'R': absent})}.")
+    return list(filter(None, sentences))
+
+
+def _cells(table: pd.DataFrame, quantity: str = "ser_db") -> pd.DataFrame:
+    """Means of rows at the paper's settings, for all of its cells. What was not run is NaN."""
+    wide = table.groupby(["signal", "R", "variant"])[quantity].mean().unstack()
+    return wide.reindex(index=reference().index, columns=list(VARIANTS)).astype(float)
 
 
 def against_reference(table: pd.DataFrame) -> pd.DataFrame:
-    """The authors' release beside our two readings of the paper's recipe."""
-    ser, steps, theirs = means(table), means(table, "steps_per_window"), reference()
+    """The authors' release beside our two readings of the paper's recipe.
+
+    It has the cells that were run at the paper's settings, by all methods that the release has.
+    """
+    table = at_papers_settings(table)
+    ser, steps, theirs = _cells(table), _cells(table, "steps_per_window"), reference()
     columns = {
         "release SER": theirs.ser_db,
         "authors SER": ser.homotopy,
@@ -41,11 +100,11 @@ def against_reference(table: pd.DataFrame) -> pd.DataFrame:
         "authors steps": steps.homotopy,
         "paper steps": steps.paper,
     }
-    joined = pd.DataFrame(columns).reindex(ser.index)
+    joined = pd.DataFrame(columns)
     gap, kalman_gap = ser.homotopy - theirs.ser_db, ser.kalman - theirs.kalman_ser_db
     ratio = steps.homotopy / theirs.steps_per_window
     joined["met"] = (gap >= -2) & ~(kalman_gap.abs() > 2) & ratio.between(1 / 4, 4)
-    return joined
+    return joined[ser.homotopy.notna() & (ser.kalman.notna() | theirs.kalman_ser_db.isna())]
 
 
 def _span(values: pd.Series | None, unit: str) -> str:
@@ -77,17 +136,18 @@ def _under(recipe: str, table: pd.DataFrame, quantity: str) -> pd.DataFrame:
     """The means of one recipe's variants, under their plain names. Those not run are NaN."""
     plain = ["homotopy", "sparsa", "yall1", "dct", "dwt"]
     names = plain if recipe == "authors" else ["paper", *(f"{name}+paper" for name in plain[1:])]
-    wide = means(table, quantity).reindex(columns=[*names, "kalman"])
-    return wide.set_axis([*plain, "kalman"], axis=1)
+    return _cells(table, quantity)[[*names, "kalman"]].set_axis([*plain, "kalman"], axis=1)
 
 
 def _advantage(cost: pd.DataFrame) -> pd.Series:
-    return cost[["sparsa", "yall1"]].min(axis=1) / cost.homotopy
+    """Over the better of the paper's rivals: both on the chirps, and SpaRSA on the frames."""
+    rivals = cost[["sparsa", "yall1"]].min(axis=1, skipna=False)
+    return rivals.mask(cost.index.isin(FRAMES, level="signal"), cost.sparsa) / cost.homotopy
 
 
 def _on_time(recipe: str, table: pd.DataFrame) -> list[_Claim]:
     seconds, chirps, frames = _under(recipe, table, "seconds"), list(CHIRPS), list(FRAMES)
-    lead, blocks = _advantage(seconds), (table.length / table.block_length).mean()
+    lead, blocks = _advantage(seconds), Experiment.length / Experiment.block_length
     each = 1e3 * seconds.homotopy.loc[frames] / blocks
     return [
         _Claim("Homotopy is the fastest solver on the chirps", " x", lead.loc[chirps], 1),
@@ -101,8 +161,9 @@ def _on_results(recipe: str, table: pd.DataFrame) -> list[_Claim]:
     chirps, frames, lead = list(CHIRPS), list(FRAMES), _advantage(products)
     solvers = ser.loc[ser.homotopy > SUCCESS_DB, ["homotopy", "sparsa", "yall1"]]
     apart = (solvers.max(axis=1) - solvers.min(axis=1)).where(solvers.count(axis=1) > 1)
-    failed = len(ser) - len(solvers)
-    note = f"{failed} of {len(ser)} cells under {SUCCESS_DB} dB left out" if failed else ""
+    run = ser.homotopy.count()
+    failed = run - len(solvers)
+    note = f"{failed} of {run} cells under {SUCCESS_DB} dB left out" if failed else ""
     gain, ser, theirs = ser.homotopy - ser.dct, ser.loc[frames], reference().loc[frames]
     beaten, steps = theirs.ser_db - theirs.kalman_ser_db, steps.homotopy.loc[frames]
     return [
@@ -126,8 +187,9 @@ def claims(table: pd.DataFrame, timed: bool = False) -> pd.DataFrame:
     """One row for each claim: those about time if `timed`, and else the rest.
 
     The figures are ranges over the cells that a claim covers, each a mean over the trials. The
-    column "holds" is the verdict for the "authors" recipe.
+    column "holds" is the verdict for the "authors" recipe. Only the paper's settings count.
     """
+    table = at_papers_settings(table)
     rows: dict[str, dict[str, str]] = {}
     for recipe, verdict in (("authors", "holds"), ("paper", 'holds for "paper"')):
         for claim in (_on_time if timed else _on_results)(recipe, table):

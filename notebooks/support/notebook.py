@@ -1,9 +1,8 @@
 """What every notebook needs around its parameters."""
 
 import ast
-import difflib
 import sys
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 from dataclasses import fields
 from pathlib import Path
 from typing import Any, TypeVar
@@ -17,18 +16,34 @@ from IPython import get_ipython
 
 from sparsestream import __version__
 
+from .own_parts import keywords_of
+from .parameters import as_dict, as_list, check_names, from_text
+from .places import from_project, project_folder, to_read, to_write
 from .plots.style import use_style
+from .steps import Steps
+from .trials import SETTINGS, Experiment
 
+__all__ = [
+    "Steps",
+    "as_list",
+    "experiment_from",
+    "from_parameters",
+    "from_project",
+    "from_text",
+    "keywords_of",
+    "project_folder",
+    "read_sweep",
+    "start",
+    "to_read",
+    "to_write",
+]
 Settings = TypeVar("Settings")
 
 
-def start() -> None:
+def start(also_known: Collection[str] = ()) -> None:
     """Refuse a misspelt papermill parameter, set the plots' style, and print the versions."""
-    shell = get_ipython()
-    cells = shell.user_ns["In"] if shell else []
-    injected = [i for i, cell in enumerate(cells) if cell.startswith("# Parameters\n")]
-    if injected:  # papermill only warns. Its cell follows the notebook's own.
-        check_names(_assigned(cells[injected[-1]]), _assigned(cells[injected[-1] - 1]))
+    declared, injected = _parameter_names()
+    check_names(injected, [*declared, *also_known])  # papermill only warns
     use_style()
     print(
         f"sparsestream {__version__}, Python {sys.version.split()[0]}, NumPy {np.__version__}, "
@@ -36,18 +51,19 @@ def start() -> None:
     )
 
 
+def _parameter_names() -> tuple[list[str], list[str]]:
+    """Those of the notebook's own cell, and of papermill's, which follows it. Else none."""
+    shell = get_ipython()
+    cells = shell.user_ns["In"] if shell else []
+    injected = [i for i, cell in enumerate(cells) if cell.startswith("# Parameters\n")]
+    if not injected:
+        return [], []
+    return _assigned(cells[injected[-1] - 1]), _assigned(cells[injected[-1]])
+
+
 def _assigned(source: str) -> list[str]:
     names = (node for node in ast.walk(ast.parse(source)) if isinstance(node, ast.Name))
     return [name.id for name in names if isinstance(name.ctx, ast.Store)]
-
-
-def check_names(names: Iterable[str], known: Collection[str]) -> None:
-    """Refuse a parameter that does not exist, and suggest the one that was meant."""
-    for name in names:
-        if name not in known:
-            close = difflib.get_close_matches(str(name), known, n=1)
-            hint = f"Did you mean {close[0]!r}? " if close else ""
-            raise ValueError(f"unknown parameter {name!r}. {hint}There are: {', '.join(known)}")
 
 
 def from_parameters(kind: type[Settings], namespace: dict[str, Any]) -> Settings:
@@ -56,41 +72,17 @@ def from_parameters(kind: type[Settings], namespace: dict[str, Any]) -> Settings
     return kind(**{name: namespace[name] for name in names if name in namespace})
 
 
-def from_text(value: Any) -> Any:
-    """A list or a dict that papermill's -p has left as text: "0,100", "[M, -99]" or "{a: 9}"."""
-    if not isinstance(value, str):
-        return value
-    try:
-        return ast.literal_eval(value)
-    except (ValueError, SyntaxError):
-        pass
-    if not value.startswith("{"):
-        return [_entry(entry) for entry in value.strip("()[]").split(",")]
-    try:
-        return yaml.load(value, yaml.BaseLoader)
-    except yaml.YAMLError:
-        raise ValueError(f"{value!r} is not a dict such as {{rain: 99.9}}") from None
+def experiment_from(namespace: dict[str, Any]) -> Experiment:
+    """Notebook 4's experiment. papermill may give the keywords one by one, as a grid does."""
+    declared, injected = _parameter_names()
+    named = [name for name in injected if name not in declared]
+    if namespace["keywords"] is None:  # a sweep always gives them
+        named += [name for name in injected if name in SETTINGS]
+    keywords = as_dict("keywords", namespace["keywords"], yaml.SafeLoader)
+    keywords = keywords | {name: namespace[name] for name in named}
+    return from_parameters(Experiment, namespace | {"keywords": keywords})
 
 
-def _entry(text: str) -> float | str | None:
-    try:
-        return float(text)
-    except ValueError:
-        return None if text.strip() in ("", "None") else text.strip(" '\"")
-
-
-def project_folder() -> Path:
-    """The current folder; or the one above, as Jupyter runs in notebooks/."""
-    return Path("..") if Path.cwd().name == "notebooks" else Path()
-
-
-def from_project(path: Path) -> str:
-    """A path as it reads from the project's folder, if it lies within it."""
-    whole, root = path.resolve(), project_folder().resolve()
-    return (whole.relative_to(root) if whole.is_relative_to(root) else whole).as_posix()
-
-
-def read_sweep(path: str) -> pd.DataFrame:
-    """A sweep's table. The path may also start one folder up."""
-    above = Path("..", path)
-    return pd.read_csv(above if above.exists() and not Path(path).exists() else path)
+def read_sweep(path: str | Path) -> pd.DataFrame:
+    """A sweep's table. Only an empty cell is missing, as a keyword's value may be "None"."""
+    return pd.read_csv(to_read(path), keep_default_na=False, na_values=[""])

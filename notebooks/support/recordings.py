@@ -32,7 +32,8 @@ from sparsestream.streams.estimator import push_all
 
 from . import summaries
 from .faults import Faults
-from .notebook import from_text, project_folder
+from .parameters import from_text
+from .places import from_project, project_folder, to_read, to_write
 from .sensing import Measurements, in_blocks, selection
 from .signals import membrane
 from .trials import make_basis
@@ -40,6 +41,7 @@ from .user_files import holds_measurements
 
 JOBS = ("auto", "simulate", "measurements", "fill")
 _BLOCK_LENGTH = 256
+_ALWAYS_SHOWN = ("R", "snr_db", "sensing", "seed", "window", "weight")
 _LONG = 512  # blocks; fewer are done before more workers would pay
 
 
@@ -135,14 +137,13 @@ class Job:
         """The input file, or None for a built-in example."""
         if self.signal_path in (None, "", "camera"):
             return None
-        path = Path(str(self.signal_path)).expanduser()
-        return path if path.exists() else project_folder() / path
+        return to_read(str(self.signal_path))
 
     @property
     def destination(self) -> Path:
         """`output_path`, or else a file under results/: in the input's format, if that is exact."""
         if self.output_path:
-            return Path(self.output_path).expanduser()
+            return to_write(self.output_path)
         source = self.source or Path(f"{self.signal_path or 'membrane'}.npy")
         suffix = ".wav" if source.suffix.lower() in LOSSY else source.suffix.lower()
         return project_folder() / "results" / f"{source.stem}_recovered{suffix}"
@@ -218,7 +219,23 @@ class Job:
         method = f"l1 in the {type(self.basis).__name__} basis" if self.basis else method
         if self.basis or not self.filled:
             method += f", in blocks of {' x '.join(map(str, self.shape))}"
-        return f"Job: {self.kind}, by {method}\nSample rate: {rate}"
+        source = from_project(self.source) if self.source else self.signal_path or "membrane"
+        lines = [f"Job: {self.kind}, by {method}", f"Input: {source}", f"Sample rate: {rate}"]
+        return "\n".join(lines + summaries.of_settings(*self._settings()))
+
+    def _settings(self) -> tuple[dict[str, Any], list[str]]:
+        """Those that this job uses; and the names of any others that were changed in vain."""
+        is_simulated, is_stream = self.kind == "simulate", bool(self.basis) or not self.filled
+        uses = dict.fromkeys(("R", "snr_db", "sensing", "seed"), is_simulated)
+        uses |= dict.fromkeys(("corrupt", "saturated", "dark_level"), is_simulated)
+        uses |= dict.fromkeys(("corrupt_size", "burst"), is_simulated and self.corrupt > 0)
+        uses |= dict.fromkeys(("window", "noise_std", "dynamic", "refine"), is_stream)
+        uses |= dict.fromkeys(("robust", "saturation"), not self.filled)
+        uses |= {"weight": self.dynamic, "workers": not (self.basis or self.filled)}
+        changed = [name for name in uses if getattr(self, name) != getattr(Job, name)]
+        shown = [name for name in uses if uses[name] and name in (*_ALWAYS_SHOWN, *changed)]
+        in_vain = [name for name in changed if not uses[name]]
+        return {name: getattr(self, name) for name in shown}, in_vain
 
     @property
     def filled(self) -> bool:

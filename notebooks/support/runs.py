@@ -11,14 +11,14 @@ import sparsestream
 
 from .bundles import Bundle, under
 from .faults import Faults
+from .grids import Parameters
 from .tracking import Stamps, logged, unchanged
 from .trials import Experiment
 from .user_files import split
 
-Parameters = dict[str, Any]
-_QUIET = ["--IPKernelApp.log_level=CRITICAL"]  # or each kernel writes over the progress bar
 _RUN_BY_TRIALS = ["faults", "notebook", "sensing", "signals", "trials", "variants"]
 _RUN_BY_TRIALS += ["tracking", "user_code", "user_files"]
+_RUN_BY_TRIALS += ["keywords", "outcome", "own_parts", "parameters", "places", "steps"]
 
 
 class Finished(NamedTuple):
@@ -45,22 +45,25 @@ def fingerprint(notebook: str) -> str:
     return hashlib.sha256("\0".join(parts).encode()).hexdigest()
 
 
-def _is_idle(name: str, value: Any) -> bool:
+def _is_idle(name: str, value: Any, notebook: str) -> bool:
     """Whether a later parameter is unused. An older copy of the notebook does not have it."""
+    if name == "keywords":  # empty ones tell a notebook that the grid has named none
+        return not value and "experiment_from" not in notebook
     if name == "files":
         return not value
     return name in ("sensing", *Faults.__dataclass_fields__) and value == getattr(Experiment, name)
 
 
-def has_code(job: Parameters) -> bool:
-    return any(file.endswith(".py") for file in job.get("files") or ())
+def code_of(job: Parameters) -> list[str]:
+    """The user's Python files. Only runs with the same ones share a kernel."""
+    return sorted(path for file, path in (job.get("files") or {}).items() if file.endswith(".py"))
 
 
 def table_name(job: Parameters, code: str, bundle: Bundle) -> str:
     """It changes with all that a run is known to depend on. Code may read by relative paths."""
-    places = [bundle.current_folder, *bundle.stamps] if has_code(job) else []
+    places = [bundle.current_folder, *bundle.stamps] if code_of(job) else []
     parts = [job | {"files": None}, code, places, list(bundle.stamps.values())]
-    digest = hashlib.sha256(json.dumps(parts).encode()).hexdigest()
+    digest = hashlib.sha256(json.dumps(parts, default=str).encode()).hexdigest()
     return f"{Path(split(job['signal'])[0]).stem}-R{job['R']:g}-{digest[:16]}.csv"
 
 
@@ -88,7 +91,7 @@ def store(run: Finished, table: Path) -> Path:
 
 def run_job(notebook: str, parameters: Parameters, code: str, bundle: Bundle) -> Finished:
     """Run one job. All comes and goes by value, so a worker needs no folder in common with us."""
-    import papermill  # it takes seconds, and only workers need it
+    from . import warm_kernel  # papermill takes seconds, and only workers need it
 
     if fingerprint(notebook) != code:
         error = "this worker's code or packages differ from those of the sweep"
@@ -97,20 +100,16 @@ def run_job(notebook: str, parameters: Parameters, code: str, bundle: Bundle) ->
         names = "in.ipynb", "out.ipynb", "result.csv", "read.json", "files"
         source, executed, result, log, copy = (Path(folder).resolve() / name for name in names)
         for path in (source, executed):
-            path.write_text(_logging(notebook, log) if has_code(parameters) else notebook, "utf-8")
+            path.write_text(notebook, "utf-8")
         table, error = None, ""
         try:
             root = bundle.unpack(copy)
             files = {name: str(under(root, path)) for name, path in parameters["files"].items()}
-            parameters = parameters | {"files": files, "result_path": str(result)}
-            papermill.execute_notebook(
-                source,
-                executed,
-                {name: value for name, value in parameters.items() if not _is_idle(name, value)},
-                progress_bar=False,
-                extra_arguments=_QUIET,
-                resources={"metadata": {"path": str(under(root, bundle.current_folder))}},
-            )
+            given = parameters | {"files": files, "result_path": str(result)}
+            given = {name: one for name, one in given.items() if not _is_idle(name, one, notebook)}
+            here = under(root, bundle.current_folder)
+            purpose = code, bundle.current_folder, code_of(parameters)
+            warm_kernel.execute(source, executed, given, here, purpose, log)
             table = result.read_text("utf-8")
         except Exception as failure:  # reported with the job's parameters, once the others are done
             error = f"{getattr(failure, 'evalue', failure)}"
@@ -118,12 +117,3 @@ def run_job(notebook: str, parameters: Parameters, code: str, bundle: Bundle) ->
         copied = {path: path.removeprefix(str(copy)) for path in read if path.startswith(str(copy))}
         read = {copied.get(path, path): found for path, found in read.items()}
         return Finished(table, executed.read_text("utf-8"), error, read, (*copied.values(),))
-
-
-def _logging(notebook: str, log: Path) -> str:
-    """With a first cell that has the files logged, so that any copy of the notebook will do."""
-    content = json.loads(notebook)
-    source = f"from {__package__} import tracking\n\ntracking.log_to({str(log)!r})"
-    cell = {"cell_type": "code", "id": "tracking", "metadata": {}, "source": source}
-    content["cells"].insert(0, cell | {"execution_count": None, "outputs": []})
-    return json.dumps(content)

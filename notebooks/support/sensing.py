@@ -68,7 +68,8 @@ class Measurements:
     R : float
         The compression factor. Each block gets ``M = round(N / R)`` measurements.
     snr_db : float
-        The expected ratio of the measurements' power to the noise's, for each channel.
+        The expected ratio of the measurements' power to the noise's, for each channel. With
+        infinity there is no noise.
     seed : tuple of int
     sensing : str, function or ndarray
         New for each block: "sign" (+-1/sqrt(M), as in the paper), "gaussian" (of that size),
@@ -76,6 +77,7 @@ class Measurements:
         for all blocks: "fixed" (+-1/sqrt(M)) or "sparse" (zeros, and four ones in each column).
         New masks: "mask" (zeros, and 90% ones) or "grey" (1 +- 0.1). Their SNR is that of the part
         of y in which the rows differ. Or else `matrix(rng, M, N)`, or a stack of matrices.
+        These may have k N columns, and then see a block and the k - 1 before it, as in Fig. 1a.
     about_mean : bool
         Whether the signal's mean is left out of its power, as an offset should be.
     faults : Faults
@@ -93,7 +95,8 @@ class Measurements:
     def __post_init__(self) -> None:
         if not self._is_users:
             choice("sensing", self.sensing, SENSING | MASKS)
-        real_number("snr_db", self.snr_db, -np.inf)
+        if self.snr_db != np.inf:
+            real_number("snr_db", self.snr_db, -np.inf)
         if real_number("R", self.R, 1.0) > self.blocks.shape[1]:
             raise ValueError(f"R = {self.R} leaves no measurement for a block")
         for part in self.seed:
@@ -117,8 +120,13 @@ class Measurements:
             phis = [numeric_array("phi", self.sensing(rng, *shape)).copy() for _ in self.blocks]
         except Exception as error:
             raise ValueError(f"{name} failed with {type(error).__name__}: {error}") from error
-        if wrong := {phi.shape for phi in phis} - {shape}:
-            raise ValueError(f"{name} gave shape {wrong.pop()}, and not (M, N) = {shape}")
+        M, N = shape
+        spanned = max(phis[0].size // (M * N), 1)
+        if wrong := {phi.shape for phi in phis} - {(M, spanned * N)}:
+            raise ValueError(
+                f"{name} gave shape {wrong.pop()}, and not (M, N) = {shape}, or (M, k N) with one "
+                "k for all blocks"
+            )
         return [finite(f"the result of {name}", phi) for phi in phis]
 
     @property
@@ -136,7 +144,7 @@ class Measurements:
         M, N = self.count, self.blocks.shape[1]
         x, row_energy = self.blocks - self.about_mean * self.blocks.mean(axis=(0, 1)), N / M
         if self._is_users:
-            ys = np.array([phi @ block for phi, block in zip(self._users_matrices, x, strict=True)])
+            ys = np.array([_measured(phi, x, t) for t, phi in enumerate(self._users_matrices)])
             return np.sqrt(np.mean(np.abs(ys) ** 2, axis=(0, 1))) * 10 ** (-self.snr_db / 20)
         if self.sensing == "sparse":  # with no random signs, that depends on the signal
             phi = SENSING["sparse"](np.random.default_rng(self.seed), M, N)
@@ -178,7 +186,14 @@ class Measurements:
             noise: Samples = rng.standard_normal((self.count, *block.shape[1:]))
             if np.iscomplexobj(block) or np.iscomplexobj(phi):
                 noise = (noise + 1j * rng.standard_normal(noise.shape)) / np.sqrt(2)
-            yield phi, phi @ block + self._noise * noise
+            yield phi, _measured(phi, self.blocks, t) + self._noise * noise
+
+
+def _measured(phi: Samples, blocks: Samples, t: int) -> Samples:
+    """phi times the samples that end with block t. Those before the first block are zero."""
+    spanned = phi.shape[1] // blocks.shape[1]
+    seen = np.concatenate(blocks[max(t + 1 - spanned, 0) : t + 1])
+    return phi[:, -len(seen) :] @ seen
 
 
 def in_blocks(samples: Samples, block_length: int) -> Samples:

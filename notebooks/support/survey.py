@@ -83,7 +83,7 @@ def main(arguments: list[str] | None = None) -> None:
     except KeyboardInterrupt:
         sys.exit("\nrecordings: stopped")
     use_style()
-    survey_overview(table).save(options.out, "recordings")
+    survey_overview(table).save(options.out.absolute(), "recordings")
     means = table.groupby(["sensing", "role"], sort=False)[[*ESTIMATORS, "expected"]].mean()
     print("Mean SER in dB", means.round(1), f"Wrote {options.out / 'recordings.csv'}", sep="\n")
 

@@ -3,13 +3,9 @@
 import argparse
 import os
 import sys
-from collections.abc import Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
-from dataclasses import asdict, fields
 from functools import cache
-from itertools import product
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 import yaml
@@ -17,69 +13,17 @@ from tqdm import tqdm
 
 from .bundles import Bundle
 from .executors import interrupts_held, open_executor
-from .notebook import check_names
-from .plots.comparisons import sweep_overview
+from .grids import Parameters, expand
+from .notebook import read_sweep
+from .outcome import RESULTS
+from .parameters import SYMBOLS, as_list
+from .plots.charts import overviews
 from .plots.style import use_style
-from .runs import (
-    Finished,
-    Parameters,
-    fingerprint,
-    has_code,
-    inputs_of,
-    is_current,
-    run_job,
-    store,
-    table_name,
-)
+from .results import settings_first
+from .runs import Finished, code_of, fingerprint, inputs_of, is_current, run_job, store, table_name
 from .tracking import Stamps, stamp
-from .trials import Experiment, files_of
-from .user_files import split
 
-SYMBOLS = {"N": "block_length", "P": "window", "SNR": "snr_db", "lambda": "weight"}
-_NAMES = [field.name for field in fields(Experiment) if field.name != "files"]
 _MOST_LISTED = 20  # files
-
-
-def expand(
-    grids: list[Parameters], overrides: Parameters, folders: Sequence[Path] = (Path(),)
-) -> list[Parameters]:
-    """Every combination of each grid's lists, checked, with the defaults filled in.
-
-    A user's file is taken from the first of the `folders` that has it.
-    """
-    jobs: list[Parameters] = []
-    for grid in grids:
-        check_names([*grid, *overrides], [*_NAMES, *SYMBOLS])
-        merged = {
-            SYMBOLS.get(name, name): value for name, value in (*grid.items(), *overrides.items())
-        }
-        axes = {
-            name: value if isinstance(value, list) and name != "variants" else [value]
-            for name, value in merged.items()
-        }
-        if empty := [name for name, value in merged.items() if value == []]:
-            raise ValueError(f"{empty[0]} has no values")
-        for values in product(*axes.values()):
-            given = dict(zip(axes, map(_number, values), strict=True))
-            try:
-                job = asdict(Experiment(**given, files=files_of(given, folders)))
-            except ValueError as error:
-                raise ValueError(f"{error} (in the run with {given})") from error
-            for name in {"R", "block_length"} & given.keys():
-                if job[name] != given[name]:
-                    print(
-                        f"{job['sensing']} sets {name} to {job[name]:g}, in place of {given[name]}"
-                    )
-            jobs += [job] * (job not in jobs)
-    return jobs
-
-
-def _number(value: Any) -> Any:
-    """YAML reads 1e-3 as text."""
-    try:
-        return float(value) if isinstance(value, str) else value
-    except ValueError:
-        return value
 
 
 def run_sweep(
@@ -89,7 +33,11 @@ def run_sweep(
     text = notebook.read_text("utf-8")
     code, runs = fingerprint(text), folder / "runs"
     runs.mkdir(parents=True, exist_ok=True)
-    for stale in (folder / "table.csv", *folder.glob("overview.*")):
+    for stale in (
+        folder / "table.csv",
+        *folder.glob("overview.*"),
+        *folder.glob("overview_success.*"),
+    ):
         stale.unlink(missing_ok=True)
     packed = cache(Bundle.of)  # each file is read once, so that what runs is what was digested
     bundles = [packed(tuple(job["files"].values())) for job in jobs]
@@ -100,8 +48,8 @@ def run_sweep(
         with interrupts_held():
             pending[executor.submit(run_job, text, jobs[number], code, bundles[number])] = number
 
-    for number, path in enumerate(paths):
-        if not is_current(path):
+    for number in sorted(range(len(jobs)), key=lambda number: code_of(jobs[number])):
+        if not is_current(paths[number]):
             submit(number)
     failures = []
     with tqdm(None, "Sweep", len(jobs), initial=len(jobs) - len(pending), unit="run") as bar:
@@ -119,10 +67,18 @@ def run_sweep(
             bar.update()
     if failures:
         raise RuntimeError(f"{len(failures)} of {len(jobs)} runs failed:\n" + "\n".join(failures))
-    if any(map(has_code, jobs)):
+    if any(map(code_of, jobs)):
         print(_what_was_tracked([*(one.stamps for one in bundles), *map(inputs_of, paths)], runs))
-    joined = pd.concat(map(pd.read_csv, paths), ignore_index=True)
-    joined.to_csv(folder / "table.csv", index=False, float_format="%.6g")
+    return _joined([read_sweep(path.absolute()) for path in paths], folder / "table.csv")
+
+
+def _joined(tables: list[pd.DataFrame], path: Path) -> pd.DataFrame:
+    """Written with all settings first, and with all their digits."""
+    joined = pd.concat(tables, ignore_index=True)
+    settings = dict.fromkeys(name for table in tables for name in settings_first(table))
+    joined = joined[[*settings, *joined.columns.drop(list(settings))]]
+    short = joined.filter(RESULTS).map(lambda value: float(f"{value:.6g}"))
+    joined.assign(**short).to_csv(path, index=False, float_format="%.15g")
     return joined
 
 
@@ -146,13 +102,6 @@ def _read_grids(path: Path) -> list[Parameters]:
     return grids
 
 
-def _values(text: str) -> list[Any]:
-    """Commas or blanks part them, but a file's name may have blanks."""
-    parts = [part.strip() for part in text.split(",")]
-    words = [[part] if os.path.isfile(split(part)[0]) else part.split() for part in parts]
-    return [yaml.safe_load(word) for some in words for word in some]
-
-
 def main(arguments: list[str] | None = None) -> None:
     """What the Makefile's sweeps call."""
     parser = argparse.ArgumentParser(description=__doc__)
@@ -169,7 +118,7 @@ def main(arguments: list[str] | None = None) -> None:
             raise ValueError(f"{twice[0]} is given twice")
         if options.dask and options.workers:
             raise ValueError("WORKERS is for local processes, and a cluster has its own")
-        overrides = {name: _values(text) for name, _, text in pairs}
+        overrides = {name: as_list(text) for name, _, text in pairs}
         jobs = expand(_read_grids(options.grid), overrides, [options.grid.parent, Path()])
         with open_executor(options.workers, options.dask) as executor:
             table = run_sweep(jobs, options.notebook, options.folder, executor)
@@ -178,8 +127,10 @@ def main(arguments: list[str] | None = None) -> None:
     except KeyboardInterrupt:
         sys.exit("\nsweep: stopped. Finished runs are kept: run the same command again to resume.")
     use_style()
-    sweep_overview(table).save(options.folder, "overview")
-    print(f"Wrote {options.folder / 'table.csv'} and {options.folder / 'overview.png'}")
+    print(f"Wrote {options.folder / 'table.csv'}")
+    for name, plate in overviews(table).items():
+        plate.save(options.folder.absolute(), name)
+        print(f"Wrote {options.folder / name}.png. {plate.caption}")
 
 
 if __name__ == "__main__":

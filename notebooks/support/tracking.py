@@ -16,7 +16,7 @@ from contextlib import contextmanager, suppress
 from functools import cache, lru_cache
 from importlib.util import source_from_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import sparsestream
 
@@ -61,6 +61,7 @@ class Inputs:
     """Stamps what is read while it is `listening`. What the code wrote first is no input."""
 
     log: Path | None = None  # where all instances also write, a line for each file
+    ever_logged: ClassVar[Stamps] = {}
     current: "Inputs | None" = None
 
     def __init__(self) -> None:
@@ -89,13 +90,23 @@ class Inputs:
             self.stamps[str(path)] = None  # as `stamp` opens the file too
             self.stamps[str(path)] = found = stamp(path)
             if Inputs.log:
+                Inputs.ever_logged.setdefault(str(path), found)
                 with Inputs.log.open("a") as log:
                     print(json.dumps({str(path): found}), file=log)
 
 
-def log_to(path: str) -> None:
-    """For a sweep's kernel: keep a record that outlasts a failure."""
-    Inputs.log = Path(path)
+def log_to(path: str | None) -> None:
+    """For a sweep's kernel: keep a record of the next run that outlasts a failure.
+
+    A module that is still imported from an earlier run, such as an editable package, opens nothing
+    again and may have kept anything. The record then starts with all that those runs read.
+    """
+    Inputs.log = Path(path) if path else None
+    imported = {getattr(one, "__dict__", {}).get("__file__") for one in list(sys.modules.values())}
+    if imported.isdisjoint(Inputs.ever_logged):
+        Inputs.ever_logged.clear()
+    elif Inputs.log:
+        Inputs.log.write_text(json.dumps(Inputs.ever_logged) + "\n")
 
 
 def logged(path: Path) -> Stamps:

@@ -1,34 +1,31 @@
 """The experiments of section V: their settings, and one recovery by each method."""
 
-import time
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass, field
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields
+from functools import cached_property, partial, update_wrapper
 from itertools import islice
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 from sparsestream import LOT, BlockDCT, BlockWavelet, Dynamics, LappedWavelet, Stream
-from sparsestream._checks import Samples, choice, finite, numeric_array, real_number, whole_number
+from sparsestream._checks import choice, finite, numeric_array, real_number, whole_number
 from sparsestream.bases.basis import Basis
 from sparsestream.bases.wavelet import factors_of_two
 from sparsestream.stream import RECIPES
-from sparsestream.streams.estimator import Estimator, push_all
-from sparsestream.streams.report import WindowReport
 
-from . import user_code, user_files
 from .faults import Faults
-from .sensing import Measurements, ser_db
+from .keywords import REQUIRED, as_cell, is_plain
+from .outcome import EDGE, RESULTS, Outcome, timed
+from .own_parts import OwnParts, as_basis, drawn, files_of, names_function, variant_list
+from .parameters import SYMBOLS, check_names, in_words, symbol
+from .sensing import Measurements
 from .signals import FRAMES, demo_signal, drifting_frames, shift_matrix
 from .user_files import names_file
-from .variants import VARIANTS, NeedsFramesError, Pairs, Run
+from .variants import VARIANTS, NeedsFramesError, Pairs, Run, ignored_by
 
 BASES = {"lot": LOT, "dct": BlockDCT, "wavelet": BlockWavelet, "lapped-wavelet": LappedWavelet}
-EDGE = 3  # blocks at each end that the SER leaves out
 
 _CHIRP_VARIANTS = ("homotopy", "sparsa", "yall1", "dct", "paper", "dct+paper")
 _FRAME_VARIANTS = ("homotopy", "sparsa", "kalman", "dwt", "paper")
@@ -46,59 +43,6 @@ def make_basis(name: str, block_length: int | tuple[int, ...]) -> Basis:
     return kind(shape, levels=max(1, levels))
 
 
-def _timed(function: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[Any, float]:
-    with threadpool_limits(1):
-        started = time.perf_counter()
-        return function(*arguments, **options), time.perf_counter() - started
-
-
-def _variant_names(variants: Any) -> list[Any]:
-    """papermill gives a list as one string."""
-    if isinstance(variants, str):
-        return [name.strip(" '\"") for name in variants.strip("[]").split(",")]
-    return list(variants) if isinstance(variants, list | tuple) else [variants]
-
-
-def files_of(settings: Mapping[str, Any], folders: Sequence[Path]) -> dict[str, str]:
-    """Where each file lies that some settings name."""
-    names = [settings.get("signal"), settings.get("sensing")]
-    names += _variant_names(settings.get("variants"))
-    files = [user_files.split(name)[0] for name in names if names_file(name)]
-    return {file: str(user_files.locate(file, folders)) for file in files}
-
-
-@dataclass(frozen=True, eq=False)
-class Outcome:
-    """One recovery: arrays of shape (blocks, N), its time, and what each window took."""
-
-    signal: Samples
-    estimate: Samples
-    seconds: float = np.nan
-    reports: Sequence[WindowReport] = ()
-    changed: Mapping[str, Any] = field(default_factory=dict)  # columns of the table
-
-    @classmethod
-    def of(cls, estimator: Estimator, data: Measurements) -> "Outcome":
-        """Run an estimator on one thread. The time is that of the pushes alone."""
-        estimate, seconds = _timed(push_all, estimator, list(data))
-        return cls(data.blocks, estimate.reshape(data.blocks.shape), seconds)
-
-    @property
-    def ser_db(self) -> float:
-        """As the authors' figure does, this leaves out the blocks at both ends."""
-        return float(ser_db(self.signal[EDGE:-EDGE], self.estimate[EDGE:-EDGE]))
-
-    def summary(self) -> dict[str, float]:
-        steps = [report.steps for report in self.reports]
-        return {
-            "ser_db": self.ser_db,
-            "products": sum(report.products for report in self.reports) if steps else np.nan,
-            "steps_per_window": float(np.mean(steps[1:])) if steps[1:] else np.nan,
-            "seconds": self.seconds,
-            "unconverged": sum(not report.converged for report in self.reports),
-        } | dict(self.changed)
-
-
 @dataclass(frozen=True)
 class Experiment:
     """The settings of an experiment; the defaults are the paper's. Bad ones are refused at once.
@@ -106,8 +50,9 @@ class Experiment:
     HeaviSine and Piece-Regular drift under the dynamic model. Any other WaveLab signal is one
     long stream after a block of zeros. None stands for the paper's choice for the signal.
 
-    The signal, the sensing and each variant may also name a user's file, as docs/sweeps.md says.
-    A short recording sets `length`, and a stored matrix sets `block_length` and `R`.
+    The signal, the sensing, the basis and each variant may also name a user's file, as
+    docs/sweeps.md says. `keywords` has the values for its functions' keyword-only parameters. A
+    setting among them counts as named by the grid, even if it has its default value.
     """
 
     signal: str = "LinChirp"
@@ -128,48 +73,135 @@ class Experiment:
     burst: int = Faults.burst
     saturated: float = Faults.saturated
     dark_level: float = Faults.dark_level
-    files: dict[str, str] | None = None  # where those lie, if not in the current folder or above
+    files: dict[str, str] | None = None  # where those lie, if not in the project's folder
+    keywords: dict[str, Any] | None = None
 
     def __post_init__(self) -> None:
         if self.files is None:
-            vars(self)["files"] = files_of(vars(self), [Path(), Path("..")])
-        if isinstance(self._sensing, np.ndarray):
-            M, N = self._sensing.shape[1:]
-            vars(self).update(block_length=N, R=N / M if N % M else N // M)
-        N = whole_number("block_length", self.block_length, 2)
-        if names_file(self.signal):
-            length = min(whole_number("length", self.length), len(self._recording))
-            if length < (least := (2 * EDGE + 1) * N):
-                raise ValueError(f"{self.signal} gives {length} samples, but needs {least} or more")
-            vars(self)["length"] = length - length % N
-        if whole_number("length", self.length, (2 * EDGE + 1) * N) % N:
-            raise ValueError(f"length must be a multiple of block_length = {N}, not {self.length}")
+            vars(self)["files"] = files_of(vars(self))
+        self._settle_block_length()
+        self._settle_length()
+        self._settle_keywords()
         whole_number("trials", self.trials)
         whole_number("seed", self.seed, 0)
         real_number("weight", self.weight)
         choice("recipe", self.recipe, RECIPES)
-        make_basis(self.basis_name, N)
+        self.atoms()
         data = self.measurements()
         for variant in self.variant_names:
-            if names_file(variant):
-                user_code.function(*self._place(variant))
-            else:
+            if not names_file(variant):
                 self._recover(variant, [], data)
 
-    def _place(self, name: str) -> tuple[Path, str | None]:
-        file, part = user_files.split(name)
-        return Path((self.files or {}).get(file, file)), part
-
     @cached_property
-    def _recording(self) -> Samples:
-        return user_files.recording(*self._place(self.signal))
+    def _own(self) -> OwnParts:
+        return OwnParts(vars(self), self.files or {})
 
-    @cached_property
-    def _sensing(self) -> Any:
-        if not names_file(self.sensing):
-            return self.sensing
-        path, part = self._place(self.sensing)
-        return (user_code.function if path.suffix == ".py" else user_files.matrices)(path, part)
+    def _is_named(self, setting: str) -> bool:
+        is_default = getattr(self, setting) == getattr(Experiment, setting)
+        return setting in (self.keywords or {}) or not is_default
+
+    @property
+    def stored_sizes(self) -> dict[str, int]:
+        """The samples that a file's matrices see, and that a file's atoms cover."""
+        own = self._own
+        sizes = {} if own.matrices is None else {self.sensing: own.matrices.shape[2]}
+        return sizes | ({} if own.atoms is None else {self.basis_name: len(own.atoms)})
+
+    def _settle_block_length(self) -> None:
+        """Stored matrices and atoms span several blocks of a named N. Otherwise they set N."""
+        N, sizes = self.block_length, self.stored_sizes.values()
+        if sizes and (not self._is_named("block_length") or min(sizes) % whole_number("N", N)):
+            N = vars(self)["block_length"] = min(sizes)
+        whole_number("block_length", N, 2)
+        if any(size % N for size in sizes):
+            raise ValueError(f"the sizes {self.stored_sizes} must be multiples of N = {N}")
+        if self._own.matrices is not None:
+            M = self._own.matrices.shape[1]
+            vars(self)["R"] = N / M if N % M else N // M
+
+    def _settle_length(self) -> None:
+        """A short recording sets it."""
+        N, recording = self.block_length, self._own.recording
+        least = (2 * EDGE + 1) * N
+        if recording is not None:
+            length = min(whole_number("length", self.length), len(recording))
+            if length < least:
+                raise ValueError(f"{self.signal} gives {length} samples, but needs {least} or more")
+            vars(self)["length"] = length - length % N
+        if whole_number("length", self.length, least) % N:
+            raise ValueError(f"length must be a multiple of block_length = {N}, not {self.length}")
+
+    def _settle_keywords(self) -> None:
+        """Check them, and keep only the named settings that something listens to."""
+        given, taken = self.keywords or {}, self._own.keywords
+        check_names(given, dict.fromkeys([*SETTINGS, *sorted(taken)]))
+        if clashes := given.keys() & {"variant", "trial", *RESULTS}:
+            raise ValueError(f"{clashes.pop()!r} is a column of the table; rename that keyword")
+        for name in given.keys() & set(SETTINGS) - {"R", "block_length", "length"}:
+            if given[name] != getattr(self, name):
+                raise ValueError(f"{name} is a setting, and keywords cannot give it another value")
+        N = self.block_length
+        if Experiment.block_length == N and set(self.stored_sizes.values()) - {N}:
+            taken = taken | {"block_length"}
+        vars(self)["keywords"] = {name: given[name] for name in given if name in taken}
+        for function in self._own.functions:
+            self._arguments(function)
+
+    def _arguments(self, function: str) -> dict[str, Any]:
+        """A keyword with a setting's name gets that setting, if it is named or has no default."""
+        arguments, given = {}, self.keywords or {}
+        for name, default in self._own.taken_by(function).items():
+            setting = SYMBOLS.get(name, name)
+            if setting in self.settings:
+                if default is REQUIRED or self._is_named(setting):
+                    arguments[name] = self.settings[setting]
+            elif name in given:
+                arguments[name] = given[name]
+            elif default is REQUIRED:
+                raise ValueError(f"{function} needs a value for its keyword {name!r}")
+        return arguments
+
+    def _function(self, name: str) -> Callable[..., Any]:
+        function = self._own.functions[name]
+        return update_wrapper(partial(function, **self._arguments(name)), function)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """As they run, but for the variants."""
+        settings = {name: getattr(self, name) for name in SETTINGS if name != "variants"}
+        return settings | {"window": self.window_length, "basis": self.basis_name}
+
+    def _keyword_columns(self) -> dict[str, Any]:
+        """Those given; and the defaults of a signal, a basis or a matrix, which shape every row."""
+        shared = self._own.functions.keys() - self.variant_names
+        defaults = [item for name in sorted(shared) for item in self._own.taken_by(name).items()]
+        columns = {name: value for name, value in defaults if is_plain(value)}
+        columns |= self.keywords or {}
+        reserved = {*SETTINGS, *SYMBOLS, "variant", "trial", *RESULTS}
+        return {name: as_cell(value) for name, value in columns.items() if name not in reserved}
+
+    def unused(self) -> dict[str, str]:
+        """The settings that no result depends on, each with the reason."""
+        ignored = [
+            {"recipe"} if names_file(name) else ignored_by(name, self.signal)
+            for name in self.variant_names
+        ]
+        reasons = dict.fromkeys(set.intersection(*ignored), "none of the variants takes it")
+        if not self.dynamic:
+            reasons["weight"] = f"only {' and '.join(FRAMES)} have a dynamic model"
+        if not self.corrupt:
+            reasons |= dict.fromkeys(("corrupt_size", "burst"), "no measurement is corrupt")
+        return {name: why for name, why in reasons.items() if name not in self._own.keywords}
+
+    def __str__(self) -> str:
+        """The settings in use, and a line for each that was changed in vain."""
+        unused, settings = self.unused(), self.settings | self._keyword_columns()
+        idle = {*unused, *(name for name in Faults.__dataclass_fields__ if not settings[name])}
+        lines = [in_words({name: settings[name] for name in settings if name not in idle})]
+        lines += [
+            f"{symbol(one)} is unused: {unused[one]}." for one in unused if self._is_named(one)
+        ]
+        return "\n".join(lines)
 
     @property
     def dynamic(self) -> bool:
@@ -188,30 +220,46 @@ class Experiment:
         """Those asked for, or else those that the paper compares on this signal."""
         if self.variants is None:
             return list(_FRAME_VARIANTS if self.dynamic else _CHIRP_VARIANTS)
-        names = _variant_names(self.variants)
+        if not (names := variant_list(self.variants)):
+            raise ValueError("variants has no values")
         return [name if names_file(name) else choice("variants", name, VARIANTS) for name in names]
+
+    def atoms(self) -> Basis:
+        """The basis itself. A user's is made once, so that all variants get the same."""
+        if names_file(self.basis):
+            return self._users_basis
+        return make_basis(self.basis_name, self.block_length)
+
+    @cached_property
+    def _users_basis(self) -> Basis:
+        name, stored = self.basis_name, self._own.atoms
+        return as_basis(name, self._function(name) if stored is None else stored, self.block_length)
 
     def measurements(self, trial: int = 0) -> Measurements:
         """The signal and its measurements. They depend on the seed and the trial alone."""
         N = self.block_length
+        rng = np.random.default_rng((self.seed, trial, 1))
         if self.dynamic:
-            rng = np.random.default_rng((self.seed, trial, 1))
             blocks = drifting_frames(demo_signal(self.signal, N), self.length // N, rng)
         elif names_file(self.signal):
-            blocks = self._recording[: self.length].reshape(-1, N, *self._recording.shape[1:])
+            x = self._own.recording
+            if x is None:
+                x = drawn(self.signal, self._function(self.signal), rng, self.length)
+            blocks = x[: self.length].reshape(-1, N, *x.shape[1:])
         else:
             blocks = np.r_[np.zeros(N), demo_signal(self.signal, self.length)].reshape(-1, N)
+        sensing: Any = self.sensing if self._own.matrices is None else self._own.matrices
+        if names_function(sensing):
+            sensing = self._function(sensing)
         seed = self.seed, trial, 2
-        return Measurements(
-            blocks, self.R, self.snr_db, seed, self._sensing, faults=Faults.of(self)
-        )
+        return Measurements(blocks, self.R, self.snr_db, seed, sensing, faults=Faults.of(self))
 
     def problem(self, pairs: Pairs, data: Measurements) -> tuple[Any, ...]:
         """A variant's five arguments. It is told the noise, and any frame before the first."""
         N, dynamics = self.block_length, None
         if self.dynamic:
             dynamics = Dynamics(shift_matrix(N), self.weight, demo_signal(self.signal, N))
-        return pairs, make_basis(self.basis_name, N), self.window_length, data.noise_std, dynamics
+        return pairs, self.atoms(), self.window_length, data.noise_std, dynamics
 
     def stream(self, recipe: str, data: Measurements) -> Stream:
         """A new stream on that problem, for timing its pushes."""
@@ -227,8 +275,7 @@ class Experiment:
         data, rows = self.measurements(), []
         for variant in VARIANTS.keys() & self.variant_names:  # load the compiled code, untimed
             self._recover(variant, list(islice(data, self.window_length + 1)), data)
-        settings = asdict(self) | {"window": self.window_length, "basis": self.basis_name}
-        del settings["variants"], settings["files"]
+        settings = self.settings | self._keyword_columns()
         for trial in range(self.trials):
             data = self.measurements(trial)
             pairs = list(data)
@@ -251,14 +298,18 @@ class Experiment:
     def _recover(self, variant: str, pairs: Pairs, data: Measurements) -> tuple[Any, float, Run]:
         run, problem = Run(self.signal, self.recipe, data.saturation), self.problem(pairs, data)
         if names_file(variant):
-            function, extra = user_code.function(*self._place(variant)), {}
-            run.changed = {"recipe": "own", "unconverged": np.nan}  # neither is known
+            function, extra = self._function(variant), {}
+            recipe = self._arguments(variant).get("recipe", "own")
+            run.changed = {"recipe": recipe, "unconverged": np.nan}
         else:
             function, extra = VARIANTS[choice("variant", variant, VARIANTS)], {"run": run}
         try:
-            return *_timed(function, *problem, **extra), run
+            return *timed(function, *problem, **extra), run
         except NeedsFramesError as error:
             raise ValueError(f"variants: {variant!r} {error}") from None
         except Exception as error:
             kind = type(error).__name__
             raise ValueError(f"variant {variant!r} raised {kind}: {error}") from error
+
+
+SETTINGS = [field.name for field in fields(Experiment) if field.name not in ("files", "keywords")]

@@ -7,6 +7,7 @@ Two folders may each have a `helper`. So a folder's modules are in `sys.modules`
 import ast
 import importlib
 import importlib.util
+import os
 import pkgutil
 import sys
 from collections.abc import Callable, Iterator
@@ -17,7 +18,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from .tracking import Inputs, is_installed, unchanged
+from .tracking import Inputs, is_installed, log_to, unchanged
 
 _FOLDERS: dict[tuple[Path, Path], "Folder"] = {}
 
@@ -45,6 +46,13 @@ def function(path: Path, part: str | None) -> Callable[..., Any]:
             return found(*arguments, **options)
 
     return in_its_folder
+
+
+def start_afresh(folder: str, log: str | None) -> None:
+    """For a sweep's kernel, before each run: every file is imported anew, and so has no state."""
+    os.chdir(folder)
+    _FOLDERS.clear()
+    log_to(log)
 
 
 def import_root(path: Path) -> Path:

@@ -1,4 +1,4 @@
-"""The recordings and matrices that an experiment names: "file", or "file:part"."""
+"""The recordings, matrices and atoms that an experiment names: "file", or "file:part"."""
 
 from collections.abc import Iterable
 from pathlib import Path
@@ -41,6 +41,14 @@ def recording(path: Path, part: str | None) -> Samples:
     if np.isnan(x).any():
         raise ValueError(f"{path.name} has missing samples, so it has no SER; see fill_gaps")
     return x if x.ndim == 2 and x.shape[1] > 1 else x.ravel()
+
+
+def atoms(path: Path, part: str | None) -> Samples:
+    """A matrix with an atom in each column."""
+    matrix = finite(path.name, load_signal(path, variable=part, frames=True).samples)
+    if matrix.ndim != 2:
+        raise ValueError(f"{path.name} has shape {matrix.shape}, but must have atoms as columns")
+    return matrix
 
 
 def holds_measurements(path: FilePath) -> bool:

@@ -109,3 +109,16 @@ VARIANTS: dict[str, Variant] = {
     "kalman+covariance": partial(with_covariance, kalman),
     "refine+covariance": partial(with_covariance, refine),
 }
+_FOLLOW_THE_RECIPE = ("homotopy", "sparsa", "yall1", "dct", "dwt")
+
+
+def ignored_by(variant: str, signal: str) -> set[str]:
+    """Those of the grid's settings that one of ours does without, or chooses itself."""
+    method, _, addition = variant.partition("+")
+    is_unweighted = method == "dwt" and signal.lower() == "piece-regular"
+    ignores = {
+        "basis": method in ("dct", "kalman", "adaptive"),
+        "recipe": variant not in _FOLLOW_THE_RECIPE or is_unweighted,
+        "weight": method in ("dwt", "adaptive") or addition == "covariance",
+    }
+    return {name for name in ignores if ignores[name] and variant in VARIANTS}

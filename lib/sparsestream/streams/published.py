@@ -117,12 +117,12 @@ class PublishedChannel(Channel):
         return max(_PEAK_FRACTION * self.peak_correlation(), universal)
 
     def _fit_newest(self, guess: Array) -> None:
-        """Keep the guess's M / log2(K) largest entries, and fit them to the newest measurements."""
+        """Keep the guess's largest entries, and fit them to the newest measurements."""
         K, tau, window = self.K, self.tau, self.window
         if not self.new_rows or not tau:
             return
         rows, size = window.rows[-1], np.abs(guess)
-        most = math.ceil(len(rows.y) / math.log2(max(K, 2)))
+        most = _candidate_count(len(rows.y), K)
         support = (size > tau).nonzero()[0]
         support = support[size[support].argsort()[-most:]]
         if not len(support):
@@ -179,6 +179,14 @@ RECIPES = {
 def recipe_of(rule: Rule) -> Recipe:
     weights = partial(_by_rule, rule)
     return Recipe(weights, weights, thresholds_start=False)
+
+
+def _candidate_count(M: int, K: int) -> int:
+    """The size of a new block's candidate support (III-A): ``ceil(M / log2 K)``, as in the release.
+
+    It can cut off a chirp's largest coefficient. That is Fig. 4b's peak at R = 6; see notebook 5.
+    """
+    return math.ceil(M / math.log2(max(K, 2)))
 
 
 def _root_log(count: int) -> float:

@@ -86,7 +86,7 @@ def main(arguments: list[str] | None = None) -> None:
             print(f"\n{name}\n{table.to_string(float_format='{:.3g}'.format)}", flush=True)
             table.to_csv(options.folder / f"{name}.csv", float_format="%.4g")
             if name == "windows":
-                speed.race(table).save(options.folder, "speed")
+                speed.race(table).save(options.folder.absolute(), "speed")
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from ..parameters import counted
 from .style import BLUE, GREEN, RED, Plate, panels
 
 
@@ -51,5 +52,5 @@ def steps(table: pd.DataFrame) -> Plate:
         ax.set_xticks(part.percent, part.percent)
     axes[0].set_ylabel("homotopy steps")
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
-    figure.supxlabel(f"Shading spans {table.trial.nunique()} trials.", size=7)
-    return Plate(figure, numbers)
+    trials = counted(table.trial.nunique(), "trial")
+    return Plate(figure, numbers, f"The shading spans {trials}, from the least to the most.")

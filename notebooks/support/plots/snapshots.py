@@ -8,8 +8,8 @@ import pandas as pd
 from sparsestream._checks import Array
 from sparsestream.bases.basis import Basis
 
+from ..outcome import Outcome
 from ..sensing import ser_db
-from ..trials import Outcome
 from .style import BLUE, COLOURS, RED, Plate, decibels, image, panels
 
 
@@ -23,7 +23,7 @@ def _numbers(**arrays: Array) -> pd.DataFrame:
     return pd.DataFrame({name: np.ravel(values) for name, values in columns.items()})
 
 
-def stream_snapshot(outcome: Outcome, basis: Basis, name: str) -> Plate:
+def stream_snapshot(outcome: Outcome, basis: Basis, name: str, settings: str = "") -> Plate:
     """The signal and its coefficients, beside the errors in both."""
     x, error = outcome.signal, outcome.signal - outcome.estimate
     alpha, alpha_error = (basis.analyze(part.ravel())[basis.reach :] for part in (x, error))
@@ -39,12 +39,13 @@ def stream_snapshot(outcome: Outcome, basis: Basis, name: str) -> Plate:
         levels = decibels(values.T, np.abs(alpha).max())
         image(ax, levels, "dB from the peak", vmin=-70, vmax=0, interpolation="nearest")
         ax.set(title=title, xlabel="block", ylabel="coefficient")
-    return Plate(
-        figure, _numbers(signal=x, error=error, coefficient=alpha, coefficient_error=alpha_error)
-    )
+    numbers = _numbers(signal=x, error=error)
+    coefficients = _numbers(coefficient=alpha, coefficient_error=alpha_error)
+    numbers = numbers.merge(coefficients, "outer")  # a dictionary need not have N atoms
+    return Plate(figure, numbers, f"{settings} SER {outcome.ser_db:.1f} dB.".strip())
 
 
-def frames_snapshot(outcome: Outcome, kalman: Outcome, name: str) -> Plate:
+def frames_snapshot(outcome: Outcome, kalman: Outcome, name: str, settings: str = "") -> Plate:
     """Frames as the columns of an image, their recovery, and each frame's SER."""
     x, error = outcome.signal, outcome.signal - outcome.estimate
     figure, axes = panels(2, 3, 4.6, width_ratios=(3, 1.2, 3.6))
@@ -82,4 +83,6 @@ def frames_snapshot(outcome: Outcome, kalman: Outcome, name: str) -> Plate:
     axes[1, 2].plot(frame, ser_db(x, kalman.estimate, 1), "--", color="black", label="LS-Kalman")
     axes[1, 2].set(xlabel="frame", ylabel="SER (dB)")
     axes[1, 2].legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0)
-    return Plate(figure, _numbers(signal=x, error=error, kalman_error=x - kalman.estimate))
+    caption = f"{settings} SER {outcome.ser_db:.1f} dB, and {kalman.ser_db:.1f} dB for Kalman."
+    numbers = _numbers(signal=x, error=error, kalman_error=x - kalman.estimate)
+    return Plate(figure, numbers, caption.strip())

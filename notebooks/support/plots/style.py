@@ -1,5 +1,6 @@
 """One look for all figures, and how they are saved."""
 
+import textwrap
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,11 +13,14 @@ from matplotlib.figure import Figure
 
 from sparsestream._checks import Array
 
+from ..places import to_write
+
 # Okabe and Ito's colours, which stay distinct under colour blindness.
 BLUE, RED, GREEN, PINK, ORANGE, SKY = COLOURS = (
     "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9",
 )  # fmt: skip
 WIDTH = 7.2  # inches: two columns of a journal page
+_LINE = 100  # characters
 
 
 def use_style() -> None:
@@ -41,25 +45,43 @@ def use_style() -> None:
 
 @dataclass(frozen=True)
 class Plate:
-    """A figure and its numbers."""
+    """A figure, its numbers, and a caption that is not drawn in it."""
 
     figure: Figure
     numbers: pd.DataFrame
+    caption: str = ""
 
     def save(self, folder: str | Path | None, name: str) -> None:
-        """Write name.png, name.pdf and name.csv, unless `folder` is None."""
+        """Write name.png, name.pdf and name.csv, unless `folder` is None.
+
+        The caption goes into the PNG's metadata, from where the page of figures takes it.
+        """
         if folder is not None:
-            Path(folder).mkdir(parents=True, exist_ok=True)
-            self.figure.savefig(Path(folder, f"{name}.png"), dpi=200)
-            self.figure.savefig(
-                Path(folder, f"{name}.pdf"), dpi=200, metadata={"CreationDate": None}
-            )
-            self.numbers.to_csv(Path(folder, f"{name}.csv"), index=False, float_format="%.5g")
+            folder = to_write(folder)
+            folder.mkdir(parents=True, exist_ok=True)
+            described = {"Description": self.caption}
+            self.figure.savefig(folder / f"{name}.png", dpi=200, metadata=described)
+            self.figure.savefig(folder / f"{name}.pdf", dpi=200, metadata={"CreationDate": None})
+            self.numbers.to_csv(folder / f"{name}.csv", index=False, float_format="%.5g")
+
+    def show(self, folder: str | Path | None, name: str) -> None:
+        """Save it, and show it in a notebook with the caption below."""
+        self.save(folder, name)
+        plt.show()
+        print(textwrap.fill(self.caption, _LINE))
 
 
 def panels(rows: int, columns: int, height: float, **options: Any) -> tuple[Figure, Any]:
     """A figure of the standard width, and its axes."""
     return plt.subplots(rows, columns, figsize=(WIDTH, height), **options)
+
+
+def nothing_to_draw(reason: str) -> Plate:
+    """It takes a figure's place, so that no older file stays under that name."""
+    figure, ax = panels(1, 1, 0.8)
+    ax.text(0, 0.5, textwrap.fill(reason, _LINE), va="center")
+    ax.set_axis_off()
+    return Plate(figure, pd.DataFrame(columns=["signal", "variant"]), reason)
 
 
 def legend_above(ax: Axes) -> None:

@@ -10,7 +10,7 @@ from sparsestream import fill_gaps
 from sparsestream._checks import Array, Indices
 from sparsestream.data.gaps.autoregression import janssen
 
-from ..notebook import project_folder
+from ..places import project_folder
 from ..sensing import Random, ser_db
 from . import LENGTH, Cell, Read, Rows
 

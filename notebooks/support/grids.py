@@ -1,0 +1,83 @@
+"""From a sweep's grids to the settings of each run."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from .own_parts import files_of, keywords_of
+from .parameters import SYMBOLS, as_number, check_names, symbol
+from .trials import SETTINGS, Experiment
+
+Parameters = dict[str, Any]
+
+
+def expand(
+    grids: list[Parameters], overrides: Parameters, folders: Sequence[Path] = (Path(),)
+) -> list[Parameters]:
+    """Every combination of each grid's lists, checked, with the defaults filled in.
+
+    A user's file is taken from the first of the `folders` that has it. A line is printed for each
+    setting that is given, but is then replaced or has no effect.
+    """
+    combinations = [_combinations([*grid.items(), *overrides.items()]) for grid in grids]
+    taken = [
+        [name for given in some for name in keywords_of(given, folders)] for some in combinations
+    ]
+    for grid, names in zip(grids, taken, strict=True):
+        check_names(grid, dict.fromkeys([*SETTINGS, *SYMBOLS, *names]))
+    check_names(overrides, dict.fromkeys([*SETTINGS, *SYMBOLS, *sum(taken, [])]))
+
+    jobs: list[Parameters] = []
+    notes: list[str] = []
+    for some in combinations:
+        experiments = [_experiment(given, folders) for given in some]
+        notes += _replaced(some, experiments) + _unused(some[0], experiments)
+        for job in map(asdict, experiments):
+            jobs += [job] * (job not in jobs)
+    for note in dict.fromkeys(notes):
+        print(note)
+    return jobs
+
+
+def _combinations(items: list[tuple[str, Any]]) -> list[Parameters]:
+    merged = {SYMBOLS.get(name, name): value for name, value in items}
+    if empty := [name for name, value in merged.items() if value == []]:
+        raise ValueError(f"{empty[0]} has no values")
+    axes = [
+        value if isinstance(value, list) and name != "variants" else [value]
+        for name, value in merged.items()
+    ]
+    return [dict(zip(merged, map(as_number, values), strict=True)) for values in product(*axes)]
+
+
+def _experiment(given: Parameters, folders: Sequence[Path]) -> Experiment:
+    known = {*SETTINGS, *keywords_of(given, folders)}
+    settings = {name: value for name, value in given.items() if name in SETTINGS}
+    keywords = {name: value for name, value in given.items() if name in known}
+    try:
+        return Experiment(**settings, files=files_of(given, folders), keywords=keywords)
+    except ValueError as error:
+        raise ValueError(f"{error} (in the run with {given})") from error
+
+
+def _replaced(combinations: list[Parameters], experiments: list[Experiment]) -> list[str]:
+    return [
+        f"{' and '.join(one.stored_sizes)} sets {name} to {getattr(one, name):g}, "
+        f"in place of {given[name]}"
+        for given, one in zip(combinations, experiments, strict=True)
+        for name in ("R", "block_length")
+        if name in given and getattr(one, name) != given[name]
+    ]
+
+
+def _unused(given: Parameters, experiments: list[Experiment]) -> list[str]:
+    """The given settings that none of a signal's runs depends on."""
+    notes = []
+    for signal in dict.fromkeys(one.signal for one in experiments):
+        unused = [one.unused() for one in experiments if one.signal == signal]
+        for name in given:
+            if all(name in reasons for reasons in unused):
+                notes.append(f"{symbol(name)} is unused on {signal}: {unused[0][name]}.")
+    return notes
