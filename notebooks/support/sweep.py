@@ -122,13 +122,14 @@ def main(arguments: list[str] | None = None) -> None:
         jobs = expand(_read_grids(options.grid), overrides, [options.grid.parent, Path()])
         with open_executor(options.workers, options.dask) as executor:
             table = run_sweep(jobs, options.notebook, options.folder, executor)
+        print(f"Wrote {options.folder / 'table.csv'}")
+        use_style()
+        plates = overviews(table)
     except (ValueError, RuntimeError, OSError, yaml.YAMLError) as error:
         sys.exit(f"sweep: {error}")
     except KeyboardInterrupt:
         sys.exit("\nsweep: stopped. Finished runs are kept: run the same command again to resume.")
-    use_style()
-    print(f"Wrote {options.folder / 'table.csv'}")
-    for name, plate in overviews(table).items():
+    for name, plate in plates.items():
         plate.save(options.folder.absolute(), name)
         print(f"Wrote {options.folder / name}.png. {plate.caption}")
 

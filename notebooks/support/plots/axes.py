@@ -1,5 +1,6 @@
 """The parts of a sweep's figure: each variant's look, a curve with bars, the axes, the legend."""
 
+import math
 from collections.abc import Iterable, Sequence
 from itertools import cycle
 from typing import Any
@@ -7,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, NullLocator
 
@@ -68,7 +68,8 @@ AXES = {
     "unconverged": "unconverged windows",
 }
 _DECADE = 10  # values that span less never get a logarithmic axis
-_MOST_TICKS = 10
+_TICK_LETTERS_PER_INCH = 14
+_MOST_ROWS = 16  # of a heat map, that get a label
 _DODGE = 0.5  # the share of a category's width over which its markers are spread
 
 
@@ -151,15 +152,34 @@ def _set_x_axis(ax: Axes, places: Any, values: list[Any], scale: str) -> None:
         ax.set_xscale(scale)
     elif scale == "category":
         ax.set_xlim(-0.5, len(values) - 0.5)
-    if scale == "category" or len(values) <= _MOST_TICKS:
-        ax.set_xticks(places, [*map(tick_label, values)])
+    labels = [*map(tick_label, values)]
+    drawn_at = ax.xaxis.get_transform().transform(np.array(places, dtype=float))
+    room = _least_gap(drawn_at) * inches_across(ax) if len(values) > 1 else np.inf
+    is_crowded = room < _inches(labels)
+    if scale == "category" or not is_crowded:
+        slanted: dict[str, Any] = {"rotation": 30, "ha": "right"} if is_crowded else {}
+        ax.set_xticks(places, labels, **slanted)
         ax.xaxis.set_minor_locator(NullLocator())
 
 
-def label_cells(axis: Axis, values: list[Any]) -> None:
-    """Of a heat map: all, or as many as fit."""
-    step = -(-len(values) // _MOST_TICKS)
-    axis.set_ticks(range(0, len(values), step), [*map(tick_label, values[::step])])
+def inches_across(ax: Axes) -> float:
+    return ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi
+
+
+def _inches(labels: list[str]) -> float:
+    return max(map(len, labels)) / _TICK_LETTERS_PER_INCH
+
+
+def label_cells(ax: Axes, across: list[Any], up: list[Any]) -> None:
+    """A heat map's rows and columns: all of them, or as many numbers as fit."""
+    labels = [*map(tick_label, across)]
+    step = math.ceil(_inches(labels) * len(labels) / inches_across(ax))
+    if is_numeric(across):
+        ax.set_xticks(range(0, len(labels), step), labels[::step])
+    else:
+        ax.set_xticks(range(len(labels)), labels, rotation=30, ha="right")
+    step = math.ceil(len(up) / _MOST_ROWS)
+    ax.set_yticks(range(0, len(up), step), [*map(tick_label, up[::step])])
 
 
 def make_y_logarithmic(ax: Axes) -> None:

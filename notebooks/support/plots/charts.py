@@ -16,6 +16,7 @@ from sparsestream._checks import Indices, choice, real_number
 
 from .. import results
 from ..parameters import SYMBOLS, as_dict, as_list, as_text, check_names, counted, in_words
+from ..variants import ignored_by
 from . import axes
 from .style import WIDTH, Plate
 
@@ -72,7 +73,8 @@ class Chart:
         rows = self._chosen(whole)
         x, second = self._axes(rows)
         apart = [name for name in _distinguishing(rows) if name not in (x, second)]
-        panels = [(self._title(named), part) for named, part in results.parts(rows, apart)]
+        titled = [name for name in apart if rows[name].nunique(dropna=False) > 1] or apart
+        panels = [(self._title(named), part) for named, part in results.parts(rows, titled)]
         figure = (self._heat_maps if self.y else self._curves)(rows, panels, x, second)
         keys = list(dict.fromkeys(["signal", "variant", *apart, second, x]))
         numbers = pd.concat([self._statistics(rows, keys, one) for one in self.quantity])
@@ -160,8 +162,7 @@ class Chart:
         figure, grid = self._figure(len(panels))
         for ax, cells, (title, _) in zip(grid, maps, panels, strict=True):
             drawn = ax.imshow(cells, norm=norm, origin="lower", aspect="auto", interpolation="none")
-            axes.label_cells(ax.xaxis, across)
-            axes.label_cells(ax.yaxis, up)
+            axes.label_cells(ax, across, up)
             ax.set(xlabel=self._label(x), ylabel=self._label(y))
             _set_title(ax, title)
         figure.colorbar(drawn, ax=grid, label=self._label(quantity), pad=0.02)
@@ -203,6 +204,8 @@ class Chart:
         least, most = counts.min(), counts.max()
         trials = f"{least} to " * int(least < most) + counted(most, "trial")
         sentences = [results.described(rows), f"Each value is over {trials}."]
+        if any(map(ignored_by, rows.variant.astype(str), rows.signal.astype(str))):
+            sentences.insert(1, "Some variants choose their own basis, recipe or lambda.")
         if most > 1 and not self.y:
             sentences.append(_BARS[str(self.bars)])
         if "success" in self.quantity:
@@ -241,5 +244,5 @@ def _places(numbers: pd.DataFrame, setting: str, values: list[Any]) -> Indices:
 
 
 def _set_title(ax: Axes, title: str) -> None:
-    inches = ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi
-    ax.set_title(textwrap.fill(title, round(_LETTERS_PER_INCH * inches), break_long_words=False))
+    letters = round(_LETTERS_PER_INCH * axes.inches_across(ax))
+    ax.set_title(textwrap.fill(title, letters, break_long_words=False, break_on_hyphens=False))

@@ -68,7 +68,7 @@ class Plate:
         """Save it, and show it in a notebook with the caption below."""
         self.save(folder, name)
         plt.show()
-        print(textwrap.fill(self.caption, _LINE))
+        print(self.caption)
 
 
 def panels(rows: int, columns: int, height: float, **options: Any) -> tuple[Figure, Any]:
