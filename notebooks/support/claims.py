@@ -70,8 +70,8 @@ def left_unjudged(table: pd.DataFrame) -> list[str]:
             )
     for signal in _SIGNALS:
         rows = results.of_signals(kept, [signal])
-        if len(rows) or results.of_signals(table, [signal]).empty:
-            sentences.append(results.missing(rows, [signal], _COMPARED[signal in FRAMES]))
+        compared = _COMPARED[signal in FRAMES]
+        sentences.append(results.missing(rows if len(rows) else table, [signal], compared))
         if absent := len(rows) and sorted({*_papers_settings(signal)["R"]} - {*rows.R}):
             sentences.append(f"On {signal} the table has no {in_words({'R': absent})}.")
     return list(filter(None, sentences))

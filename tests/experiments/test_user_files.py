@@ -196,7 +196,7 @@ def test_each_variant_has_a_look_of_its_own_or_is_named(draw):
     looks = {(line.get_color(), line.get_marker(), line.get_linestyle()) for line in lines}
     drawn = set(plate.numbers.variant)
     assert len(looks) == len(drawn) and {f"mine.py:v{i}" for i in range(10)} <= drawn
-    assert all(name in plate.figure.get_supxlabel() for name in set(table.variant) - drawn)
+    assert all(name in plate.caption for name in set(table.variant) - drawn)
     plt.close("all")
 
 

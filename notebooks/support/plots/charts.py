@@ -16,6 +16,7 @@ from sparsestream._checks import Indices, choice, real_number
 
 from .. import results
 from ..parameters import SYMBOLS, as_dict, as_list, as_text, check_names, counted, in_words
+from ..user_files import names_file
 from ..variants import ignored_by
 from . import axes
 from .style import WIDTH, Plate
@@ -73,7 +74,7 @@ class Chart:
         rows = self._chosen(whole)
         x, second = self._axes(rows)
         apart = [name for name in _distinguishing(rows) if name not in (x, second)]
-        titled = [name for name in apart if rows[name].nunique(dropna=False) > 1] or apart
+        titled = _worth_a_title(rows, apart)
         panels = [(self._title(named), part) for named, part in results.parts(rows, titled)]
         figure = (self._heat_maps if self.y else self._curves)(rows, panels, x, second)
         keys = list(dict.fromkeys(["signal", "variant", *apart, second, x]))
@@ -137,18 +138,30 @@ class Chart:
                 curve=_places(numbers, second, curves), place=_places(numbers, x, across)
             )
             axes.draw_curves(ax, numbers.reset_index(drop=True), looks, across, scale)
-            is_cost = quantity in _COSTS and numbers["mean"].min() > 0
-            if self.yscale == "log" or (is_cost and not self.yscale):
-                if numbers["mean"].min() <= 0:
-                    raise ValueError(f"yscale='log' needs a positive {quantity}")
-                axes.make_y_logarithmic(ax)
-            elif quantity == "success":
-                ax.set_ylim(-0.03, 1.03)
             ax.set(xlabel=self._label(x), ylabel=self._label(quantity))
             if quantity == self.quantity[0]:
                 _set_title(ax, title)
+        for number, quantity in enumerate(self.quantity):
+            self._scale_y(grid[number :: len(self.quantity)], rows, quantity)
         axes.legend_on_top(figure)
         return figure
+
+    def _scale_y(self, column: list[Axes], rows: pd.DataFrame, quantity: str) -> None:
+        """The panels of one signal get the same limits, so that they can be compared."""
+        least = self._statistics(rows, _distinguishing(rows), quantity)["mean"].min()
+        if self.yscale == "log" and not least > 0:
+            raise ValueError(f"yscale='log' needs a positive {quantity}")
+        is_log = self.yscale == "log" or (
+            not self.yscale and quantity in _COSTS and bool(least > 0)
+        )
+        drawn = [ax for ax in column if ax.containers]
+        for ax in drawn * is_log:
+            axes.make_y_logarithmic(ax)
+        limits = [-0.03, 1.03] if quantity == "success" and not is_log else []
+        if rows.signal.nunique() == 1 and not limits:
+            limits = [end for ax in drawn for end in ax.get_ylim()]
+        for ax in drawn * bool(limits):
+            ax.set_ylim(min(limits), max(limits))
 
     def _heat_maps(self, rows: pd.DataFrame, panels: Panels, x: str, y: str) -> Figure:
         """Each value gets a cell of the same size. One that was not run is left white."""
@@ -195,7 +208,7 @@ class Chart:
             return self.labels[text]
         if name in ("signal", "variant"):
             return axes.LOOKS[text][0] if name == "variant" and text in axes.LOOKS else text
-        return in_words({name: value})
+        return in_words({self.labels.get(name, name): value})
 
     def _title(self, settings: dict[str, Any]) -> str:
         return ", ".join(filter(None, (self._named(*item) for item in settings.items())))
@@ -235,6 +248,13 @@ def _distinguishing(rows: pd.DataFrame) -> list[str]:
     differing = rows[results.settings_first(rows)].nunique() > 1
     between_signals = differing.index[differing].drop(["window", "basis"], errors="ignore")
     return list(dict.fromkeys(["signal", "variant", *results.varied(rows), *between_signals]))
+
+
+def _worth_a_title(rows: pd.DataFrame, names: list[str]) -> list[str]:
+    """Those that vary, and a signal with a short name. If that leaves none, all of them."""
+    is_short = not names_file(rows.signal.iloc[0])
+    varying = [name for name in names if rows[name].nunique(dropna=False) > 1]
+    return [name for name in names if name in varying or (name == "signal" and is_short)] or names
 
 
 def _places(numbers: pd.DataFrame, setting: str, values: list[Any]) -> Indices:
