@@ -13,6 +13,7 @@ dependencies:
   - pysoundfile>=0.12
   - h5py>=3.11
   - matplotlib>=3.9
+  - pillow>=10
   - pandas>=2.2
   - jupyterlab>=4.2
   - ipywidgets>=8.1

@@ -79,9 +79,13 @@ class OwnParts:
         names += filter(names_file, self._variants)
         return {name: user_code.function(*self._place(name)) for name in names}
 
+    def function(self, name: str) -> Callable[..., Any]:
+        """One of those, or any other."""
+        return self.functions.get(name) or user_code.function(*self._place(name))
+
     def taken_by(self, name: str) -> dict[str, Any]:
         """A function's keyword-only parameters, with their defaults."""
-        return keywords.taken_by(self.functions[name])
+        return keywords.taken_by(self.function(name))
 
     @cached_property
     def keywords(self) -> set[str]:

@@ -55,7 +55,7 @@ def _is_idle(name: str, value: Any, notebook: str) -> bool:
 
 
 def code_of(job: Parameters) -> list[str]:
-    """The user's Python files. Only runs with the same ones share a kernel."""
+    """The user's Python files."""
     return sorted(path for file, path in (job.get("files") or {}).items() if file.endswith(".py"))
 
 
@@ -89,8 +89,13 @@ def store(run: Finished, table: Path) -> Path:
     return log
 
 
-def run_job(notebook: str, parameters: Parameters, code: str, bundle: Bundle) -> Finished:
-    """Run one job. All comes and goes by value, so a worker needs no folder in common with us."""
+def run_job(
+    notebook: str, parameters: Parameters, code: str, bundle: Bundle, sweep: str = ""
+) -> Finished:
+    """Run one job. All comes and goes by value, so a worker needs no folder in common with us.
+
+    Runs share a kernel only within one `sweep`, and only if they name the same Python files.
+    """
     from . import warm_kernel  # papermill takes seconds, and only workers need it
 
     if fingerprint(notebook) != code:
@@ -108,7 +113,7 @@ def run_job(notebook: str, parameters: Parameters, code: str, bundle: Bundle) ->
             given = parameters | {"files": files, "result_path": str(result)}
             given = {name: one for name, one in given.items() if not _is_idle(name, one, notebook)}
             here = under(root, bundle.current_folder)
-            purpose = code, bundle.current_folder, code_of(parameters)
+            purpose = sweep, *code_of(parameters)
             warm_kernel.execute(source, executed, given, here, purpose, log)
             table = result.read_text("utf-8")
         except Exception as failure:  # reported with the job's parameters, once the others are done

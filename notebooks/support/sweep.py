@@ -3,6 +3,7 @@
 import argparse
 import os
 import sys
+import uuid
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from functools import cache
 from pathlib import Path
@@ -42,14 +43,16 @@ def run_sweep(
     packed = cache(Bundle.of)  # each file is read once, so that what runs is what was digested
     bundles = [packed(tuple(job["files"].values())) for job in jobs]
     paths = [runs / table_name(job, code, own) for job, own in zip(jobs, bundles, strict=True)]
+    this_sweep = uuid.uuid4().hex
     pending: dict[Future[Finished], int] = {}
 
     def submit(number: int) -> None:
         with interrupts_held():
-            pending[executor.submit(run_job, text, jobs[number], code, bundles[number])] = number
+            future = executor.submit(run_job, text, jobs[number], code, bundles[number], this_sweep)
+            pending[future] = number
 
-    for number in sorted(range(len(jobs)), key=lambda number: code_of(jobs[number])):
-        if not is_current(paths[number]):
+    for number, path in enumerate(paths):
+        if not is_current(path):
             submit(number)
     failures = []
     with tqdm(None, "Sweep", len(jobs), initial=len(jobs) - len(pending), unit="run") as bar:

@@ -162,7 +162,7 @@ class Experiment:
         return arguments
 
     def _function(self, name: str) -> Callable[..., Any]:
-        function = self._own.functions[name]
+        function = self._own.function(name)
         return update_wrapper(partial(function, **self._arguments(name)), function)
 
     @property
@@ -175,7 +175,7 @@ class Experiment:
         """Those given; and the defaults of a signal, a basis or a matrix, which shape every row."""
         shared = self._own.functions.keys() - self.variant_names
         defaults = [item for name in sorted(shared) for item in self._own.taken_by(name).items()]
-        columns = {name: value for name, value in defaults if is_plain(value)}
+        columns = {name: value if is_plain(value) else "default" for name, value in defaults}
         columns |= self.keywords or {}
         reserved = {*SETTINGS, *SYMBOLS, "variant", "trial", *RESULTS}
         return {name: as_cell(value) for name, value in columns.items() if name not in reserved}

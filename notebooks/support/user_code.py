@@ -7,7 +7,6 @@ Two folders may each have a `helper`. So a folder's modules are in `sys.modules`
 import ast
 import importlib
 import importlib.util
-import os
 import pkgutil
 import sys
 from collections.abc import Callable, Iterator
@@ -48,9 +47,8 @@ def function(path: Path, part: str | None) -> Callable[..., Any]:
     return in_its_folder
 
 
-def start_afresh(folder: str, log: str | None) -> None:
+def start_afresh(log: str | None) -> None:
     """For a sweep's kernel, before each run: every file is imported anew, and so has no state."""
-    os.chdir(folder)
     _FOLDERS.clear()
     log_to(log)
 

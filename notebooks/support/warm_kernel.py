@@ -5,6 +5,7 @@ Before each notebook the kernel loses its variables, and the modules of a user's
 
 import atexit
 import threading
+from collections.abc import Hashable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -15,18 +16,21 @@ from papermill.clientwrap import PapermillNotebookClient
 from papermill.engines import Engine, papermill_engines
 
 _QUIET = ["--IPKernelApp.log_level=CRITICAL"]  # or each kernel writes over the progress bar
-_IDLE_SECONDS = 5  # a sweep's next run comes at once, and a cluster should get its memory back
+_IDLE_SECONDS = 20  # enough to start another kernel meanwhile; then a cluster gets its memory back
 _RESET = """
-get_ipython().reset(new_session=True, aggressive=False)
-__import__("importlib").import_module("{package}.user_code").start_afresh({folder!r}, {log!r})
+import os
+os.chdir({folder!r})
+from {package} import user_code
+user_code.start_afresh({log!r})
+get_ipython().reset(new_session=True)
 """
 
 
 class Kernel:
-    """A Jupyter kernel, which the first notebook starts. It serves one thread and one `purpose`."""
+    """A Jupyter kernel, which the first notebook starts."""
 
-    def __init__(self, purpose: object) -> None:
-        self.purpose, self.timer = purpose, threading.Timer(0, self.close)
+    def __init__(self) -> None:
+        self.timer = threading.Timer(0, self.close)
         self.manager: Any = None
         self.client: Any = None
 
@@ -40,7 +44,7 @@ class Kernel:
             run_sync(self.manager.shutdown_kernel)()
 
 
-_idle: dict[threading.Thread, Kernel] = {}
+_idle: dict[Hashable, Kernel] = {}  # by thread and purpose
 
 
 class _OnOurKernel(Engine):
@@ -72,19 +76,19 @@ def execute(
     executed: Path,
     parameters: dict[str, Any],
     folder: Path,
-    purpose: object = None,
+    purpose: Hashable = None,
     log: Path | None = None,
 ) -> None:
-    """Run a notebook in a folder, on this thread's last kernel if that had the same `purpose`.
+    """Run a notebook in a folder, on any kernel that this thread has left from the same `purpose`.
 
     The files that a user's code reads are written to `log`.
     """
-    thread = threading.current_thread()
-    kernel = _idle.pop(thread, None) or Kernel(purpose)
+    key = threading.current_thread(), purpose
+    kernel = _idle.pop(key, None) or Kernel()
     kernel.timer.cancel()
-    if kernel.purpose != purpose or not kernel.is_alive():
+    if not kernel.is_alive():
         kernel.close()
-        kernel = Kernel(purpose)
+        kernel = Kernel()
     try:
         papermill.execute_notebook(
             source,
@@ -98,18 +102,18 @@ def execute(
             log=log and str(log),
         )
     finally:
-        kernel.timer = threading.Timer(_IDLE_SECONDS, _close_idle, [thread])
+        kernel.timer = threading.Timer(_IDLE_SECONDS, _close_idle, [key])
         kernel.timer.daemon = True
-        _idle[thread] = kernel
+        _idle[key] = kernel
         kernel.timer.start()
 
 
-def _close_idle(thread: threading.Thread) -> None:
+def _close_idle(key: Hashable) -> None:
     with suppress(KeyError):  # its thread has just taken it
-        _idle.pop(thread).close()
+        _idle.pop(key).close()
 
 
 @atexit.register
 def _close_all() -> None:
-    for thread in list(_idle):
-        _close_idle(thread)
+    for key in list(_idle):
+        _close_idle(key)

@@ -10,6 +10,7 @@ from history import RELEASES, every_release, needs_history
 from sparsestream.experiments import claims, sweep
 from sparsestream.experiments.notebook import read_sweep
 from sparsestream.experiments.plots import comparisons
+from sparsestream.experiments.plots.charts import Chart
 
 import sparsestream as ss
 
@@ -31,6 +32,9 @@ def test_a_sweeps_table_opens_whole_and_is_drawn(release, project, name):
     assert len(table) == len(rows) and set(header.split(",")) <= set(table)
     comparisons.sweep_overview(table).save("out", "overview")
     assert set(pd.read_csv("out/overview.csv").variant) == set(table.variant)
+    numbers = comparisons.solver_comparison(table, "HeaviSine").numbers
+    assert set(numbers["count"]) == {5}  # the trials of one setting
+    assert Chart("R", "variant", "success").draw(table).numbers["mean"].between(0, 1).all()
 
 
 @every_release

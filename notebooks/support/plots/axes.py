@@ -69,7 +69,7 @@ AXES = {
 }
 _DECADE = 10  # values that span less never get a logarithmic axis
 _TICK_LETTERS_PER_INCH = 14
-_MOST_ROWS = 16  # of a heat map, that get a label
+_MOST_CELL_LABELS = 14  # along one side of a heat map
 _DODGE = 0.5  # the share of a category's width over which its markers are spread
 
 
@@ -171,15 +171,13 @@ def _inches(labels: list[str]) -> float:
 
 
 def label_cells(ax: Axes, across: list[Any], up: list[Any]) -> None:
-    """A heat map's rows and columns: all of them, or as many numbers as fit."""
-    labels = [*map(tick_label, across)]
-    step = math.ceil(_inches(labels) * len(labels) / inches_across(ax))
-    if is_numeric(across):
-        ax.set_xticks(range(0, len(labels), step), labels[::step])
-    else:
-        ax.set_xticks(range(len(labels)), labels, rotation=30, ha="right")
-    step = math.ceil(len(up) / _MOST_ROWS)
-    ax.set_yticks(range(0, len(up), step), [*map(tick_label, up[::step])])
+    """A heat map's columns and rows: all of them, or evenly many."""
+    for axis, values in ((ax.xaxis, across), (ax.yaxis, up)):
+        step = math.ceil(len(values) / _MOST_CELL_LABELS)
+        labels = [*map(tick_label, values[::step])]
+        axis.set_ticks(range(0, len(values), step), labels)
+        if axis is ax.xaxis and _inches(labels) * len(labels) > inches_across(ax):
+            axis.set_tick_params(labelrotation=90)
 
 
 def make_y_logarithmic(ax: Axes) -> None:

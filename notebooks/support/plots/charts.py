@@ -26,6 +26,7 @@ Panels = list[tuple[str, pd.DataFrame]]  # each one's title and rows
 _WIDTHS = {"single": 3.5, "double": WIDTH}  # inches, of a journal's columns
 _NARROWEST, _PANEL_HEIGHT, _LEGEND_HEIGHT = 2.3, 2.3, 0.4  # inches
 _LETTERS_PER_INCH = 15  # in a title
+_BAR_ASPECT = 8  # of a colour bar, for each inch of its height
 _BARS = {
     "range": "Bars span the trials, from the least to the most.",
     "sem": "Bars are one standard error of the mean.",
@@ -178,13 +179,14 @@ class Chart:
             axes.label_cells(ax, across, up)
             ax.set(xlabel=self._label(x), ylabel=self._label(y))
             _set_title(ax, title)
-        figure.colorbar(drawn, ax=grid, label=self._label(quantity), pad=0.02)
+        thin = _BAR_ASPECT * figure.get_figheight()
+        figure.colorbar(drawn, ax=grid, label=self._label(quantity), pad=0.02, aspect=thin)
         return figure
 
     def _figure(self, count: int) -> tuple[Figure, list[Axes]]:
-        """Two panels in a row, or three if there are many; several quantities fill a row."""
+        """Three panels in a row, or two if that fills the rows. Several quantities fill one."""
         width = float(self.width)
-        wanted = len(self.quantity) if len(self.quantity) > 1 else 2 if count <= 4 else 3
+        wanted = len(self.quantity) if len(self.quantity) > 1 else 2 if count in (2, 4) else 3
         columns = min(wanted, count, int(width / _NARROWEST))
         lines = -(-count // columns)
         size = width, _LEGEND_HEIGHT + _PANEL_HEIGHT * lines
