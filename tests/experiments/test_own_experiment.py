@@ -108,7 +108,7 @@ def test_a_keyword_goes_to_each_function_that_has_it_and_gets_a_column():
     variants = ["mine.py:scaled", "mine.py:fixed", "mine.py:library"]
     grid = {"signal": "mine.py:sparse", "basis": "mine.py:spikes", "variants": variants}
     table = swept(grid | {"nonzeros": [1, 2], "gain": [1, 0.9], "mode": None, "SNR": "inf"})
-    assert results.settings_first(table)[-4:] == ["size", "nonzeros", "gain", "mode"]
+    assert results.settings_first(table)[-4:] == ["nonzeros", "size", "gain", "mode"]
     assert set(table["mode"]) == {"None"} and set(table.snr_db) == {np.inf}
     ser = results.means(table).droplevel(["signal", "R"]).sort_index()
     np.testing.assert_allclose(ser["mine.py:scaled"].xs(0.9, level="gain"), 20, atol=0.1)
