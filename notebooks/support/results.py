@@ -106,7 +106,10 @@ def where(table: pd.DataFrame, wanted: Mapping[str, Any]) -> pd.DataFrame:
     for name, values in wanted.items():
         cells = table[SYMBOLS.get(name, name)].map(_comparable)
         texts = [*map(_comparable, [values] if values in [*cells] else as_list(values))]
-        check_names(texts, [*cells.unique()], name)
+        present = [text for text in cells.unique() if text != "nan"]
+        if absent := [text for text in texts if text not in present]:
+            has = ", ".join(present) or "none"
+            raise ValueError(f"the table has no rows with {name} {absent[0]!r}. It has: {has}")
         table = table[cells.isin(texts)]
     return table
 

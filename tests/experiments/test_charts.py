@@ -125,7 +125,7 @@ def test_a_heat_map_has_the_share_of_trials_that_succeed():
         ({"x": "nonzero"}, "setting 'nonzero'. Did you mean 'nonzeros'"),
         ({"quantity": "ser"}, "quantity 'ser'"),
         ({"variants": "homotopy,kalman"}, "variant 'kalman'"),
-        ({"where": "{nonzeros: 3}"}, "nonzeros '3'. There are: 1, 2"),
+        ({"where": "{nonzeros: 3}"}, "nonzeros '3'. It has: 1, 2"),
         ({"labels": {"homotpy": "ours"}}, "Did you mean 'homotopy'"),
         ({"x": "R", "y": "R"}, "must differ"),
         ({"x": "signal", "xscale": "log"}, "finite numbers"),
