@@ -24,10 +24,9 @@ __all__ = ["against_reference", "claims", "left_unjudged", "means", "reference"]
 AGREEMENT_DB = 0.3
 _RESULTS = ("ser_db", "steps_per_window", "products")
 _SIGNALS = CHIRPS + FRAMES
-_COMPARED = (  # on the chirps, and on the frames
-    ["homotopy", "sparsa", "yall1", "dct", "paper", "sparsa+paper", "yall1+paper", "dct+paper"],
-    ["homotopy", "sparsa", "kalman", "dwt", "paper", "sparsa+paper", "dwt+paper"],
-)
+_ON_CHIRPS = ["homotopy", "sparsa", "yall1", "dct"]  # the variants that the claims compare
+_ON_CHIRPS += ["paper", "sparsa+paper", "yall1+paper", "dct+paper"]
+_ON_FRAMES = ["homotopy", "sparsa", "kalman", "dwt", "paper", "sparsa+paper", "dwt+paper"]
 
 
 def reference() -> pd.DataFrame:
@@ -70,9 +69,9 @@ def left_unjudged(table: pd.DataFrame) -> list[str]:
             )
     for signal in _SIGNALS:
         rows = results.of_signals(kept, [signal])
-        compared = _COMPARED[signal in FRAMES]
+        compared = _ON_FRAMES if signal in FRAMES else _ON_CHIRPS
         sentences.append(results.missing(rows if len(rows) else table, [signal], compared))
-        if absent := len(rows) and sorted({*_papers_settings(signal)["R"]} - {*rows.R}):
+        if len(rows) and (absent := sorted({*_papers_settings(signal)["R"]} - {*rows.R})):
             sentences.append(f"On {signal} the table has no {in_words({'R': absent})}.")
     return list(filter(None, sentences))
 

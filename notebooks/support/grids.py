@@ -6,7 +6,7 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from .own_parts import files_of, keywords_of
+from .own_parts import keywords_of
 from .parameters import SYMBOLS, as_number, check_names, symbol
 from .trials import SETTINGS, Experiment
 
@@ -53,11 +53,8 @@ def _combinations(items: list[tuple[str, Any]]) -> list[Parameters]:
 
 
 def _experiment(given: Parameters, folders: Sequence[Path]) -> Experiment:
-    known = {*SETTINGS, *keywords_of(given, folders)}
-    settings = {name: value for name, value in given.items() if name in SETTINGS}
-    keywords = {name: value for name, value in given.items() if name in known}
     try:
-        return Experiment(**settings, files=files_of(given, folders), keywords=keywords)
+        return Experiment.from_grid(given, folders)
     except ValueError as error:
         raise ValueError(f"{error} (in the run with {given})") from error
 

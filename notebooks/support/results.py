@@ -12,7 +12,7 @@ import pandas as pd
 
 from .faults import Faults
 from .outcome import RESULTS
-from .own_parts import files_of, keywords_of
+from .own_parts import files_of
 from .parameters import SYMBOLS, as_list, as_number, as_text, check_names, in_words
 from .signals import FRAMES
 from .trials import SETTINGS, Experiment
@@ -161,10 +161,7 @@ def experiment_of(row: pd.Series, **changes: Any) -> Experiment:
     """The experiment of an aligned table's row, for the paper's method, with any changes."""
     given = {name: _whole(row[name]) for name in settings_first(row.to_frame().T)}
     given = {name: value for name, value in given.items() if pd.notna(value)} | changes
-    taken = {*SETTINGS, *keywords_of(given)}
-    keywords = {name: value for name, value in given.items() if name in taken}
-    settings = {name: value for name, value in given.items() if name in SETTINGS}
-    return Experiment(**settings, variants="homotopy", keywords=keywords)
+    return Experiment.from_grid(given | {"variants": "homotopy"})
 
 
 def one_run(table: pd.DataFrame, signal: str, **wishes: Any) -> tuple[Experiment | None, str]:

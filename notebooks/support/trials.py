@@ -1,10 +1,11 @@
 """The experiments of section V: their settings, and one recovery by each method."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property, partial, update_wrapper
 from itertools import islice
-from typing import Any
+from pathlib import Path
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -18,7 +19,15 @@ from sparsestream.stream import RECIPES
 from .faults import Faults
 from .keywords import REQUIRED, as_cell, is_plain
 from .outcome import EDGE, RESULTS, Outcome, timed
-from .own_parts import OwnParts, as_basis, drawn, files_of, names_function, variant_list
+from .own_parts import (
+    OwnParts,
+    as_basis,
+    drawn,
+    files_of,
+    keywords_of,
+    names_function,
+    variant_list,
+)
 from .parameters import SYMBOLS, check_names, in_words, symbol
 from .sensing import Measurements
 from .signals import FRAMES, demo_signal, drifting_frames, shift_matrix
@@ -91,6 +100,14 @@ class Experiment:
         for variant in self.variant_names:
             if not names_file(variant):
                 self._recover(variant, [], data)
+
+    @classmethod
+    def from_grid(cls, given: Mapping[str, Any], folders: Sequence[Path] | None = None) -> Self:
+        """From one value of each of a grid's names. Keywords of other runs' functions are left."""
+        known = {*SETTINGS, *keywords_of(given, folders)}
+        settings = {name: value for name, value in given.items() if name in SETTINGS}
+        keywords = {name: value for name, value in given.items() if name in known}
+        return cls(**settings, files=files_of(given, folders), keywords=keywords)
 
     @cached_property
     def _own(self) -> OwnParts:

@@ -34,6 +34,7 @@ _BARS = {
 }
 _COSTS = ("products", "steps_per_window", "seconds")  # compared by their ratios
 _EXACT_DB = 320  # stands for an infinite SER; one rounding error in each sample gives about this
+_RATE_LIMITS = -0.03, 1.03  # with room for the markers at 0 and 1
 _MAP_SIDE = 4  # values along both axes, from which an overview has a heat map too
 
 
@@ -152,17 +153,18 @@ class Chart:
         least = self._statistics(rows, _distinguishing(rows), quantity)["mean"].min()
         if self.yscale == "log" and not least > 0:
             raise ValueError(f"yscale='log' needs a positive {quantity}")
-        is_log = self.yscale == "log" or (
-            not self.yscale and quantity in _COSTS and bool(least > 0)
-        )
+        is_cost = quantity in _COSTS and least > 0
+        scale = self.yscale or ("log" if is_cost else "linear")
         drawn = [ax for ax in column if ax.containers]
-        for ax in drawn * is_log:
-            axes.make_y_logarithmic(ax)
-        limits = [-0.03, 1.03] if quantity == "success" and not is_log else []
-        if rows.signal.nunique() == 1 and not limits:
-            limits = [end for ax in drawn for end in ax.get_ylim()]
-        for ax in drawn * bool(limits):
-            ax.set_ylim(min(limits), max(limits))
+        if scale == "log":
+            for ax in drawn:
+                axes.make_y_logarithmic(ax)
+        ends = [end for ax in drawn for end in ax.get_ylim()]
+        for ax in drawn:
+            if quantity == "success" and scale == "linear":
+                ax.set_ylim(_RATE_LIMITS)
+            elif rows.signal.nunique() == 1:
+                ax.set_ylim(min(ends), max(ends))
 
     def _heat_maps(self, rows: pd.DataFrame, panels: Panels, x: str, y: str) -> Figure:
         """Each value gets a cell of the same size. One that was not run is left white."""
