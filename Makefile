@@ -1,5 +1,13 @@
+# An active conda environment is used if it is the project's: if it has environment.yml's name, or
+# this clone is installed in it. With PYTHON or PINNED it is not, as those ask for other versions.
+ifeq ($(VENV)$(PYTHON)$(filter-out 0 no false,$(PINNED)),)
+ifneq ($(CONDA_PREFIX),)
+VENV := $(shell { [ "$${CONDA_PREFIX##*/}" = sparsestream ] || \
+	"$$CONDA_PREFIX/bin/python" -I .ci/imports_this_clone.py; } 2>/dev/null && echo "$$CONDA_PREFIX")
+endif
+endif
+VENV := $(or $(VENV),.venv)
 PYTHON ?= python3
-VENV ?= .venv
 SWEEP ?= sweeps/example.yaml
 
 # The settings that each target uses. One that no target on the command line uses is refused.
@@ -10,6 +18,8 @@ USED_BY_quick = OUT WORKERS DASK
 USED_BY_quality = OUT WORKERS DASK
 USED_BY_recordings = FOLDER OUT WORKERS SENSING
 USED_BY_tables = FOLDER OUT WORKERS ONLY
+USED_BY_notebooks = ONLY WORKERS
+USED_BY_docs = OUT
 USED_BY_bench = OUT RECORDING NEURONS ONLY
 SETTINGS := $(sort $(foreach v,$(filter USED_BY_%,$(.VARIABLES)),$($v)))
 TYPED := $(foreach v,$(filter-out .%,$(.VARIABLES)),$(if $(findstring command line,$(origin $v)),$v))
@@ -32,42 +42,48 @@ out = $(if $(OUT),$(call path,OUT),$1)
 # Programs run as modules, as a script's first line cannot hold every path.
 RUN = $(call path,VENV)/bin/python -m
 # $(call install,extras) makes the environment if need be.
-install = @bash .ci/install $(call path,PYTHON) $(call path,VENV) $(call quote,$(PINNED)) $1
+install = bash .ci/install $(call path,PYTHON) $(call path,VENV) $(call quote,$(PINNED)) $1
 pytest = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(RUN) pytest -n auto --maxprocesses 4
+TESTS = --dist loadscope --nbval --nbval-current-env --nbval-sanitize-with tests/nbval.cfg \
+	--ignore tests/releases tests notebooks
 
 SWEEP_EXTRAS = notebooks $(if $(DASK),dask)
 SWEEP_OUT = $(call out,"results/$$(basename $(call path,SWEEP) | sed 's/\.[^.]*$$//')")
 SWEEP_PARAMETERS = $(foreach v,$(sort $(GIVEN)),$(call quote,$v=$($v))) \
 	$(if $(SENSING),$(call quote,sensing=$(SENSING)))
+workers = $(if $(WORKERS),--workers $(WORKERS))
 sweep_to = $(RUN) sparsestream.experiments.sweep notebooks/04_experiment.ipynb $1 $2 $3 \
-	$(if $(WORKERS),--workers $(WORKERS)) $(if $(DASK),--dask $(call quote,$(DASK)))
-# $(call draw,notebook,folder for figures,more papermill options)
-draw = mkdir -p results/notebooks && $(RUN) papermill --log-level WARNING --no-progress-bar \
-	notebooks/$1.ipynb results/notebooks/$1.ipynb -r figure_dir $2 $3
-# $(call both,command,command) runs two at once. `wait` gives the exit status of the first.
-both = { $1; } & $2; status=$$?; wait $$! && exit $$status
-# $(call paper,grid,folder for the sweep,folder for figures)
-# Its first line shares the compiling between two cores. Each worker of the sweep would do it all.
-compile_rest = $(call path,VENV)/bin/python -c "from sparsestream.experiments.trials import Experiment; \
-	Experiment('HeaviSine', length=2048, variants='sparsa,yall1', trials=1).table()"
-from_sweep = $(call draw,$1,$2,-r sweep_path $2/sweep.csv)
+	$(workers) $(if $(DASK),--dask $(call quote,$(DASK)))
+# $(call draw,numbers of notebooks,folder for figures,more options)
+draw = $(RUN) sparsestream.experiments.execute $1 --figure-dir $2 $3 $(workers)
 page = $(RUN) sparsestream.experiments.gallery $1
+# $(call paper,grid,folder for the sweep,folder for figures)
 define paper
-	$(call both,$(call draw,01_bases_and_windows,$3),$(call draw,02_homotopy,$3) && $(compile_rest))
+	echo "Stage 1 of 3: Figs. 1 to 3. The first time, compiling the solver takes a minute or two."
+	$(call draw,1 2,$3,--compile)
+	echo "Stage 2 of 3: the experiments in $1"
 	$(call sweep_to,$1,$2)
 	cp $2/table.csv $3/sweep.csv
-	$(call both,$(call from_sweep,05_chirps,$3) && $(call from_sweep,03_lot_against_dct,$3),\
-		$(call from_sweep,06_dynamic_model,$3) && $(call from_sweep,07_claims,$3))
+	echo "Stage 3 of 3: Figs. 4 to 7, and the paper's claims"
+	$(call draw,5 6 3 7,$3,--sweep-path $3/sweep.csv)
 	$(call page,$3)
 endef
 
-.PHONY: help install lab test releases figures quick quality sweep recordings tables bench notebooks pin
+# $(call site,folder) reads every page anew, or a link to one that has changed would go unchecked.
+define site
+	$(RUN) sphinx --quiet --fresh-env --fail-on-warning --keep-going --conf-dir docs . $1
+	echo Open $1/index.html in a browser.
+endef
+
+.PHONY: help install lab test releases oldest docs figures quick quality sweep recordings tables bench notebooks pin
 .NOTPARALLEL:
+# Commands are not echoed. `make -n` shows those of a target.
+.SILENT:
 
 help: ## List the targets
-	@sed -n 's/^\([a-z]*\):.*## /\1|/p' Makefile | awk -F'|' '{printf "make %-11s %s\n", $$1, $$2}'
+	sed -n 's/^\([a-z]*\):.*## /\1|/p' Makefile | awk -F'|' '{printf "make %-11s %s\n", $$1, $$2}'
 
-install: ## Set up .venv, as the other targets do themselves; PINNED=1 takes the figures' versions
+install: ## Set up the environment, as the other targets do themselves; PINNED=1 takes the figures' versions
 	$(call install,notebooks)
 
 lab: install ## Open the notebooks in JupyterLab
@@ -79,12 +95,23 @@ test: ## Run ruff, mypy, the tests and the notebooks
 	$(RUN) ruff check .
 	$(RUN) ruff format --check .
 	$(RUN) mypy
-	$(pytest) --dist loadscope --nbval --nbval-current-env --nbval-sanitize-with tests/nbval.cfg \
-		--ignore tests/releases tests notebooks
+	$(pytest) $(TESTS)
 
 releases: ## Run every release's notebooks and examples on this library, and open its stored files
 	$(call install,notebooks test)
 	$(pytest) -rs tests/releases
+
+# It has an environment of its own, whatever VENV is, as it would downgrade any other.
+oldest: override VENV = .venv-oldest
+oldest: override PINNED = oldest
+oldest: ## Run the tests and build the manual on the oldest versions allowed; it needs Python 3.11
+	$(call install,notebooks dask test bench docs)
+	$(pytest) $(TESTS)
+	$(call site,results/site-oldest)
+
+docs: ## Build the manual as a site, in results/site/ or in OUT. A broken link is an error
+	$(call install,docs)
+	$(call site,$(call out,results/site))
 
 figures: ## Run the paper's experiments and redraw its figures in figures/, or in OUT
 	$(call install,$(SWEEP_EXTRAS))
@@ -96,11 +123,12 @@ quick: ## The same on shorter signals, into results/quick/figures/
 
 quality: ## Run the experiments that go beyond the paper, and redraw their figures
 	$(call install,$(SWEEP_EXTRAS))
+	echo "Stage 1 of 2: the experiments in sweeps/quality.yaml"
 	$(call sweep_to,sweeps/quality.yaml,results/quality)
 	mkdir -p $(call out,figures)
 	cp results/quality/table.csv $(call out,figures)/quality_sweep.csv
-	$(call draw,08_beyond_the_paper,$(call out,figures),-r sweep_path $(call out,figures)/quality_sweep.csv)
-	$(call draw,12_real_sensors,$(call out,figures))
+	echo "Stage 2 of 2: the figures"
+	$(call draw,8 12,$(call out,figures),--sweep-path $(call out,figures)/quality_sweep.csv)
 	$(call page,$(call out,figures))
 
 sweep: ## Run your own grid: make sweep R=2,4 SNR=20,35, or SWEEP=file.yaml
@@ -111,12 +139,12 @@ recordings: install ## Compare the estimators on real recordings: make recording
 	$(if $(FOLDER),,$(error name a folder of recordings: make recordings FOLDER=my/takes))
 	$(RUN) sparsestream.experiments.survey $(call path,FOLDER) sweeps/recordings.csv \
 		$(call out,results/recordings) \
-		$(if $(SENSING),--sensing $(SENSING)) $(if $(WORKERS),--workers $(WORKERS))
+		$(if $(SENSING),--sensing $(SENSING)) $(workers)
 
 tables: install ## Measure the docs' other tables on recordings: make tables FOLDER=recordings
-	$(if $(FOLDER),,$(error name the folder of the recordings in docs/adaptive.md: make tables FOLDER=recordings))
+	$(if $(FOLDER),,$(error name the folder of the recordings in docs/recordings.md: make tables FOLDER=recordings))
 	$(RUN) sparsestream.experiments.tables $(call path,FOLDER) $(call out,results/tables) \
-		$(if $(ONLY),--only $(ONLY)) $(if $(WORKERS),--workers $(WORKERS))
+		$(if $(ONLY),--only $(ONLY)) $(workers)
 
 # The BLAS gets its best kernels there, as our own code does.
 bench: ## Time the solver against its peers; RECORDING=file.wav adds audio, NEURONS=file.npz real spikes
@@ -125,9 +153,8 @@ bench: ## Time the solver against its peers; RECORDING=file.wav adds audio, NEUR
 		$(if $(RECORDING),--recording $(call path,RECORDING)) \
 		$(if $(NEURONS),--neurons $(call path,NEURONS)) $(if $(ONLY),--only $(ONLY))
 
-notebooks: install ## Run the notebooks in place, to renew their stored outputs
-	$(RUN) nbconvert --to notebook --execute --inplace --coalesce-streams \
-		--ExecutePreprocessor.record_timing=False notebooks/*.ipynb
+notebooks: install ## Run the notebooks in place, to renew their stored outputs; ONLY="5 6" picks some
+	$(RUN) sparsestream.experiments.execute $(ONLY) $(workers)
 
 pin: ## Record the installed versions in constraints.txt, after redrawing the figures
 	{ echo "# The versions that made figures/, under $$($(call path,VENV)/bin/python -V). Use: make PINNED=1 ..."; \

@@ -1,20 +1,20 @@
-# conda env create -f environment.yml
+# conda env create -f environment.yml, then conda activate sparsestream. make then uses it.
 # tests/test_project.py keeps this in step with pyproject.toml.
 name: sparsestream
 channels: [conda-forge]
 dependencies:
   - python>=3.11
   - numpy>=2.0
-  - scipy>=1.13
+  - scipy>=1.15
   - pywavelets>=1.6
   - numba>=0.60,<0.69
   - threadpoolctl>=3.5
   - joblib>=1.4
-  - pysoundfile>=0.12
+  - pysoundfile>=0.12.1
   - h5py>=3.11
   - matplotlib>=3.9
   - pillow>=10
-  - pandas>=2.2
+  - pandas>=2.2.2
   - jupyterlab>=4.2
   - ipywidgets>=8.1
   - papermill>=2.6

@@ -19,6 +19,11 @@ MEMORY_LIMIT = 8 * 2**30  # bytes
 _FLOAT = np.dtype(float)
 
 
+def counted(count: int, noun: str, plural: str = "") -> str:
+    """Such as "1 row" and "2,048 rows"."""
+    return f"1 {noun}" if count == 1 else f"{count:,} {plural or noun + 's'}"
+
+
 def numeric_array(name: str, value: Any) -> Samples:
     """`value` as a dense float64 or complex128 array, which may share the caller's memory."""
     if type(value) is np.ndarray and value.dtype is _FLOAT:

@@ -27,15 +27,30 @@ _OTHERS = {
     "quality": ("The default recipe", "Its SER beside that of the paper's method", 8),
     "error_models": ("Models of the error", "What knowing the prediction error's shape gains", 8),
     "sensors": ("Real sensors", "The SER under corrupt and saturated measurements", 12),
-    "recordings": ("Real recordings", "Each estimator's SER; see docs/adaptive.md", None),
-    "speed": ("Speed", "A push beside other solvers; see docs/speed.md", None),
+    "recordings": (
+        "Real recordings",
+        "Each estimator's SER, from `make recordings`",
+        None,
+    ),
+    "speed": (
+        "Speed",
+        "A push beside other solvers, from `make bench`",
+        None,
+    ),
 }
 _INTRODUCTION = """# Figures
 
-The numbers are those of Asif and Romberg's paper. Each figure is here as PNG and PDF, and its
-values as CSV. SER is the signal-to-error ratio, R the compression factor, N the block length, P the
-window's length in blocks, and lambda the weight of the dynamic model. `make figures` writes this
+The figures are numbered as in Asif and Romberg's paper. Each plot is in this folder as PNG and PDF,
+and its values as CSV.
+
+SER is the signal-to-error ratio, R the compression factor, N the block length, P the window's
+length in blocks, and lambda the weight of the dynamic model. `make figures` writes this
 page, and takes the captions from the figures' files."""
+_ANIMATION = """### The window at work
+
+![The window slides along a chirp](sliding_window.gif)
+
+Each frame shows a stream just after one push. Notebook 1 draws it."""
 _PEAK = (
     "At the paper's settings SpaRSA and YALL1 peak at R = 6. The cause is the warm start that all "
     "three solvers share. It keeps ⌈M / log₂ N⌉ predicted coefficients, as the authors' code does, "
@@ -60,9 +75,12 @@ def page(folder: Path) -> str:
             if (folder / f"{name}.png").exists():
                 paragraphs.append(_section(folder, name, *entry))
                 paragraphs += [_PEAK] * (name == "fig4b_linchirp")
+    if (folder / "sliding_window.gif").exists():
+        paragraphs.append(_ANIMATION)
     return "\n\n".join(paragraphs) + "\n"
 
 
 if __name__ == "__main__":
     place = Path(sys.argv[1])
     (place / "README.md").write_text(page(place), "utf-8")
+    print(f"The figures are in {place}, and {place / 'README.md'} shows them all.")

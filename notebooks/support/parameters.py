@@ -102,7 +102,3 @@ def _entry(text: str) -> float | str | None:
         return float(text)
     except ValueError:
         return None if text.strip() in ("", "None") else text.strip(" '\"")
-
-
-def counted(count: int, noun: str) -> str:
-    return f"1 {noun}" if count == 1 else f"{count} {noun}s"

@@ -19,6 +19,7 @@ from sparsestream._checks import (
     Progress,
     Samples,
     choice,
+    counted,
     flag,
     positive_number,
     real_number,
@@ -190,7 +191,9 @@ class Job:
         self.shape = max(shape, given, key=len)
         missing = int(np.isnan(x).sum())
         if self.job == "simulate" and missing:
-            raise ValueError(f"{missing} samples are missing; use job='fill' first")
+            raise ValueError(
+                f"the signal is missing {counted(missing, 'sample')}; use job='fill' first"
+            )
         self.kind = "fill" if missing or self._asks_to_fill or self.job == "fill" else "simulate"
         return x
 

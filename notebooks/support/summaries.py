@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from sparsestream._checks import Array, Mask, Samples
+from sparsestream._checks import Array, Mask, Samples, counted
 from sparsestream.beyond.adaptive.stream import UNMEASURED_LEVEL
 from sparsestream.beyond.faults.common_mode import sees_level
 from sparsestream.data.gaps.candidates import runs
@@ -31,10 +31,13 @@ def of_recovery(
 ) -> str:
     """Each SER is about the channel's mean, so an offset does not count as signal."""
     channels = f" of {x.shape[1]} channels" if x.shape[1] > 1 else ""
-    text = f"Recovered {len(x):,} samples{channels} in blocks of {block_length}"
+    text = f"Recovered {counted(len(x), 'sample')}{channels} in blocks of {block_length}"
     if original is not None:
         mean = original.mean(axis=0)
-        return f"{text}: SER {_listed(ser_db(original - mean, x - mean, 0))} dB"
+        ser = ser_db(original - mean, x - mean, 0)
+        if _is_constant(ser).all():
+            return f"{text}. The signal is constant, so it has no SER"
+        return f"{text}: SER {_listed(ser)}"
     measured, left = (0, 0) if residuals is None else np.nansum(residuals**2, axis=0)
     if measured and left:
         return f"{text}: the residual is {10 * np.log10(measured / left):.1f} dB below y"
@@ -50,7 +53,9 @@ def of_expected_error(x: Samples, std: Array, block_length: int) -> str:
     power = x[known].var(axis=0) + error
     with np.errstate(divide="ignore", invalid="ignore"):
         ser = 10 * np.log10(power / error)
-    text = f"Estimated SER, from the measurements alone: {_listed(ser)} dB"
+    if _is_constant(ser).all():
+        return "The estimate is constant and shows no error, so it has no estimated SER."
+    text = f"Estimated SER, from the measurements alone: {_listed(ser)}"
     if (ser < _LEAST_DB).any():
         return (
             f"{text}\nDo not trust this recovery: the expected error is over a tenth of the "
@@ -60,9 +65,8 @@ def of_expected_error(x: Samples, std: Array, block_length: int) -> str:
     poor = np.flatnonzero((variances > power / 2).any(axis=1))
     if len(poor):
         blocks = ", ".join(map(str, poor[:_MOST_LISTED])) + ", ..." * (len(poor) > _MOST_LISTED)
-        text += (
-            f"\nDo not trust block {blocks}: the expected error there is near the signal's size."
-        )
+        where = f"block {blocks}" if len(poor) == 1 else f"blocks {blocks}"
+        text += f"\nDo not trust {where}: the expected error there is near the signal's size."
     return text
 
 
@@ -91,14 +95,27 @@ def of_gaps(missing: Mask, left: Mask, names: list[str] | None) -> str:
                 f"  {names[c] if names and names[c] else f'channel {c}'}: {count:,} filled"
             )
     if left.any():
-        lines.append(f"{left.sum():,} samples in longer gaps are still missing.")
+        lines.append(f"Longer gaps still lack {counted(left.sum(), 'sample')}.")
     if longest > LONGEST:
         lines.append(f"Do not trust the gaps of over {LONGEST:,} samples.")
     return "\n".join(lines)
 
 
+def _is_constant(ser: Array) -> Mask:
+    """A channel with no power about its mean has an SER of 0 / 0, or of minus infinity."""
+    return np.isnan(ser) | np.isneginf(ser)
+
+
 def _listed(values: Array) -> str:
-    """One for each channel, or the range of many. A constant channel has none."""
-    if len(values) >= _MOST_LISTED and not np.isnan(values).all():
-        return f"{np.nanmin(values):.1f} to {np.nanmax(values):.1f}"
-    return ", ".join("none" if np.isnan(value) else f"{value:.1f}" for value in values)
+    """The SER of each channel, or the range of many."""
+    constant = np.flatnonzero(_is_constant(values))
+    known = np.delete(values, constant)
+    if len(known) >= _MOST_LISTED:
+        text = f"{known.min():.1f} to {known.max():.1f} dB"
+    else:
+        text = ", ".join(f"{value:.1f}" for value in known) + " dB"
+    if len(constant) == 1:
+        return f"{text} (channel {constant[0]} is constant, and has no SER)"
+    if len(constant) > 1:
+        return f"{text} (channels {', '.join(map(str, constant))} are constant, and have no SER)"
+    return text

@@ -12,6 +12,8 @@ import pandas as pd
 import yaml
 from tqdm import tqdm
 
+from sparsestream._checks import counted
+
 from .bundles import Bundle
 from .executors import interrupts_held, open_executor
 from .grids import Parameters, expand
@@ -69,7 +71,8 @@ def run_sweep(
                 failures.append(f"{log}: {run.error}")
             bar.update()
     if failures:
-        raise RuntimeError(f"{len(failures)} of {len(jobs)} runs failed:\n" + "\n".join(failures))
+        runs_in_all = counted(len(jobs), "run")
+        raise RuntimeError("\n".join([f"{len(failures)} of {runs_in_all} failed:", *failures]))
     if any(map(code_of, jobs)):
         print(_what_was_tracked([*(one.stamps for one in bundles), *map(inputs_of, paths)], runs))
     return _joined([read_sweep(path.absolute()) for path in paths], folder / "table.csv")

@@ -4,6 +4,7 @@ Before each notebook the kernel loses its variables, and the modules of a user's
 """
 
 import atexit
+import tempfile
 import threading
 from collections.abc import Hashable
 from contextlib import suppress
@@ -14,6 +15,8 @@ import papermill
 from jupyter_core.utils import run_sync
 from papermill.clientwrap import PapermillNotebookClient
 from papermill.engines import Engine, papermill_engines
+
+from .transport import kernel_config
 
 _QUIET = ["--IPKernelApp.log_level=CRITICAL"]  # or each kernel writes over the progress bar
 _IDLE_SECONDS = 20  # enough to start another kernel meanwhile; then a cluster gets its memory back
@@ -33,6 +36,8 @@ class Kernel:
         self.timer = threading.Timer(0, self.close)
         self.manager: Any = None
         self.client: Any = None
+        self.sockets = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
+        self.config = kernel_config(self.sockets.name)
 
     def is_alive(self) -> bool:
         return self.client is not None and run_sync(self.manager.is_alive)()
@@ -42,6 +47,7 @@ class Kernel:
             self.client.stop_channels()
         if self.manager is not None and self.manager.has_kernel:
             run_sync(self.manager.shutdown_kernel)()
+        self.sockets.cleanup()
 
 
 _idle: dict[Hashable, Kernel] = {}  # by thread and purpose
@@ -55,6 +61,7 @@ class _OnOurKernel(Engine):
             nb_man,
             kernel.manager,
             kernel_name=kernel_name,
+            config=kernel.config,
             extra_arguments=_QUIET,
             resources={"metadata": {"path": options["folder"]}},
         )

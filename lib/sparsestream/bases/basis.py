@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Array, finite_array, whole_number
+from .._checks import Array, counted, finite_array, whole_number
 from .._kernels.arrays import transposed
 from .._kernels.interrupts import interruptible
 from .._kernels.lanes import LANES
@@ -65,7 +65,7 @@ class Basis(ABC):
         if alpha.shape[1] != self.K or len(alpha) <= self.reach:
             raise ValueError(
                 f"coefficients must have {self.K} columns and at least "
-                f"{self.reach + 1} rows, not shape {alpha.shape}"
+                f"{counted(self.reach + 1, 'row')}, not shape {alpha.shape}"
             )
         column = (alpha * self.atom_lengths).reshape(-1, 1)
         return interruptible(self.synthesize_columns, column).ravel()

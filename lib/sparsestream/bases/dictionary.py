@@ -7,7 +7,15 @@ import numpy as np
 import scipy.linalg
 from numpy.typing import ArrayLike
 
-from .._checks import Array, check_memory, finite_array, flag, power_of_two_below, whole_number
+from .._checks import (
+    Array,
+    check_memory,
+    counted,
+    finite_array,
+    flag,
+    power_of_two_below,
+    whole_number,
+)
 from .basis import Basis
 
 _ROUNDING = 1e-9  # of an inner product between atoms of unit length
@@ -53,8 +61,8 @@ class Dictionary(Basis):
         N, K = self.block_length, atoms.shape[1]
         if len(atoms) % N:
             raise ValueError(
-                f"atoms have {len(atoms)} rows, not a multiple of block_length = {N}; each atom is "
-                "a column, and a lapped one is filled up with zeros to whole blocks"
+                f"atoms have {counted(len(atoms), 'row')}, not a multiple of block_length = {N}; "
+                "each atom is a column, and a lapped one is filled up with zeros to whole blocks"
             )
         self.reach, self.K = len(atoms) // N - 1, K
         units = power_of_two_below(np.abs(atoms).max(axis=0))  # so that no square overflows

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from .._checks import Array, Indices, finite, finite_array, real_array, real_problem
+from .._checks import Array, Indices, counted, finite, finite_array, real_array, real_problem
 from .._kernels.vectors import is_finite
 from .matrices.dense import DenseMatrix
 from .matrices.matrix import Matrix
@@ -28,8 +28,8 @@ def checked_y(y: Any, m: int, many: bool = False) -> Array:
     if y.ndim != 1 and not (many and y.ndim == 2):
         raise ValueError(f"y must be {'1-D or 2-D' if many else '1-D'}, but has shape {y.shape}")
     if len(y) != m:
-        size = f"{len(y)} entries" if y.ndim == 1 else f"shape {y.shape}"
-        raise ValueError(f"y has {size}, but A has {m} rows")
+        size = counted(len(y), "entry", "entries") if y.ndim == 1 else f"shape {y.shape}"
+        raise ValueError(f"y has {size}, but A has {counted(m, 'row')}")
     return y
 
 
@@ -65,7 +65,8 @@ def checked_start(x0: Any, n: int, signals: int | None = None) -> Array:
         return np.zeros(n)
     start = finite_array("x0", x0, ndim=1 if signals is None else None)
     if start.ndim == 1 and len(start) != n:
-        raise ValueError(f"x0 has {len(start)} entries, but A has {n} columns")
+        size = counted(len(start), "entry", "entries")
+        raise ValueError(f"x0 has {size}, but A has {counted(n, 'column')}")
     if start.shape not in ((n,), (n, signals)):
         raise ValueError(f"x0 must have shape ({n},) or {(n, signals)}, not {start.shape}")
     return start.copy()

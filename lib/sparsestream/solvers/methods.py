@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 
-from .._checks import Array
+from .._checks import Array, counted
 from .._kernels.jit import as_python, borrowing
 from .._kernels.vectors import sum_of_squares
 from .baselines import sparsa, yall1
@@ -65,7 +65,7 @@ def _prepare(y: Array, norms: Array, w: Array, x: Array, positive: bool) -> tupl
 def warn_if_short(method: str, solution: Solution) -> None:
     if not solution.converged:
         warnings.warn(
-            f"{method} stopped after {solution.steps} steps with a relative optimality "
+            f"{method} stopped after {counted(solution.steps, 'step')} with a relative optimality "
             f"violation of {solution.kkt:.1e}, and cannot confirm the optimum",
             ConvergenceWarning,
             stacklevel=3,

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Samples, finite, numeric_array
+from .._checks import Samples, counted, finite, numeric_array
 from .._kernels.vectors import is_finite, sum_of_squares
 from .._threads import one_thread
 from .engine import Engine, Form, Origin, Packet, Wrapper
@@ -66,11 +66,12 @@ class DelayLine(Wrapper):
         blocks, rest = divmod(phi.shape[1], self.N)
         if rest or not blocks:
             raise ValueError(
-                f"phi has {phi.shape[1]} columns, not a multiple of the block's {self.N}"
-                + self.inner.advice_on_width(phi.shape[1])
+                f"phi has {counted(phi.shape[1], 'column')}, "
+                f"not a multiple of the block's {self.N}" + self.inner.advice_on_width(phi.shape[1])
             )
         if len(phi) != len(y):
-            raise ValueError(f"phi has {len(phi)} rows, but y has {len(y)} entries")
+            rows, entries = counted(len(phi), "row"), counted(len(y), "entry", "entries")
+            raise ValueError(f"phi has {rows}, but y has {entries}")
         if not len(y):
             return phi.real, y
         if phi.dtype.kind == "c" and not self.inner.takes_complex_phi:

@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike
 
-from .._checks import Array, Samples, finite, finite_array, numeric_array, real_number
+from .._checks import Array, Samples, counted, finite, finite_array, numeric_array, real_number
 from .._kernels.vectors import csr_product
 from ..bases.basis import Basis
 from .covariances import checked_covariance, inverse_root, with_floor
@@ -188,7 +188,7 @@ class Model:
         if callable(weight):
             return _one_weight(f"weight({block})", weight(block))
         if block >= len(weight):
-            raise ValueError(f"weight has entries for only {len(weight)} blocks")
+            raise ValueError(f"weight has entries for only {counted(len(weight), 'block')}")
         return float(weight[block])
 
     def matrix(self, block: int) -> Any:
@@ -199,7 +199,7 @@ class Model:
         if callable(F):
             return _square(f"F({block})", F(block), self.N)
         if block >= len(F):
-            raise ValueError(f"F has matrices for only {len(F)} blocks")
+            raise ValueError(f"F has matrices for only {counted(len(F), 'block')}")
         return F[block]
 
     def first_frames(self, origin: Origin) -> list[Any]:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Mask, Samples, check_memory
+from .._checks import Mask, Samples, check_memory, counted
 from .._state import State
 
 _MOST_COMPRESSION = 8  # before any push, memory is reckoned for this R
@@ -42,7 +42,7 @@ class Form(NamedTuple):
 
     def __str__(self) -> str:
         kind = "complex" if self.is_complex else "real"
-        count = "1 channel" if self.channels == 1 else f"{self.channels} channels"
+        count = counted(self.channels, "channel")
         return f"{kind} with {count if self.shape else 'one axis'}"
 
 
@@ -127,7 +127,7 @@ class Engine(State, ABC):
         """Refuse a phi of this shape if it needs too much. With no rows, assume a small one."""
         m = rows or math.ceil(self.N / _MOST_COMPRESSION)
         shape = f", with a phi of shape {(rows, columns)}," if rows else ""
-        what = f"a window of {self.P} blocks of {self.N} samples{shape}"
+        what = f"a window of {counted(self.P, 'block')} of {self.N} samples{shape}"
         size = 8 * self.floats_needed(form, m, columns // self.N)
         check_memory(what, size, "; use shorter blocks or a shorter window")
 

@@ -12,10 +12,10 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
-from sparsestream._checks import Indices, choice, real_number
+from sparsestream._checks import Indices, choice, counted, real_number
 
 from .. import results
-from ..parameters import SYMBOLS, as_dict, as_list, as_text, check_names, counted, in_words
+from ..parameters import SYMBOLS, as_dict, as_list, as_text, check_names, in_words
 from ..user_files import names_file
 from ..variants import ignored_by
 from . import axes

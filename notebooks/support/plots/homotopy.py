@@ -2,7 +2,8 @@
 
 import pandas as pd
 
-from ..parameters import counted
+from sparsestream._checks import counted
+
 from .style import BLUE, GREEN, RED, Plate, panels
 
 

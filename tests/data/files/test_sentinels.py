@@ -64,7 +64,7 @@ def test_a_sentinel_for_all_columns_that_may_be_a_reading_gets_a_warning(load, c
 
 
 def test_an_unknown_column_is_refused(load):
-    with pytest.raises(ValueError, match="no one column 'rain'.*'direction'"):
+    with pytest.raises(ValueError, match="no column 'rain'.*'direction'"):
         load(weather(), channel="all", missing={"rain": 99})
 
 

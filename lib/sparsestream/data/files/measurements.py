@@ -6,7 +6,7 @@ from typing import Any, overload
 import numpy as np
 import scipy.sparse
 
-from ..._checks import Samples, numeric_array
+from ..._checks import Samples, counted, numeric_array
 from .arrays import stored_rate
 from .reading import FilePath, Rate, reading
 from .variables import list_variables
@@ -91,7 +91,7 @@ def _cells(phi: Any, y: Any) -> list[tuple[Any, Samples]]:
     ys = [numeric_array("y", cell) for cell in y.ravel()]
     phis = list(phi.ravel()) if phi.dtype == object else [phi] * len(ys)
     if len(phis) != len(ys) or not ys:
-        raise ValueError(f"phi has {len(phis)} cells, but y has {len(ys)}")
+        raise ValueError(f"phi has {counted(len(phis), 'cell')}, but y has {len(ys)}")
     phis = [one if scipy.sparse.issparse(one) else numeric_array("phi", one) for one in phis]
     pairs = zip(phis, ys, strict=True)
     return [(one, y.ravel() if y.size in (0, one.shape[0]) else y) for one, y in pairs]

@@ -133,15 +133,17 @@ def optional(package: str, purpose: str) -> Any:
 
 def pick(kind: str, wanted: Any, names: list[str], how: str = "") -> int:
     """The place of a channel or a variable, given by name or by number."""
+    problem = f"it has several {kind}s" if wanted is None else f"it has no {kind} {wanted!r}"
     for fold in (str, _loosely, _unit) if isinstance(wanted, str) else ():
         matches = [i for i, name in enumerate(names) if fold(name) == fold(wanted.strip())]
         if len(matches) == 1:
             return matches[0]
+        if matches:
+            problem = f"several of its {kind}s match {wanted!r}"
     is_number = isinstance(wanted, numbers.Integral) and not isinstance(wanted, bool)
     if is_number and 0 <= wanted < len(names):
         return int(wanted)
     listed = [f"{i} ({name!r})" if name else str(i) for i, name in enumerate(names)]
-    problem = f"it has several {kind}s" if wanted is None else f"it has no one {kind} {wanted!r}"
     shown = listed if len(listed) <= 40 else [*listed[:38], "...", listed[-1]]
     shown += ["or 'all'"] * (kind == "channel")
     raise ValueError(f"{problem}; choose with {how or kind}= from {', '.join(shown)}")

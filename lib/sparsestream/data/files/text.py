@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._checks import Array
+from ..._checks import Array, counted
 from . import cells
 from .cells import WRAPPING, kind_of, number, split
 from .dates import joined, seconds_of
@@ -125,7 +125,8 @@ def _row(line: int, text: str, layout: Layout) -> tuple[float | str, ...]:
     row, width = split(text, layout.delimiter), len(layout.kinds)
     if len(row) < width or any(row[max(width, len(layout.names)) :]):
         hint = "; the file may be cut off" if len(row) < width else ""
-        raise ValueError(f"line {line} has {len(row)} cells where others have {width}{hint}")
+        cells = counted(len(row), "cell")
+        raise ValueError(f"line {line} has {cells} where others have {width}{hint}")
     try:
         pairs = zip(row, layout.kinds, strict=False)
         return tuple(number(v, layout.mark) if kind == "number" else v for v, kind in pairs)
