@@ -71,8 +71,8 @@ endef
 
 # $(call site,folder) reads every page anew, or a link to one that has changed would go unchecked.
 define site
-	$(RUN) sphinx --quiet --fresh-env --fail-on-warning --keep-going --conf-dir docs . $1
-	echo Open $1/index.html in a browser.
+	$(RUN) sphinx --quiet --fresh-env --fail-on-warning --keep-going --conf-dir docs . $1/html
+	echo Open $1/html/index.html in a browser.
 endef
 
 .PHONY: help install lab test releases oldest docs figures quick quality sweep recordings tables bench notebooks pin

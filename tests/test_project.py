@@ -1,6 +1,5 @@
 import os
 import re
-import shlex
 import shutil
 import site
 import subprocess
@@ -26,9 +25,8 @@ def test_environment_yml_matches_pyproject():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     extras = project["optional-dependencies"]
     wanted = project["dependencies"] + extras["files"] + extras["notebooks"]
-    wanted = {
-        re.sub("^soundfile", "pysoundfile", name.lower()) for name in wanted if "[" not in name
-    }
+    wanted = [name for name in wanted if not re.search(r"\[|;", name)]  # no extras, no markers
+    wanted = {re.sub("^soundfile", "pysoundfile", name.lower()) for name in wanted}
     *listed, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
     assert set(listed) == wanted | {"pip", "python" + project["requires-python"]}
     assert pip == {"pip": ["-e ."]}
@@ -59,7 +57,7 @@ def test_a_read_only_install_runs_and_imports_no_notebook_tools(tmp_path):
 
 
 def test_folders_that_an_older_version_left_do_not_hide_the_experiments(tmp_path):
-    """With -S, setuptools' finder is not installed: so it is before a reinstall."""
+    """With -S, the editable install is not seen: so it is before a reinstall."""
     copy_sources(tmp_path)
     left = tmp_path / "lib/sparsestream/experiments/plots/__pycache__"
     left.mkdir(parents=True, exist_ok=True)
@@ -122,57 +120,3 @@ def test_each_recipe_gets_its_verdict_even_from_a_table_that_lacks_some_variants
         older.holds.equals(claims(table).holds) and older['holds for "paper"'].iloc[0] == "not run"
     )
     assert "under 20 dB left out" in older['ours, "authors"'].iloc[0]
-
-
-def make(*words):
-    environment = {name: value for name, value in os.environ.items() if "MAKE" not in name}
-    command = ["make", "-C", ROOT, *words]
-    return subprocess.run(command, capture_output=True, text=True, env=environment)
-
-
-def test_make_names_an_old_python_and_takes_odd_paths(tmp_path):
-    old, venv = tmp_path / "it's old", tmp_path / "my env"
-    old.write_text('#!/bin/sh\n[ "$1" = -V ] && echo Python 3.9.2\n')
-    old.chmod(0o755)
-    settings = f"PYTHON={old}", f"VENV={venv}"
-    done = make(*settings, "install")
-    assert done.returncode and f"{old} is Python 3.9.2" in done.stderr and not venv.exists()
-    done = make(*settings, "-n", "sweep", f"OUT={old}")
-    done.check_returncode()
-    words = shlex.split(done.stdout)
-    assert f"{venv}/bin/python" in words and words.count(str(old)) == 2
-
-
-@pytest.mark.parametrize("target", re.findall(r"^(\w+):.*##", MAKEFILE, re.MULTILINE))
-def test_a_setting_is_used_or_refused(target):
-    for name in [
-        "SWEEP",
-        "OUT",
-        "WORKERS",
-        "DASK",
-        "RECORDING",
-        "NEURONS",
-        "ONLY",
-        "FOLDER",
-        "SENSING",
-        "R",
-    ]:
-        needed = ["FOLDER=takes"] * (target in ("recordings", "tables"))
-        done = make("-n", target, *needed, f"{name}=marker")
-        assert name in done.stderr if done.returncode else "marker" in done.stdout
-
-
-@pytest.mark.parametrize("target", ["figures", "quick", "quality"])
-def test_with_out_nothing_is_written_to_figures(target):
-    words = shlex.split(make("-n", target, "OUT=my plots").stdout)
-    assert "my plots" in words and not [word for word in words if "figures" in word]
-
-
-def test_every_folder_is_packaged():
-    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]
-    found = {
-        ".".join([name, *path.parent.relative_to(ROOT / folder).parts])
-        for name, folder in listed["package-dir"].items()
-        for path in (ROOT / folder).rglob("__init__.py")
-    }
-    assert found == set(listed["packages"])

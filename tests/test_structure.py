@@ -1,4 +1,4 @@
-"""The layout that docs/api.md describes: which way imports run, and where the paper ends."""
+"""The layout that CONTRIBUTING.md describes: which way imports run, and where the paper ends."""
 
 import ast
 import inspect
@@ -115,11 +115,15 @@ def test_no_two_classes_share_a_name():
     assert names["Packet"] == 1 and [name for name in names if names[name] > 1] == []
 
 
-def test_the_api_page_names_everything_public():
+def test_the_reference_has_everything_public():
     page = (ROOT / "docs" / "api.md").read_text()
+    entries = dict(re.findall(r"^\.\. auto\w+:: (\w+).*(?:\n +:members: (.*))?", page, re.M))
     names = [name for name, one in vars(ss).items() if not inspect.ismodule(one)]
-    assert {name for name in names if name[0] != "_"} == set(ss.__all__)
-    assert [name for name in ss.__all__ if f"`{name}" not in page] == []
+    assert {name for name in names if name[0] != "_"} == set(ss.__all__) == set(entries)
     dynamics = ss.Dynamics(np.eye(N))
-    for one in ss.Stream(ss.LOT(N)), ss.AdaptiveStream(N), ss.KalmanSmoother(dynamics), dynamics:
-        assert [name for name in dir(one) if name[0] != "_" and f"{name}`" not in page] == []
+    solver = ss.Solver(np.eye(2), [1, 2], 1)
+    for one in ss.Stream(ss.LOT(N)), ss.AdaptiveStream(N), ss.KalmanSmoother(dynamics), solver:
+        public = {name for name in dir(one) if name[0] != "_"}
+        assert public == set(entries[type(one).__name__].split(", "))
+    attributes = re.search(r"Attributes\n.*\n +(.*)", ss.Dynamics.__doc__)[1]
+    assert {name for name in dir(dynamics) if name[0] != "_"} == set(attributes.split(", "))

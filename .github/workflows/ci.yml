@@ -13,3 +13,11 @@ jobs:
         with:
           python-version: "3.11"
       - run: .ci/run
+  oldest:
+    runs-on: ubuntu-latest
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.11"
+      - run: make oldest

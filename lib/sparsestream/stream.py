@@ -38,11 +38,13 @@ _LEAST_VARIANCE = 1e-3
 
 
 class Stream(Estimator):
-    """Recover a signal block by block, by minimising over a sliding window
+    """Recover a signal block by block, by weighted l1 minimisation over a sliding window.
+
+    Each window minimises (equations 15 and 21)::
 
         ||W alpha||_1 + 1/2 ||Phi Psi alpha - y||^2  [ + weight/2 ||prediction error||^2 ]
 
-    (equations 15 and 21). Each window starts from the solution of the last, which also sets W.
+    It starts from the solution of the last window, which also sets the weights W.
 
     Parameters
     ----------
@@ -58,9 +60,11 @@ class Stream(Estimator):
     recipe : {"auto", "paper", "authors", "unweighted"}, or a function
         The rule for the weights. Only "auto" is independent of the signal's units, and adapts to
         silence and to changes of level. The others reproduce the paper. A function is called
-        before each solve of each real channel, with a `streams.rules.WindowView`. It gives weights
-        from zero to infinity that broadcast to that window's `estimate`.
+        before each solve of each real channel, with a view of the window. That has `estimate`,
+        `correlation`, `noise_std`, `measurements` and `block`. The function gives weights from
+        zero to infinity that broadcast to the estimate.
     method : {"homotopy", "sparsa", "yall1"}
+        The solver of each window, as for `solve`.
     refine : bool
         Whether to follow the l1 solution with a Gaussian estimate. It is slower and more
         accurate, with the same delay.
@@ -143,7 +147,7 @@ class Stream(Estimator):
 
     @property
     def report(self) -> WindowReport | None:
-        """That of the latest window, or None before the first."""
+        """The `WindowReport` of the latest window, or None before the first."""
         return _l1(engine_of(self)).report()
 
     @property

@@ -25,7 +25,7 @@ def ser_in(printed):
 
 @every_release
 def test_the_readmes_example_runs(release, python):
-    (example,) = readme_blocks(release, "python")
+    example = readme_blocks(release, "python")[0]
     assert ser_in(python(example)) > 30
 
 

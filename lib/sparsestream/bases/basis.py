@@ -25,7 +25,7 @@ class Basis(ABC):
     `Dictionary`, K = N and the atoms are orthonormal.
 
     Streams use the two methods on columns, which check nothing and divide the atoms by their
-    `atom_lengths`. Those are not public: docs/api.md lists what is.
+    `atom_lengths`. Those are not public: docs/api.md shows what is.
     """
 
     reach: int = 0

@@ -84,7 +84,7 @@ class LOT(Basis):
 
     Notes
     -----
-    Atom k of block p is
+    Atom k of block p is::
 
         psi[n] = g[n] sqrt(2 / N) cos(pi (k + 1/2) (n - a) / N)            (equation 7)
 
@@ -145,6 +145,7 @@ class LOTPartition:
         Half the width of the transition at each inner boundary (eta_p): one fewer than
         `lengths`. The two at the ends of an interval add up to at most its length.
     taper : {"polynomial", "vorbis"}
+        The shape of each transition, as for `LOT`.
 
     Examples
     --------

@@ -79,7 +79,9 @@ class Dictionary(Basis):
 
     @classmethod
     def convolution(cls, kernel: ArrayLike, block_length: int, baseline: bool = True) -> Self:
-        """A copy of the kernel from each sample on, so that the coefficients are its input:
+        """A copy of the kernel from each sample on, so that the coefficients are its input.
+
+        The signal is::
 
             x[n] = sum over j of kernel[j] alpha[n - j]
 

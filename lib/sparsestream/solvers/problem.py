@@ -41,6 +41,8 @@ class Solution:
         Applications of A^T A. Each product with A or with A^T counts a half, whatever it is
         for. A homotopy step counts one, as in the paper, and so does a sweep of descent.
 
+    Notes
+    -----
     For many signals, `steps` and `products` are sums, `kkt` is the largest, and `converged` holds
     for all of them.
 

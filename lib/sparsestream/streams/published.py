@@ -169,16 +169,16 @@ def _by_rule(rule: Rule, channel: PublishedChannel) -> Array:
     return weights_by(rule, WindowView(window, basis, correlation, channel.sigma, channel.block))
 
 
+def recipe_of(rule: Rule) -> Recipe:
+    weights = partial(_by_rule, rule)
+    return Recipe(weights, weights, thresholds_start=False)
+
+
 RECIPES = {
     "paper": Recipe(_paper, _paper),
     "authors": Recipe(_paper, _authors, renews_tau=False),
     "unweighted": Recipe(_unweighted, _unweighted, renews_tau=False),
 }
-
-
-def recipe_of(rule: Rule) -> Recipe:
-    weights = partial(_by_rule, rule)
-    return Recipe(weights, weights, thresholds_start=False)
 
 
 def _candidate_count(M: int, K: int) -> int:

@@ -16,7 +16,7 @@ _SQUARES_IF_UNKNOWN = 4  # for each block: B, R and the two factors of its SVD
 class KalmanSmoother(Estimator, NoBasis):
     """Fixed-lag Kalman smoothing, with the `push`, `flush` and `delay` of `Stream`.
 
-    Each block that comes back is that block of the minimiser, over all data so far, of
+    Each block that comes back is that block of the minimiser, over all data so far, of::
 
         sum over t of  ||phi[t] x[t] - y[t]||^2 + weight * ||F x[t - 1] - x[t]||^2.
 

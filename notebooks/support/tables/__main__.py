@@ -20,7 +20,7 @@ TABLES = {"sensors": sensors, "gaps": gaps, "channels": channels, "video": video
 def read(folder: Path, name: str) -> Samples:
     """A column for each channel, or else a stack of pictures."""
     if not (folder / name).is_file():
-        raise ValueError(f"{folder} has no {name}; docs/adaptive.md says where that is from")
+        raise ValueError(f"{folder} has no {name}; docs/recordings.md says where that is from")
     return load_signal(folder / name, "all").samples
 
 

@@ -1,4 +1,4 @@
-"""`fill_gaps` against straight lines and Janssen's method at its best order: docs/files.md."""
+"""`fill_gaps` against straight lines and Janssen's method at its best order: docs/gaps.md."""
 
 from functools import partial
 from itertools import product

@@ -1,4 +1,4 @@
-"""The estimators that take a dynamic model, on frames that hardly move: docs/recipes.md."""
+"""The estimators that take a dynamic model, on frames that hardly move: docs/accuracy.md."""
 
 from functools import partial
 

@@ -12,5 +12,5 @@ posterior.py  one solve under that prior, and its variance
 fourier.py    the frames' transforms
 frames.py     the compiled kernels of the spectra and the repeats
 
-docs/adaptive.md has the equations, and says on which recordings the constants were set.
+docs/adaptive.md has the equations. docs/recordings.md says on what the constants were set.
 """

@@ -14,5 +14,5 @@ second_opinion.py  this recipe on a few packets, when a stream explains little o
 published.py       the paper's recipes, where they are not told the noise
 refined.py         `refine=True`, by reweighter.py, or under a dynamic model by tracker.py
 
-docs/recipes.md says on which signals the constants were chosen, and on which confirmed.
+docs/accuracy.md says on which signals the constants were chosen, and on which confirmed.
 """

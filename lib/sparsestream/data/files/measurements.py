@@ -52,6 +52,13 @@ class MeasurementFile(Sequence[Pair]):
 def load_measurements(path: FilePath) -> MeasurementFile:
     """Read `phi` and `y` from a .npz or .mat file. docs/files.md gives the layouts.
 
+    Returns
+    -------
+    sequence of pairs
+        ``(phi, y)`` for each block, as `recover` takes them. A measurement that is NaN in the file
+        is left out, with its row of phi. The sequence also has a `rate` and a `rate_source`, as a
+        `Signal` has, and a `width`: the most columns that a phi has.
+
     Examples
     --------
     >>> import tempfile
