@@ -127,7 +127,7 @@ quality: ## Run the experiments that go beyond the paper, and redraw their figur
 	$(call sweep_to,sweeps/quality.yaml,results/quality)
 	mkdir -p $(call out,figures)
 	cp results/quality/table.csv $(call out,figures)/quality_sweep.csv
-	echo "Stage 2 of 2: the figures"
+	echo "Stage 2 of 2: notebooks 8 and 12"
 	$(call draw,8 12,$(call out,figures),--sweep-path $(call out,figures)/quality_sweep.csv)
 	$(call page,$(call out,figures))
 

@@ -7,7 +7,7 @@ dependencies:
   - numpy>=2.0
   - scipy>=1.15
   - pywavelets>=1.6
-  - numba>=0.60,<0.69
+  - numba>=0.61,<0.69
   - threadpoolctl>=3.5
   - joblib>=1.4
   - pysoundfile>=0.12.1

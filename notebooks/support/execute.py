@@ -49,7 +49,8 @@ def renew(notebook: Path) -> str:
             )
         except CellExecutionError as error:
             raise RuntimeError(f"{notebook} failed: {error.ename}: {error.evalue}") from None
-    nbformat.write(content, notebook)
+    nbformat.write(content, draft := notebook.with_suffix(".part"))
+    draft.replace(notebook)  # whole or not at all, as another's failure ends this process
     return f"Renewed {notebook}"
 
 

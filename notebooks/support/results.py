@@ -152,7 +152,9 @@ def means(table: pd.DataFrame, quantity: str = "ser_db") -> pd.DataFrame:
     """Means over the trials: a column for each variant, a row for each signal, R and so on."""
     table = aligned(table)
     others = [name for name in varied(table) if name != "R"]
-    table = table.astype(dict.fromkeys(others, object)).fillna(dict.fromkeys(others, "default"))
+    for name in others:
+        if table[name].isna().any():  # or pivot_table would drop those rows
+            table = table.assign(**{name: table[name].astype(object).fillna("default")})
     wide = table.pivot_table(quantity, ["signal", "R", *others], "variant", sort=False)
     return wide.rename_axis(columns=None)
 

@@ -131,8 +131,8 @@ def draw_curves(
         shift = are_names * _DODGE * ((number + 0.5) / len(looks) - 0.5)
         ax.errorbar(
             places[rows.place] + shift,
-            rows["mean"],
-            [(rows["mean"] - rows.low).clip(0), (rows.high - rows["mean"]).clip(0)],
+            rows["mean"].to_numpy(),
+            np.maximum([rows["mean"] - rows.low, rows.high - rows["mean"]], 0),
             fmt=line[0] if are_names else line,
             color=colour,
             label=" " * label.startswith("_") + label,  # or Matplotlib leaves it out
