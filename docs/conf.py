@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from docutils import nodes
-from docutils.utils.math.latex2mathml import tex2mathml
+from latex2mathml.converter import convert
 from sphinx.application import Sphinx
 
 import sparsestream
@@ -24,6 +24,9 @@ include_patterns = [
 exclude_patterns = [".*", "results", "**/.ipynb_checkpoints"]
 
 nb_execution_mode = "off"  # the stored outputs are shown; `make test` checks them
+# A widget needs a kernel, and scripts from another site. Its stored text is shown in its place.
+nb_mime_priority_overrides = [("html", "application/vnd.jupyter.widget-view+json", None)]
+nb_ipywidgets_js: dict[str, Any] = {}
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 4
 
@@ -37,6 +40,7 @@ html_theme = "furo"
 html_title = f"{project} {release}"
 html_show_copyright = html_copy_source = html_use_index = html_domain_indices = False
 html_math_renderer = "mathml"
+html_static_path, html_css_files = ["site/style.css"], ["style.css"]
 templates_path = ["site"]
 html_additional_pages = {"index": "index.html"}
 
@@ -50,7 +54,7 @@ def _add_contents(app: Sphinx, name: str, source: list[str]) -> None:
 def _write_mathml(writer: Any, formula: nodes.Element) -> None:
     """Browsers draw MathML themselves, so the site fetches no script and reads offline."""
     is_block = isinstance(formula, nodes.math_block)
-    mathml = tex2mathml(formula.astext(), as_block=is_block)
+    mathml = convert(formula.astext(), display="block" if is_block else "inline")
     writer.body.append(f'<div class="math-wrapper">{mathml}</div>' if is_block else mathml)
     raise nodes.SkipNode
 

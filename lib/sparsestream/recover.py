@@ -36,7 +36,8 @@ def recover(
     basis : LOT, BlockDCT, BlockWavelet, LappedWavelet or Dictionary, optional
         With a basis the stream is a `Stream`, and without one an `AdaptiveStream`.
     block_length : int, optional
-        N. Without a basis it is the first phi's width, so give it if measurements overlap.
+        The number of samples in a block (N). Without a basis it is the first phi's width, so give
+        it if measurements overlap.
     workers : int, or a function like `map`
         With no basis, so many processes recover overlapping stretches side by side. -1 is one for
         each core. An executor, or its `map`, can bring a cluster. All of those give the same

@@ -34,7 +34,8 @@ class Dictionary(Basis):
     atoms : real matrix, shape ((reach + 1) N, K)
         One block's K atoms, as columns.
     block_length : int, optional
-        N. It is the atoms' height unless given. Taller atoms run on into later blocks.
+        The number of samples in a block (N). It is the atoms' height unless given. Taller atoms
+        run on into later blocks.
     baseline : bool
         Whether the signal lies on a baseline, which may drift and have either sign. A stream then
         fits one under every recipe, also with `positive`.
