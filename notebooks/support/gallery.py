@@ -83,4 +83,4 @@ def page(folder: Path) -> str:
 if __name__ == "__main__":
     place = Path(sys.argv[1])
     (place / "README.md").write_text(page(place), "utf-8")
-    print(f"The figures are in {place}, and {place / 'README.md'} shows them all.")
+    print(f"Done. {place / 'README.md'} shows all the figures.")
