@@ -2,7 +2,7 @@
 # this clone is installed in it. With PYTHON or PINNED it is not, as those ask for other versions.
 ifeq ($(VENV)$(PYTHON)$(filter-out 0 no false,$(PINNED)),)
 ifneq ($(CONDA_PREFIX),)
-VENV := $(shell { [ "$${CONDA_PREFIX##*/}" = sparsestream ] || \
+VENV := $(shell { [ "$$(basename "$$CONDA_PREFIX")" = sparsestream ] || \
 	"$$CONDA_PREFIX/bin/python" -I .ci/imports_this_clone.py; } 2>/dev/null && echo "$$CONDA_PREFIX")
 endif
 endif

@@ -159,6 +159,7 @@ def requirements():
     return [Requirement(line) for one in lists for line in one if "sparsestream" not in line]
 
 
+@pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="the oldest versions need Python 3.11")
 def test_oldest_asks_for_every_lower_bound(install, tmp_path):
     assert "oldest.txt" in install(folder := tmp_path / "oldest", "oldest").stdout
     asked = (folder / "oldest.txt").read_text().split()
