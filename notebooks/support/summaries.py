@@ -95,7 +95,7 @@ def of_gaps(missing: Mask, left: Mask, names: list[str] | None) -> str:
                 f"  {names[c] if names and names[c] else f'channel {c}'}: {count:,} filled"
             )
     if left.any():
-        lines.append(f"Longer gaps still lack {counted(left.sum(), 'sample')}.")
+        lines.append(f"Still missing: {counted(left.sum(), 'sample')} in longer gaps.")
     if longest > LONGEST:
         lines.append(f"Do not trust the gaps of over {LONGEST:,} samples.")
     return "\n".join(lines)
