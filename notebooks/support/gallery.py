@@ -27,16 +27,8 @@ _OTHERS = {
     "quality": ("The default recipe", "Its SER beside that of the paper's method", 8),
     "error_models": ("Models of the error", "What knowing the prediction error's shape gains", 8),
     "sensors": ("Real sensors", "The SER under corrupt and saturated measurements", 12),
-    "recordings": (
-        "Real recordings",
-        "Each estimator's SER, from `make recordings`",
-        None,
-    ),
-    "speed": (
-        "Speed",
-        "A push beside other solvers, from `make bench`",
-        None,
-    ),
+    "recordings": ("Real recordings", "Each estimator's SER, from `make recordings`", None),
+    "speed": ("Speed", "A push beside other solvers, from `make bench`", None),
 }
 _INTRODUCTION = """# Figures
 
