@@ -15,6 +15,10 @@ else
     cp -R "$project"/{lib,notebooks,pyproject.toml,README.md} source
 fi
 env/bin/pip wheel --quiet --no-deps --wheel-dir wheels ./source
+# The wheel has every module. Hatchling leaves out whatever .gitignore matches.
+diff <(cd source && find lib/sparsestream notebooks/support -name '*.py' |
+    sed 's|^lib/||; s|^notebooks/support|sparsestream/experiments|' | sort) \
+    <(env/bin/python -m zipfile -l wheels/*.whl | awk '$1 ~ /\.py$/ {print $1}' | sort)
 for origin in wheels/*.whl ${from_git:+"$from_git"}; do
     env/bin/pip install --quiet --no-compile "$origin"
     NUMBA_CACHE_DIR=cache env/bin/python example.py | grep -E '^SER [3-9][0-9]\.[0-9] dB'
