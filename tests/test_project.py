@@ -18,7 +18,6 @@ import sparsestream as ss
 from helpers import copy_sources
 
 ROOT = Path(__file__).parents[1]
-MAKEFILE = (ROOT / "Makefile").read_text()
 
 
 def test_environment_yml_matches_pyproject():

@@ -102,16 +102,16 @@ def outputs(
 ) -> Iterator[Samples]:
     """That of each push that gives any, and then that of the flush. `progress` counts blocks."""
 
-    def counted(samples: Samples) -> Samples:
+    def reported(samples: Samples) -> Samples:
         if progress is not None:
             progress(len(samples) // engine_of(estimator).N)
         return samples
 
     for phi, y in pairs:
         if len(samples := estimator.push(phi, y)):
-            yield counted(samples)
+            yield reported(samples)
     if flush:
-        yield counted(estimator.flush())
+        yield reported(estimator.flush())
 
 
 def push_all(estimator: Estimator, pairs: Pairs, progress: Progress | None = None) -> Samples:

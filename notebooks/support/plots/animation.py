@@ -13,7 +13,7 @@ from PIL import Image
 from sparsestream._checks import Array, counted
 
 from ..places import to_write
-from .style import BLUE, RED, panels
+from .style import BLUE, RED, legend_above, panels
 
 _FRAME_MS = 650  # long enough to read the title
 _LAST_FRAME_MS = 2500
@@ -38,7 +38,7 @@ def _draw_samples(ax: Axes, x: Array, samples: Array, start: int) -> None:
     )
     top = 1.25 * np.abs(x).max()
     ax.set(ylim=(-top, top), yticks=[], ylabel="samples")
-    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, borderaxespad=0)
+    legend_above(ax)
 
 
 def _draw_coefficients(ax: Axes, alpha: Array, first: int, largest: float, highest: int) -> None:
