@@ -10,7 +10,7 @@ from sparsestream.bases.basis import Basis
 
 from ..outcome import Outcome
 from ..sensing import ser_db
-from .style import BLUE, COLOURS, RED, Plate, decibels, image, panels
+from .style import BLUE, COLOURS, RED, Plate, decibels, image, legend_above, panels
 
 
 def _numbers(**arrays: Array) -> pd.DataFrame:
@@ -82,7 +82,7 @@ def frames_snapshot(outcome: Outcome, kalman: Outcome, name: str, settings: str 
     axes[1, 2].plot(frame, ser_db(x, outcome.estimate, 1), color=BLUE, label=r"$\ell_1$")
     axes[1, 2].plot(frame, ser_db(x, kalman.estimate, 1), "--", color="black", label="LS-Kalman")
     axes[1, 2].set(xlabel="frame", ylabel="SER (dB)")
-    axes[1, 2].legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0)
+    legend_above(axes[1, 2])
     caption = f"{settings} SER {outcome.ser_db:.1f} dB, and {kalman.ser_db:.1f} dB for Kalman."
     numbers = _numbers(signal=x, error=error, kalman_error=x - kalman.estimate)
     return Plate(figure, numbers, caption.strip())
