@@ -165,14 +165,17 @@ def test_the_first_bad_block_is_named_wherever_the_cuts_fall(tiny_stretches, fir
 
 
 def test_a_sensor_that_is_stuck_through_a_warm_up_spoils_nothing(short_stretches):
+    """Both count each stuck row. Any other row is judged under a stream's own prior, so a close
+    call may go either way. Without the rails, every clipped row would be such a call."""
     x, pairs = rough_stereo(170)
     pairs[20:60] = [(phi, np.full_like(y, 2.5)) for phi, y in pairs[20:60]]
-    plain, shared = (
-        ss.recover(pairs, block_length=N, workers=w, return_std=True) for w in (1, map)
-    )
+    options = {"block_length": N, "saturation": RAILS, "return_std": True}
+    plain, shared = (ss.recover(pairs, workers=w, **options) for w in (1, map))
     errors = [(one[0] - x)[61 * N :] for one in (shared, plain)]
     assert not np.array_equal(*errors) and abs(decibels(*errors)) < 0.5
-    assert shared.outliers == plain.outliers >= sum(y.size for _, y in pairs[20:60])
+    stuck, measured = (sum(y.size for _, y in some) for some in (pairs[20:60], pairs))
+    for one in shared, plain:
+        assert stuck <= one.outliers < stuck + 0.005 * measured
 
 
 @pytest.mark.parametrize(
