@@ -169,7 +169,9 @@ def stream(one, trial):
     (first_frame, x), phis = channels(rng, one), matrices(rng, one)
     ys = np.array([phi @ x[: (t + 1) * N][-phi.shape[1] :] for t, phi in enumerate(phis)])
     quiet = np.sqrt(np.mean([np.sum(phi**2) / len(phi) for phi in phis]))  # y at a power of 1
-    noise_std = quiet * 10 ** (-float(one.noise.split()[0]) / 20) / (100 if one.jump == "down" else 1)
+    noise_std = (
+        quiet * 10 ** (-float(one.noise.split()[0]) / 20) / (100 if one.jump == "down" else 1)
+    )
     noise = noise_std * rng.standard_normal(ys.view(float).shape).view(ys.dtype)
     is_on = ys.any(axis=1, keepdims=True) | (one.noise != "60 dB")  # or silence is exactly zero
     ys, bad, rails = corrupted(rng, one.fault, ys + noise * is_on)
@@ -258,7 +260,9 @@ def simpler_choices(one, data):
         return np.hstack([run(alone(data, c, **options)) for c in range(data.x.shape[1])])
 
     def y_itself():
-        samples = np.concatenate([y if len(y) else np.zeros((N, y.shape[1])) for _, y in data.pairs])
+        samples = np.concatenate(
+            [y if len(y) else np.zeros((N, y.shape[1])) for _, y in data.pairs]
+        )
         return samples / data.pairs[1][0].max()
 
     choices, is_complete = {}, one.sensing == "identity"
@@ -286,7 +290,9 @@ def leads(one, trial, wanted=None):
     data = in_units(data, *np.exp2(one.units))
     own = sers(data.x, recovered(one, data)[0])
     choices = simpler_choices(one, data)
-    found = {name: own - sers(data.x, choices[name]()) for name in wanted or choices if name in choices}
+    found = {
+        name: own - sers(data.x, choices[name]()) for name in wanted or choices if name in choices
+    }
     if one.basis != "adaptive" and (not wanted or "refine=False" in wanted):
         found["refine=False"] = sers(data.x, recovered(one, data, refine=True)[0]) - own
     return found

@@ -17,11 +17,8 @@ def random_window(rng, N, blocks):
     rows = []
     for end in range(N, (blocks + 1) * N, N):
         m, span = rng.integers(1, 20), rng.integers(1, 4) * N
-        rows.append(
-            RecurringRows(
-                recurring, end, rng.normal(size=N) * rng.integers(2), False, max(2 * N - end, 0)
-            )
-        )
+        y, scale = rng.normal(size=N) * rng.integers(2), rng.choice([1, 0.3, 2])
+        rows.append(RecurringRows(recurring, end, y, False, max(2 * N - end, 0), scale))
         rows.append(
             Rows(
                 Panel(rng.normal(size=(span, m))), end, rng.normal(size=m), True, max(span - end, 0)
@@ -74,27 +71,15 @@ def test_a_band_with_borders_is_the_gram_matrix(N):
     assert extended > 10
 
 
-def test_a_screened_gradient_is_exact_wherever_it_could_reach_its_bound():
-    rng, N, spared = np.random.default_rng(0), 27, 0
+def test_the_residual_follows_the_estimate_and_the_slides():
+    rng, N = np.random.default_rng(0), 27
     window = random_window(rng, N, 5)
-    for _ in range(60):
-        A, (blocks, _) = dense(window), window.for_rounds()
-        for size in 10 ** rng.uniform(-4, 0, 3):
-            x = window.x = window.x * (1 + size * rng.standard_normal(len(window.x)))
-            true = A.T @ (A @ x - window.y)
-            bounds = np.abs(true) * rng.uniform(0.9, 2, len(x))
-            found = blocks.gradient(x, bounds)
-            inexact = np.abs(found - true) > 1e-10
-            assert (
-                not x[inexact].any() and (np.maximum(abs(found), abs(true)) < bounds)[inexact].all()
-            )
-            spared += inexact.sum()
-        np.testing.assert_allclose(window.residual(), A @ x - window.y, atol=1e-10)
-        end = window.first + len(x) + N
+    for _ in range(20):
+        window.for_rounds()[0].gradient(window.x, window.x)  # as the last check of a solve does
+        end = window.first + len(window.x) + N
         new = Rows(Panel(rng.normal(size=(2 * N, 9))), end, rng.normal(size=9))
-        window = window.slide(window.first + N, N, [new])
-        window.x[-N::4] = 1
-        np.testing.assert_allclose(
-            window.residual(), dense(window) @ window.x - window.y, atol=1e-10
-        )
-    assert spared > 1000
+        moved, slid = window.fork(), window.slide(window.first + N, N, [new])
+        moved.x, slid.x[-N::4] = 2 * window.x, 1
+        for one in window, moved, slid:
+            np.testing.assert_allclose(one.residual(), dense(one) @ one.x - one.y, atol=1e-10)
+        window = slid

@@ -85,20 +85,21 @@ def residual(
 
 @in_place
 def add_correlations(
-    values: Array, groups: Indices, bounds: Indices, r: Array, wanted: Indices, shift: int,
-    out: Array,
-) -> None:  # fmt: skip
+    values: Array, groups: Indices, bounds: Indices, r: Array, skip: int, out: Array
+) -> None:
     """From the compressed A^T."""
     A, lanes = in_lanes(values), in_lanes(r)
-    for entry in wanted:
-        i, sums = entry - shift, zero_tile()[0]
+    for i in range(skip, len(bounds) - 1):
+        sums = zero_tile()[0]
         for k in range(np.uintp(bounds[np.uintp(i)]), np.uintp(bounds[np.uintp(i + 1)])):
             sums += A[k] * lanes[np.uintp(groups[k])]
-        out[np.uintp(entry)] += total(sums)
+        out[np.uintp(i - skip)] += total(sums)
 
 
 @kernel
-def add_to_border(gram: Compressed, skip: int, wanted: Indices, shift: int, border: Array) -> None:
+def add_to_border(
+    gram: Compressed, weight: float, skip: int, wanted: Indices, shift: int, border: Array
+) -> None:
     """Each new column's row of the compressed A^T A is spread out, and gathered from."""
     values, groups, bounds = gram
     count, known = len(bounds) - 1, len(wanted) - len(border)
@@ -110,15 +111,16 @@ def add_to_border(gram: Compressed, skip: int, wanted: Indices, shift: int, bord
         for k in range(first, last):
             spread[np.uintp(groups[k])] = source[k]
         for j in range(len(at)):
-            border[row, np.uintp(at[j])] += whole[np.uintp(picks[j])]
+            border[row, np.uintp(at[j])] += weight * whole[np.uintp(picks[j])]
         for k in range(first, last):
             spread[np.uintp(groups[k])] = zero_tile()[0]
 
 
 @kernel
 def add_to_band(
-    gram: Compressed, skip: int, wanted: Indices, shift: int, band: Array, start: Indices
-) -> None:
+    gram: Compressed, weight: float, skip: int, wanted: Indices, shift: int, band: Array,
+    start: Indices,
+) -> None:  # fmt: skip
     """Each nonzero lane of a row, as far as the diagonal, gives its wanted entries."""
     values, groups, bounds = gram
     count = len(bounds) - 1
@@ -137,6 +139,5 @@ def add_to_band(
             if first >= end:
                 break
             for j in range(first, min(before[np.uintp(g + 1)], end)):
-                band[np.uintp(i), np.uintp(j - left)] += values[
-                    np.uintp(offset + wanted[np.uintp(j)])
-                ]
+                entry = values[np.uintp(offset + wanted[np.uintp(j)])]
+                band[np.uintp(i), np.uintp(j - left)] += weight * entry

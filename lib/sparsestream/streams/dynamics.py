@@ -153,7 +153,7 @@ class Model:
     learns            whether each channel is to learn its own lambda
     needs_estimate    whether the covariance depends on the predicted frame
     needs_solutions   whether it or lambda does, so that a window is solved before it is full
-    recurs            whether the equations are the same for every block
+    recurs            whether the equations are the same for every block, but for their lambda
     """
 
     def __init__(
@@ -176,9 +176,8 @@ class Model:
         self.learns = not is_constant and isinstance(dynamics._weight, str)
         self.needs_estimate = callable(dynamics._covariance)
         self.needs_solutions = self.needs_estimate or self.learns
-        self.recurs = dynamics._fixed and is_constant and not self.needs_estimate
+        self.recurs = dynamics._fixed and not self.needs_estimate
         self._recurring: dict[float, RecurringPanel] = {}  # by the column energy that it is for
-        self._unweighted: Array | None = None  # the columns at lambda = 1, if F is fixed
 
     def weight(self, block: int) -> float:
         """The lambda of a block's prediction, unless it is learnt. Under a covariance it is 1."""
@@ -246,9 +245,9 @@ class Model:
             panel = Panel(self._columns(F, frame, weight, column_energy))
             return Rows(panel, end, np.zeros(N), measured=False)
         if not (recurring := self._recurring.get(key)):
-            recurring = RecurringPanel(self._columns(F, frame, weight, column_energy))
+            recurring = RecurringPanel(self._columns(F, frame, 1.0, column_energy))
             self._recurring = {key: recurring}
-        return RecurringRows(recurring, end, np.zeros(N), measured=False)
+        return RecurringRows(recurring, end, np.zeros(N), measured=False, scale=math.sqrt(weight))
 
     def covariance(self, predicted: Array, weight: float) -> Array | float:
         """That of the prediction error, in units of the noise's variance. A number means white."""
@@ -261,15 +260,8 @@ class Model:
 
     def _columns(self, F: Any, predicted: Array, weight: float, energy: Array | float) -> Array:
         """The transpose of ``[-F, I] Psi``, with its rows made white."""
-        if self._unweighted is not None:
-            return math.sqrt(weight) * self._unweighted
-        only_weight_varies = self.dynamics._fixed and not (self.recurs or self.has_covariance)
-        scale = self._whitening(predicted, 1.0 if only_weight_varies else weight, energy)
-        columns = self._basis.analyze_columns(np.vstack([-(F.T @ scale.T), scale.T]))
-        if not only_weight_varies:
-            return columns
-        self._unweighted = columns
-        return math.sqrt(weight) * columns
+        scale = self._whitening(predicted, weight, energy)
+        return self._basis.analyze_columns(np.vstack([-(F.T @ scale.T), scale.T]))
 
     def _whitening(self, predicted: Array, weight: float, column_energy: Array | float) -> Array:
         """The matrix that makes the prediction error white, at the measurement noise's level."""

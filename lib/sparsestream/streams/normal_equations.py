@@ -44,16 +44,16 @@ class NormalEquations(State):
         """Add equations whose errors have variance 1 / weight."""
         N, (H, b) = self._N, self._copies()
         corner, count = (rows.first - self.first) // N, len(rows.columns) // N
-        gram = rows.panel.whole_gram()
+        gram, own_weight = rows.panel.whole_gram(), weight * rows.scale**2
         if self._own_units:
-            entries = weight * gram.diagonal().reshape(count, N).max(axis=0)
+            entries = own_weight * gram.diagonal().reshape(count, N).max(axis=0)
             self._largest = np.maximum(self._largest, entries)
         right_side = weight * (rows.columns @ rows.y.reshape(len(rows.y), -1))
         for i in range(count):
             own, column = slice(i * N, (i + 1) * N), H[corner + i]
             b[corner + i] = b[corner + i] + right_side[own]
             for lag in range(count - i):
-                piece = weight * gram[own, (i + lag) * N : (i + lag + 1) * N].T
+                piece = own_weight * gram[own, (i + lag) * N : (i + lag + 1) * N].T
                 column[lag] = column[lag] + piece if lag in column else piece
         self._H, self._b = H, b
 

@@ -1,4 +1,4 @@
-"""The equations of a fixed dynamic model, which are the same for every block.
+"""The equations of a fixed dynamic model, which are the same for every block but for a factor.
 
 So their whole Gram matrix pays. In a wavelet basis, or for a still scene, most of its entries are
 zero, and only its nonzero lanes are kept.
@@ -54,4 +54,7 @@ class RecurringRows(Rows):
 
     def residual(self, x: Array, origin: int, end: int | None = None) -> Array:
         stop, shift = (self.end if end is None else end) - self.base, self.base - origin
-        return sparse_products.residual(*self.panel.lanes, self.skip, stop, self.y, x, shift)
+        y = self.y / self.scale
+        return self.scale * sparse_products.residual(
+            *self.panel.lanes, self.skip, stop, y, x, shift
+        )

@@ -13,16 +13,11 @@ from .._checks import Array, Indices
 from .._kernels import dense_products
 from .._kernels.arrays import empty
 from .._state import State
-from ..solvers.matrices.blocks import Blocks, band_of, slide_fit
+from ..solvers.matrices.blocks import Blocks, band_of
 from ..solvers.packed import Packed
 from ..solvers.problem import Band
 from .panel import Panel
 
-Slid = tuple[
-    Array, int, int, int
-]  # the last window's fit and size, and its columns and rows that left
-
-_NO_FIT = np.empty(0), 0, 0, 0
 _NOTHING = [np.empty(0)]
 _NO_SPARSE_PANEL = 2 * ((np.empty(0), np.empty(0, np.intp), np.zeros(1, np.intp)),)
 
@@ -31,7 +26,7 @@ class Rows:
     """One block's equations, ``columns.T @ alpha[first:end] = y``.
 
     The matrix is a panel without its first `skip` columns, which have been committed. The rows
-    are `measured`, or else come from a dynamic model.
+    are `measured`, or else come from a dynamic model. A panel that recurs may have a `scale`.
 
     base     the coefficient that the panel's column 0 multiplies
     energy   the squared length of each column
@@ -39,17 +34,25 @@ class Rows:
     """
 
     def __init__(
-        self, panel: Panel, end: int, y: Array, measured: bool = True, skip: int = 0
+        self,
+        panel: Panel,
+        end: int,
+        y: Array,
+        measured: bool = True,
+        skip: int = 0,
+        scale: float = 1.0,
     ) -> None:
         self.panel, self.end, self.y, self.measured, self.skip = panel, end, y, measured, skip
+        self.scale = scale
         self.base = end - len(panel.energy)
         self.first = self.base + skip
-        self.energy = panel.energy[skip:] if skip else panel.energy
+        self.energy = panel.energy[skip:] if scale == 1 else scale**2 * panel.energy[skip:]
         self.layout = self.first, end, len(y), int(measured)
 
     @property
     def columns(self) -> Array:
-        return self.panel.columns[self.skip :]
+        columns = self.panel.columns[self.skip :]
+        return columns if self.scale == 1 else self.scale * columns
 
     def commit(self, x: Array, origin: int, cut: int) -> Self:
         """Fix the coefficients before `cut` at x, and take their part off y.
@@ -59,10 +62,10 @@ class Rows:
         Here ^ stands for the paper's breve, which marks what has been committed.
         """
         y = -self.residual(x, origin, cut)
-        return type(self)(self.panel, self.end, y, self.measured, cut - self.base)
+        return type(self)(self.panel, self.end, y, self.measured, cut - self.base, self.scale)
 
     def with_y(self, y: Array) -> Self:
-        return type(self)(self.panel, self.end, y, self.measured, self.skip)
+        return type(self)(self.panel, self.end, y, self.measured, self.skip, self.scale)
 
     def residual(self, x: Array, origin: int, end: int | None = None) -> Array:
         """A x - y, with any coefficients from `end` on taken as zero."""
@@ -80,14 +83,13 @@ class Window(State):
 
     has_costly_columns = False
 
-    def __init__(self, first: int, x: Array, rows: list[Rows], earlier: Slid | None = None) -> None:
+    def __init__(self, first: int, x: Array, rows: list[Rows]) -> None:
         self.first, self.x, self.rows = first, x, rows
         self.y = np.concatenate([part.y for part in rows] or _NOTHING)
         self.energies = np.concatenate([part.energy for part in rows] or _NOTHING)
         self.layout = np.array([part.layout for part in rows] or np.empty((0, 4)), np.intp)
-        self.norms, self._fit = np.zeros(len(x)), np.zeros(3 * len(x) + len(self.y))
+        self.norms, self._fit = np.zeros(len(x)), _NOTHING[0]  # see `Blocks.fit`
         dense_products.column_norms(self.energies, self.layout, first, self.norms)
-        slide_fit(*(earlier or _NO_FIT), self._fit, len(x))
 
     @property
     def measurements(self) -> float:
@@ -107,18 +109,16 @@ class Window(State):
             for part in self.rows + rows
             if part.end > cut
         ]
-        gone = sum([len(part.y) for part in self.rows if part.end <= cut])
-        earlier = self._fit, len(self.x), cut - self.first, gone
-        return Window(cut, x[cut - self.first :], kept, earlier)
+        return Window(cut, x[cut - self.first :], kept)
 
     def gradient(self, x: Array) -> Array:
-        return self._blocks().gradient(x, np.zeros(len(x)))
+        return self._blocks().gradient(x, x)
 
     def residual(self) -> Array:
         """A x - y for the current estimate. After a solve, its last check has formed that."""
         n = len(self.x)
         if self._fit[:n].tobytes() == self.x.tobytes():
-            return self._fit[3 * n :]
+            return self._fit[n:]
         return np.concatenate([part.residual(self.x, self.first) for part in self.rows] or _NOTHING)
 
     def correlation(self) -> Array:
@@ -146,19 +146,22 @@ class Window(State):
                 panel.grow()
             addresses.append(panel.addresses)
         panels = np.array(addresses, np.intp, ndmin=2)
-        return Blocks(
-            self.layout, panels, self.first, *sparse, self.y, self.norms, self._fit.copy()
-        )
+        scales = np.array([part.scale for part in self.rows])
+        fit = np.full(len(self.x) + len(self.y), np.nan)
+        return Blocks(self.layout, panels, scales, self.first, *sparse, self.y, self.norms, fit)
 
     def packed(self) -> Packed:
-        panels = {id(part.panel): part.panel.columns for part in self.rows}  # some recur
+        panels = {(part.panel, part.scale): part.panel.columns for part in self.rows}  # some recur
         ends = dict(zip(panels, np.cumsum([one.size for one in panels.values()]), strict=True))
         rectangles, row = [], 0
         for part in self.rows:
-            column, offset = part.first - self.first, ends[id(part.panel)] - part.columns.size
-            rectangles.append((column, len(part.columns), row, len(part.y), offset))
-            row += len(part.y)
+            width, height = len(part.energy), len(part.y)
+            offset = ends[part.panel, part.scale] - width * height
+            rectangles.append((part.first - self.first, width, row, height, offset))
+            row += height
         size = max(ends.values())
         values = empty(size)[:size]  # aligned with the cache's lines, for faster products
-        np.concatenate([one.ravel() for one in panels.values()], out=values)
+        for (panel, scale), columns in panels.items():
+            own = values[: ends[panel, scale]][-columns.size :]
+            np.multiply(columns, scale, out=own.reshape(columns.shape))
         return Packed(values, np.array(rectangles))
