@@ -3,10 +3,10 @@
   R: [2, 4, 8]
   length: 16384
   trials: 2
-  variants: [homotopy, auto, blind, refine]
+  variants: [homotopy, auto, blind]
 - signal: [Piece-Polynomial, Blocks, Ramp]
   R: [2, 4, 8]
   length: 16384
   trials: 2
   basis: lapped-wavelet
-  variants: [homotopy, auto, blind, refine]
+  variants: [homotopy, auto, blind]

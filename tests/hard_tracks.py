@@ -4,6 +4,7 @@
 """
 
 import sys
+import warnings
 from concurrent.futures import ProcessPoolExecutor
 from typing import NamedTuple
 
@@ -75,7 +76,8 @@ def mean_ser(one, weight):
     for trial in range(TRIALS):
         frames, pairs = stream(one, trial)
         dynamics = ss.Dynamics(F, weight, frames[0] if one.is_known else None)
-        with threadpool_limits(1):
+        with threadpool_limits(1), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "the estimate cannot")  # under far too large a lambda
             error = frames[1:].ravel() - ss.recover(pairs, basis, one.window, dynamics=dynamics)
         sers.append(10 * np.log10(np.sum(frames[1:] ** 2) / np.sum(error**2)))
     return np.mean(sers)

@@ -25,7 +25,6 @@ WAVELETS = ss.BlockWavelet(N, levels=3)
 MAKERS = {
     "default": lambda: ss.Stream(ss.LOT(N), 3),
     "authors": lambda: ss.Stream(ss.LOT(N), 3, 0.01, recipe="authors"),
-    "refined": lambda: ss.Stream(ss.LOT(N), 3, refine=True),
     "tracked": lambda: ss.Stream(WAVELETS, 3, dynamics=ss.Dynamics(F), refine=True),
     "kalman": lambda: ss.KalmanSmoother(ss.Dynamics(F, initial=FIRST)),
     "adaptive": lambda: ss.AdaptiveStream(N, 3),
@@ -271,7 +270,6 @@ LARGE = {  # each with N, m and k
     "lot": (lambda: ss.Stream(ss.LOT(256)), 256, 128, 1),
     "overlap": (lambda: ss.Stream(ss.LOT(256), 6), 256, 64, 3),
     "lapped": (lambda: ss.Stream(ss.LappedWavelet(256), 6), 256, 128, 1),
-    "refined": (lambda: ss.Stream(ss.LOT(256), refine=True), 256, 64, 1),
     "modelled": (lambda: ss.Stream(ss.BlockDCT(256), 3, dynamics=still(256)), 256, 64, 1),
     "tracked": (lambda: ss.Stream(ss.BlockDCT(256), 3, None, still(256), refine=True), 256, 64, 1),
     "kalman": (lambda: ss.KalmanSmoother(still(256)), 256, 64, 1),
@@ -317,7 +315,7 @@ def test_a_refusal_never_names_the_limit_as_the_need():
         _checks.check_memory("it", _checks.MEMORY_LIMIT + 1)
 
 
-@pytest.mark.parametrize("name", ["default", "refined", "adaptive"])
+@pytest.mark.parametrize("name", ["default", "adaptive"])
 @pytest.mark.parametrize("offset", [1, 100, -1e5, 1e9])
 def test_an_offset_costs_little(name, offset):
     x = tones(20)

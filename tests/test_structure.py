@@ -85,7 +85,14 @@ def test_the_paper_runs_alone(recipe, options):
     assert not {"beyond", "data"} & entered
 
 
-@pytest.mark.parametrize("options", [{"recipe": "auto"}, {"noise_std": None}, {"refine": True}])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"recipe": "auto"},
+        {"noise_std": None},
+        {"refine": True, "dynamics": ss.Dynamics(frames(1)[1])},
+    ],
+)
 def test_any_addition_to_the_paper_is_seen_to_go_beyond_it(options):
     options = {"recipe": "paper", "noise_std": 0.01} | options
     assert "beyond" in folders_entered(ss.Stream(ss.LOT(N), 3, **options))

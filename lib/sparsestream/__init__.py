@@ -26,7 +26,7 @@ from .streams.dynamics import Dynamics
 from .streams.report import WindowReport
 from .streams.smoother import KalmanSmoother
 
-__version__ = "0.5.0"
+__version__ = "0.6.0"
 
 __all__ = [
     "LOT",

@@ -1,5 +1,6 @@
 """`recover`: a whole stream in one call."""
 
+import warnings
 from itertools import chain, islice
 from typing import Any
 
@@ -11,7 +12,7 @@ from .beyond.adaptive.stream import AdaptiveStream
 from .beyond.adaptive.stretches import recover_stored
 from .beyond.adaptive.workers import Workers
 from .stream import Stream
-from .streams.estimator import Pairs, outputs, push_all
+from .streams.estimator import Pairs, engine_of, outputs, quiet
 
 _NEED_A_BASIS = ("dynamics", "recipe", "method", "refine", "on_window", "positive")
 
@@ -78,14 +79,19 @@ def recover(
         if return_std or workers != 1:
             name = "return_std" if return_std else "workers"
             raise ValueError(f"{name} is an option of the adaptive stream, which takes no basis")
-        stream = Stream(basis, *args, **options)
+        stream = quiet(Stream(basis, *args, **options))
         if block_length not in (None, N := basis.block_length):
             raise ValueError(f"block_length is {block_length}, but the basis's is {N}")
-        if not return_coefficients:
-            return push_all(stream, measurements, progress)
-        blocks = outputs(stream, measurements, progress)
-        pieces = [(samples, stream.coefficients) for samples in blocks]
-        return tuple(np.concatenate(part) for part in zip(*pieces, strict=True))
+        samples, coefficients = [], []
+        for block in outputs(stream, measurements, progress):
+            samples.append(block)
+            if return_coefficients:
+                coefficients.append(stream.coefficients)
+        if advice := engine_of(stream).advice:
+            warnings.warn(advice, stacklevel=2)
+        if return_coefficients:
+            return np.concatenate(samples), np.concatenate(coefficients)
+        return np.concatenate(samples)
     if return_coefficients:
         raise ValueError("return_coefficients needs a basis; the adaptive stream has none")
     if named := [name for name in _NEED_A_BASIS if name in options]:
@@ -96,5 +102,5 @@ def recover(
         if len(shape := np.shape(first[0][0]) if first else (0, 1)) != 2 or not shape[1]:
             raise ValueError(f"block 0: phi must have shape (m, N), not {shape}")
         block_length, pairs = int(shape[1]), chain(first, pairs)
-    adaptive = AdaptiveStream(block_length, *args, **options)
+    adaptive = quiet(AdaptiveStream(block_length, *args, **options))
     return recover_stored(adaptive, pairs, workers, return_std, progress)

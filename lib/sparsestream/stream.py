@@ -1,6 +1,5 @@
 """`Stream`: it checks its arguments, and chooses an engine for them."""
 
-import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import cast
@@ -10,11 +9,11 @@ from ._kernels.interrupts import interruptible
 from .bases.basis import Basis
 from .bases.dictionary import Dictionary
 from .beyond.auto.engine import AutoEngine
-from .beyond.auto.learnt_weight import LearningPublishedChannel
 from .beyond.auto.offset import with_baseline_atoms
 from .beyond.auto.published import NoiseEstimatingChannel
-from .beyond.auto.refined import Refined
 from .beyond.auto.second_opinion import misfit_in
+from .beyond.auto.tracker import Refined
+from .beyond.faults.mismatch import Mismatch
 from .beyond.faults.saturation import Limits, checked_limits
 from .beyond.faults.screen import Screen
 from .beyond.faults.watch import Watch
@@ -66,16 +65,16 @@ class Stream(Estimator):
     method : {"homotopy", "sparsa", "yall1"}
         The solver of each window, as for `solve`.
     refine : bool
-        Whether to follow the l1 solution with a Gaussian estimate. It is slower and more
-        accurate, with the same delay.
+        Whether to follow the l1 solution with a Kalman smoother. It is slower and more accurate,
+        with the same delay. With no `dynamics` it changes nothing.
     on_window : function, optional
         Called with a `WindowReport` after each window is solved. If it raises, the push is undone.
     robust : bool
-        Whether the default recipe sets corrupt measurements aside, takes a constant off y, and
-        scales down a mean that all rows of phi share. No other recipe does.
+        Whether the default recipe sets corrupt measurements aside, finds a converter's rails, takes
+        a constant off y, and scales down a mean that all rows of phi share. No other recipe does.
     saturation : (low, high), optional
         The converter's rails, in y's units; for the default recipe only. A measurement at a rail is
-        taken to mean "at least this much".
+        taken to mean "at least this much". They are read off y if left out.
     positive : bool
         Whether to keep the coefficients at or above zero (section IV). It rules out `refine` and
         complex samples. No offset is then fitted, unless a `Dictionary` has ``baseline=True``.
@@ -132,9 +131,12 @@ class Stream(Estimator):
         robust, limits = flag("robust", robust), checked_limits(saturation)
         if limits and recipe != "auto":
             raise ValueError(f"saturation needs the default recipe, 'auto', and not {recipe!r}")
+        refine = refine and dynamics is not None
         fits_offset = recipe == "auto" and not positive
         basis = interruptible(with_baseline_atoms, basis, positive, fits_offset)
-        model = None if dynamics is None else Model(dynamics, basis, noise_std, _LEAST_VARIANCE)
+        model = None
+        if dynamics is not None:
+            model = Model(dynamics, basis, noise_std, _LEAST_VARIANCE, recipe == "auto")
         setting = Setting(basis, window, noise_std, model, method, positive)
         if recipe == "auto":
             engine = interruptible(_default_engine, setting, refine, robust, limits)
@@ -172,8 +174,6 @@ class Stream(Estimator):
         return engine_of(self).outliers()
 
     def _announce(self, before: DelayLine) -> None:
-        if (advice := _advice(engine_of(self))) != _advice(before):
-            warnings.warn(advice, stacklevel=4)
         if self._on_window and (report := self.report) and report is not _l1(before).report():
             self._on_window(report)
 
@@ -184,19 +184,15 @@ def _published_engine(setting: Setting, refine: bool, recipe: str | Rule) -> Eng
     tracks_noise = refine or setting.learns_weight
     if setting.noise_std is not None and not tracks_noise:
         return L1Engine(setting, partial(published.PublishedChannel, recipe=chosen))
-    kind = LearningPublishedChannel if setting.learns_weight else NoiseEstimatingChannel
-    engine = L1Engine(setting, partial(kind, recipe=chosen, tracks_noise=tracks_noise))
+    kind = partial(NoiseEstimatingChannel, recipe=chosen, tracks_noise=tracks_noise)
+    engine = L1Engine(setting, kind)
     return Refined(engine) if refine else engine
 
 
 def _default_engine(setting: Setting, refine: bool, robust: bool, limits: Limits | None) -> Engine:
     l1 = AutoEngine(setting, Screen(robust, limits))
-    engine = Refined(l1) if refine else l1
+    engine = Mismatch(Refined(l1) if refine else l1, setting.noise_std)
     return Watch(engine, limits) if robust else engine
-
-
-def _advice(line: DelayLine) -> str:
-    return line.engine.advice if type(line.engine) is Diagnosis else ""
 
 
 def _l1(engine: Engine) -> L1Engine:

@@ -8,8 +8,6 @@ import numpy as np
 
 from sparsestream._checks import Mask, Samples, real_number, whole_number
 
-_PILE_UP, _FEWEST_PILED = 0.002, 3  # a share of the measurements on one extreme, and a number
-
 
 @dataclass(frozen=True)
 class Faults:
@@ -76,15 +74,3 @@ def without(pairs: Iterable[tuple[Any, Samples]], bad: Mask) -> Iterator[tuple[A
     """The pairs of one channel, with exactly the bad measurements left out."""
     for (phi, y), rows in zip(pairs, bad, strict=True):
         yield phi[~rows], y[~rows]
-
-
-def piled_up(pairs: Iterable[tuple[Any, Samples]]) -> tuple[float, float] | None:
-    """The rails that a converter seems to have: the extremes on which many measurements lie."""
-    values = np.concatenate([np.ravel(y).view(float) for _, y in pairs])
-    levels, counts = np.unique(values, return_counts=True)
-    if len(levels) < 3:
-        return None
-    least = max(_PILE_UP * len(values), _FEWEST_PILED)
-    low = levels[0] if counts[0] >= max(least, 2 * counts[1]) else -np.inf
-    high = levels[-1] if counts[-1] >= max(least, 2 * counts[-2]) else np.inf
-    return (float(low), float(high)) if np.isfinite([low, high]).any() else None

@@ -76,7 +76,7 @@ class Job:
     block_length: Any = None  # a number, or a picture's shape; once planned, a number
     window: int = 5
     dynamic: bool = False
-    weight: float = 0.5
+    weight: float | str = "auto"
     noise_std: float | None = None
     refine: bool = False
     output_path: str | None = None
@@ -97,7 +97,8 @@ class Job:
 
     def __post_init__(self) -> None:
         choice("job", self.job, JOBS)
-        real_number("weight", self.weight)
+        if self.weight != "auto":
+            real_number("weight", self.weight)
         for name in ("frames", "dynamic", "refine", "restore_rows", "robust"):
             flag(name, getattr(self, name))
         for side in self._given_shape:
@@ -380,7 +381,7 @@ class Job:
         if self.outliers is not None and self.robust:
             lines.append(f"Measurements set aside as corrupt: {self.outliers:,}")
         if self.kind == "measurements":
-            lines += summaries.of_sensor(self.data, self.saturation)
+            lines += summaries.of_sensor(self.data)
         return "\n".join(lines)
 
     @property

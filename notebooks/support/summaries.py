@@ -5,12 +5,11 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from sparsestream._checks import Array, Mask, Samples, counted
-from sparsestream.beyond.adaptive.stream import UNMEASURED_LEVEL
+from sparsestream.beyond.adaptive.engine import UNMEASURED_LEVEL
 from sparsestream.beyond.faults.common_mode import sees_level
 from sparsestream.data.gaps.candidates import runs
 from sparsestream.data.gaps.fill import LONGEST
 
-from .faults import piled_up
 from .sensing import ser_db
 
 _LEAST_DB = 10  # an estimated SER below this gets a warning
@@ -70,17 +69,10 @@ def of_expected_error(x: Samples, std: Array, block_length: int) -> str:
     return text
 
 
-def of_sensor(pairs: Sequence[tuple[Samples, Samples]], saturation: object) -> list[str]:
+def of_sensor(pairs: Sequence[tuple[Samples, Samples]]) -> list[str]:
     """Warnings about real measurements."""
-    lines = []
-    if saturation is None and (rails := piled_up(pairs)):
-        lines.append(
-            "y piles up at its extremes, as from a converter that saturates. "
-            f"If it does, set saturation = ({rails[0]!r}, {rails[1]!r})."
-        )
-    if not any(sees_level(phi) for phi, _ in pairs):
-        lines.append(f"Do not trust the level: {UNMEASURED_LEVEL}.")
-    return lines
+    is_blind = not any(sees_level(phi) for phi, _ in pairs)
+    return [f"Do not trust the level: {UNMEASURED_LEVEL}."] if is_blind else []
 
 
 def of_gaps(missing: Mask, left: Mask, names: list[str] | None) -> str:

@@ -14,6 +14,7 @@ from tqdm import tqdm
 
 from sparsestream import LOT, LappedWavelet, load_signal, recover
 from sparsestream._checks import Array
+from sparsestream.beyond.faults.mismatch import MISMATCH
 from sparsestream.data.files.signals import FORMATS
 
 from .executors import interrupts_held, open_executor
@@ -34,7 +35,8 @@ def compare(x: Array, R: float, sensing: str = "sign", seed: int = 0) -> dict[st
     x = x[: len(x) // N * N]
     x = x - x.mean()
     data = Measurements(x.reshape(-1, N), R, SNR_DB, (seed,), sensing)
-    with threadpool_limits(1):
+    with threadpool_limits(1), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", MISMATCH)  # phi is right, and the SER shows a failure
         adaptive, std = recover(data, return_std=True)
         estimates = [recover(data, LOT(N)), recover(data, LappedWavelet(N))]
         estimates += [wiener(data, data.noise_std), adaptive, x + std]

@@ -84,7 +84,6 @@ def test_a_window_is_optimal_for_the_atoms_as_they_were_given(atoms):
     "options",
     [
         {},
-        {"refine": True},
         {"recipe": "authors"},
         {"recipe": "paper", "method": "sparsa"},
         {"recipe": "unweighted", "method": "yall1", "noise_std": 0.003},

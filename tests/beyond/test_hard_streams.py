@@ -60,12 +60,6 @@ def test_the_default_recipe_on_a_few_nonzeros_in_random_places(one):
     assert mean_ser(one, "l1") > max(mean_ser(one, "authors") - MOST_BEHIND_AUTHORS, 25)
 
 
-def test_refining_a_scattered_support_does_no_harm():
-    x, pairs, _ = stream(TEXTBOOK[0], 0)
-    plain, refined = (ss.recover(pairs, ss.BlockDCT(256), refine=one) for one in (False, True))
-    assert ser(x, refined) > ser(x, plain) - 1
-
-
 @pytest.mark.parametrize("name, least", [("spikes", 30), ("clicks", 30), ("events", 12)])
 def test_the_adaptive_stream_follows_what_is_sudden(name, least):
     rng, n = np.random.default_rng(1), np.arange(16 * 256)
@@ -93,6 +87,10 @@ def test_the_adaptive_stream_follows_what_is_sudden(name, least):
 )
 def test_clean_data_is_not_repaired_into_something_worse(one, estimator):
     assert mean_ser(one, estimator, 2) > mean_ser(one, f"fragile {estimator}", 2) - 1
+
+
+def test_a_spike_that_first_looks_like_a_wild_glitch_keeps_its_size():
+    assert mean_ser(Kind("new positive 1 10", "decay", "filter", "none", 256, 43, 3), "l1") > 55
 
 
 def test_silence_after_a_noise_free_note_is_not_matched_as_a_repeat():

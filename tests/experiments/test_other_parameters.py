@@ -155,7 +155,7 @@ def test_8_names_both_its_settings_and_the_tables(run, noise_sweep, tmp_path):
     shown = run(8, R=2, length=2048, sweep_path="part.csv", figure_dir="out")
     assert "Small runs: R = 2; length = 2048" in shown.text and shown.pictures == 3
     assert set(pd.read_csv(tmp_path / "out/quality.csv")["count"]) == {2}
-    with pytest.raises(papermill.PapermillExecutionError, match="no variant auto, blind, refine"):
+    with pytest.raises(papermill.PapermillExecutionError, match="no variant auto, blind"):
         run(8, sweep_path=noise_sweep[0])
 
 

@@ -236,11 +236,10 @@ def test_a_job_tells_of_outliers_rails_and_an_unmeasured_level(basis):
     np.savez("m.npz", phi=phi, y=y + 0.01 * np.cos(np.arange(32)) * (np.abs(y) < 1.9))
     with warnings.catch_warnings(action="ignore"):
         untold, told = (Job("m.npz", basis=basis, saturation=s).run() for s in (None, "-2,2"))
-    assert "saturation = (-2.0, 2.0)" in untold.summary and "piles up" not in told.summary
+        as_it_came = Job("m.npz", basis=basis, robust=False).run()
     assert f"corrupt: {told.outliers}" in told.summary and told.outliers >= 1
     assert "Do not trust the level" in told.summary
-    assert ser(x, told.estimate) > ser(x, untold.estimate) + (5 if basis else 0)
-    assert basis or untold.outliers >= np.sum(np.abs(y) == 2)  # untold, it sets the rails aside
+    assert ser(x, untold.estimate) > ser(x, told.estimate) - 1 > ser(x, as_it_came.estimate) + 4
 
 
 def test_simulated_faults_have_their_shares_and_leave_the_rest_alone():

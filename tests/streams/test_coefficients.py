@@ -61,10 +61,20 @@ def test_under_a_model(name, recipe, weight):
     assert_synthesis_is_the_signal(BASES[name], stream, measure(x + 3))
 
 
-@pytest.mark.parametrize("options", [{"refine": True}, {"window": 12}, {"method": "sparsa"}])
-def test_when_refined_or_never_full_or_by_another_method(options):
+@pytest.mark.parametrize("options", [{"window": 12}, {"method": "sparsa"}])
+def test_when_never_full_or_by_another_method(options):
     basis = BASES["lot"]
     assert_synthesis_is_the_signal(basis, ss.Stream(basis, **options), measure(tones(8), k=2))
+
+
+@pytest.mark.parametrize("window", [2, 3, 5])
+@pytest.mark.parametrize("event", ["onset", "garbage", "dropout"])
+def test_what_has_been_read_holds_whatever_comes_later(event, window):
+    x, basis = tones(14) * (np.arange(14 * N) >= 7 * N if event == "onset" else 1), BASES["lot"]
+    pairs = measure(x, 48)
+    if event != "onset":
+        pairs[7] = pairs[7][0], (event == "garbage") * 20 * RNG.standard_normal(48)
+    assert_synthesis_is_the_signal(basis, ss.Stream(basis, window), pairs)
 
 
 def test_they_stay_close_to_a_signal_that_a_learnt_covariance_has_refined():

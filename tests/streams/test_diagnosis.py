@@ -84,3 +84,12 @@ def test_a_healthy_stream_is_silent_however_noisy_or_starved(atoms, options, m, 
     x = sparse_in(atoms) * (np.arange(12 * N) > 2 * N)
     pairs = measure(x, lambda t: 0 if t == 7 else m, noise)
     assert advice(pairs, ss.Dictionary(atoms), **options) == []
+
+
+def test_no_advice_is_to_set_what_is_set_or_to_transpose_a_convolution():
+    kernel, rng = np.exp(-np.arange(40) / 8), np.random.default_rng(0)
+    x = np.convolve(sparse_in(np.eye(N), 2, 20), kernel)[: 20 * N] + 20
+    x[[300, 700, 701, 1000]] = 0  # blank frames
+    pairs = [(np.eye(N), block + 0.05 * rng.standard_normal(N)) for block in x.reshape(-1, N)]
+    said = " ".join(advice(pairs, ss.Dictionary.convolution(kernel, N), positive=True))
+    assert "baseline=True" not in said and "transpose" not in said

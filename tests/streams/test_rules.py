@@ -17,7 +17,7 @@ def equation_16(window, P=5):
     return tau / (beta * a + 1)
 
 
-@pytest.mark.parametrize("options", [{"noise_std": 0.01}, {}, {"refine": True}])
+@pytest.mark.parametrize("options", [{"noise_std": 0.01}, {}])
 def test_equation_16_as_a_rule_is_the_papers_recipe(options):
     pairs = measure(tones(12))
     own, paper = (ss.recover(pairs, LOT, recipe=one, **options) for one in (equation_16, "paper"))

@@ -75,7 +75,8 @@ def test_every_block_is_recovered_with_no_leading_zeros(recipe, noise_std):
 @pytest.mark.parametrize("blocks", [0, 1, 3, 4, 7])
 @pytest.mark.parametrize("refine", [False, True])
 def test_delay_is_fixed_and_short_streams_come_back_whole(blocks, refine):
-    x, stream = tones(blocks), ss.Stream(LOT, window=4, refine=refine)
+    model = ss.Dynamics(np.eye(N)) if refine else None
+    x, stream = tones(blocks), ss.Stream(LOT, 4, dynamics=model, refine=refine)
     pieces = [stream.push(*pair) for pair in measure(x, m=48)]
     assert [piece.shape for piece in pieces] == [(N * (t >= stream.delay),) for t in range(blocks)]
     estimate = np.concatenate([*pieces, stream.flush()])
@@ -114,8 +115,10 @@ def test_baselines_give_the_same_quality(method):
 
 @pytest.mark.parametrize("recipe", ["auto", "paper", "authors"])
 @pytest.mark.parametrize("m", [0, 32])
-def test_silence_gives_silence(recipe, m):
-    estimate = ss.recover(measure(np.zeros(8 * N), m, noise=0), LOT, recipe=recipe, refine=True)
+@pytest.mark.parametrize("model", [None, ss.Dynamics(np.eye(N))], ids=["alone", "refined"])
+def test_silence_gives_silence(recipe, m, model):
+    pairs = measure(np.zeros(8 * N), m, noise=0)
+    estimate = ss.recover(pairs, LOT, dynamics=model, recipe=recipe, refine=True)
     assert estimate.tolist() == [0] * 8 * N
 
 

@@ -52,7 +52,7 @@ class Dictionary(Basis):
     1
     """
 
-    is_dense = True
+    is_dense, is_convolution = True, False
 
     def __init__(self, atoms: Any, block_length: int | None = None, baseline: bool = False) -> None:
         atoms, self.baseline = finite_array("atoms", atoms, ndim=2), flag("baseline", baseline)
@@ -102,7 +102,9 @@ class Dictionary(Basis):
         height = N * (1 + math.ceil((len(taps) - 1) / N))
         check_memory(f"a convolution on blocks of {N}", 8 * height * N, "; use shorter blocks")
         first_atom = np.pad(taps, (0, height - len(taps)))
-        return cls(scipy.linalg.toeplitz(first_atom, np.zeros(N)), N, baseline)
+        basis = cls(scipy.linalg.toeplitz(first_atom, np.zeros(N)), N, baseline)
+        basis.is_convolution = True
+        return basis
 
     def atoms(self) -> Array:
         return self._pieces.reshape(-1, self.K) * self.atom_lengths

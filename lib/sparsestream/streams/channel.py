@@ -48,8 +48,9 @@ class Channel(State, ABC):
     predicted   the samples that a dynamic model expected under that block's atoms
     guess       their coefficients, if they come from a solution or from a known frame
     follows     whether that block is taken to follow from the last by the model
-    lambda_     the weight of its prediction
-    refined     coefficients that replace the l1 solution in the output and in the next prediction
+    lambda_     the weight of its prediction; under a covariance, a factor on that weight
+    final       coefficients that replace the l1 solution in the output, and when it is committed
+    returned    the coefficients before this one have been returned, and must not change
     centre      the part of the l1 solution that is not penalised, and so is not in the window's x
     solutions   those of the latest window
     weights     the W of the last of them
@@ -58,13 +59,14 @@ class Channel(State, ABC):
     guess: Array | None = None
     follows = False
     centre: Array | None = None
-    refined: Array | None = None
+    final: Array | None = None
 
     def __init__(self, setting: Setting, earliest: int, initial: Frame) -> None:
         self.setting, self.initial, self.K = setting, initial, setting.basis.K
         first = (earliest - setting.basis.reach) * self.K
         self.block, self.window = -1, Window(first, np.zeros(-first), [])
         self.new_rows: list[Rows] = []
+        self.returned = first
         self.predicted: Array | None = None
         self._committed = np.zeros((setting.basis.reach + 1) * self.K)  # just before the window
         self.solutions: list[Solution] = []
@@ -88,6 +90,11 @@ class Channel(State, ABC):
         """sigma, as given or as estimated."""
 
     @property
+    def end(self) -> int:
+        """The coefficient after the newest block's. It also names that block's rows."""
+        return (self.block + 1) * self.K
+
+    @property
     def slides(self) -> bool:
         """Whether the window was already full when the newest block came."""
         return self.block >= self.setting.window
@@ -108,17 +115,36 @@ class Channel(State, ABC):
         if self.predicted is not None and (is_solved or self.initial is not None):
             self.guess = block_of(self.predicted, self.setting)
         self.lambda_ = self.next_weight(model, measured)
-        if self.predicted is not None and (self.lambda_ or model.has_covariance):
+        if self.predicted is not None and self.lambda_:
             rows = model.rows(F, self.block, self.predicted[:N], self.lambda_, self.column_energy)
             self.new_rows = [rows, *self.new_rows]
-
-    def prediction_residual(self, measured: Rows, guess: Array) -> Array:
-        """``Phi F x - y`` on a new block's measurements: minus their innovation."""
-        return measured.residual(np.concatenate([self.l1_coefficients(), guess]), self.window.first)
 
     def next_weight(self, model: Model, measured: Rows | None) -> float:
         """The newest block's lambda."""
         return model.weight(self.block)
+
+    def finalise(self, stop: int) -> None:
+        """The blocks before `stop` are about to be returned. Earlier ones stay as they were."""
+        earlier = self.fork() if self.returned > self.window.first else None  # only at the end
+        self.final = None
+        self.correct(stop)
+        if earlier:
+            self.keep_returned(earlier)
+        self.returned = stop * self.K
+
+    def correct(self, stop: int) -> None:  # noqa: B027
+        """A recipe may set `final` here. The paper's return the l1 solution as it is."""
+
+    def keep_returned(self, other: Self) -> None:
+        """Take over what another channel has returned, after the same number of blocks."""
+        if other.returned > other.window.first:
+            kept = other.coefficients(other.window.first, other.returned)
+            self.final = np.concatenate([kept, self.coefficients(other.returned, self.end)])
+            self._committed = other._committed
+
+    def start_against(self, rival: Self) -> Self:
+        """`start`, if another channel has solved the same window. Gives the better one."""
+        return self.start()
 
     def commit(self) -> int:
         """Make the oldest block final, if the window slides. Gives the next window's `first`."""
@@ -126,7 +152,11 @@ class Channel(State, ABC):
         if self.slides:
             cut = (self.block + 1 - self.setting.window) * self.K
             self._committed = self.coefficients(cut - len(self._committed), cut)
-        self.refined = None
+            if self.final is not None:
+                done = cut - self.window.first
+                change = (self.final - self.l1_coefficients())[:done]
+                self.window.x = self.window.x + np.pad(change, (0, len(self.final) - done))
+        self.final = None
         return cut
 
     def minimise(self, weights: Array, descends: bool = False) -> None:
@@ -158,7 +188,7 @@ class Channel(State, ABC):
 
     def coefficients(self, first: int, stop: int) -> Array:
         """The estimate of a range of coefficients, in or just before the window."""
-        active = self.l1_coefficients() if self.refined is None else self.refined
+        active = self.l1_coefficients() if self.final is None else self.final
         first, stop = first - self.window.first, stop - self.window.first
         if first >= 0:
             return active[first:stop]

@@ -41,9 +41,9 @@ class DelayLine(Wrapper):
 
     def flush(self) -> Samples:
         first = self.block if self._flushed else max(self.block - self.delay, self.first)
-        self._flushed = True
+        has_ended, self._flushed = self._flushed, True
         with self._threads():
-            if first < self.block:
+            if self.first < self.block and not has_ended:
                 naming(self.block - 1, self.engine.finish)
             return self._output(first, self.block)
 

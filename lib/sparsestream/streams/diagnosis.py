@@ -29,14 +29,12 @@ _LEAST_FREE = 0.1  # of the rows, so that a full support does not divide by zero
 _LOUDER = 10.0  # ask again if y's power has risen so much, or else when the stream is twice as long
 
 _INFINITE = (
-    "the rule has made every weight infinite, so the output is zero. The first estimate that a "
-    "rule sees is zero: add a constant to it before you divide by it"
+    "the rule has made every weight infinite, so the output is zero. If it divides by the "
+    "estimate, add a constant to that: the first estimate is zero"
 )
-_BOTH_SIGNS = (
-    "with positive=True, {left:.0%} of y's power stays unexplained, but only {other:.1%} with "
-    "coefficients of both signs. Drop positive=True; or if the signal lies on a baseline, give the "
-    "Dictionary baseline=True"
-)
+_POSITIVE = "with positive=True, {left:.0%} of y's power stays unexplained, but only {other:.1%} "
+_ON_A_BASELINE = _POSITIVE + "on a baseline. Give the Dictionary baseline=True"
+_BOTH_SIGNS = _POSITIVE + "with coefficients of both signs. Drop positive=True"
 _TRANSPOSED = (
     "the dictionary leaves {left:.0%} of y's power unexplained, but its transpose only "
     "{other:.1%}. The atoms were probably given as rows. Each is a column: try Dictionary(atoms.T)"
@@ -48,10 +46,14 @@ class Diagnosis(Wrapper):
 
     def __init__(self, engine: Engine, second_opinion: SecondOpinion) -> None:
         super().__init__(engine)
-        self.advice, self._second_opinion = "", second_opinion
+        self._advice, self._second_opinion = "", second_opinion
         self._packets: list[Packet] = []  # those of the window
         self._asked = -1, 0.0  # the block and y's power, at the last second opinion
         self._has_fitted = False  # whether any coefficient has been let in
+
+    @property
+    def advice(self) -> str:
+        return self._advice or self.engine.advice
 
     def begin(self, origin: Origin) -> None:
         self.engine.begin(origin)
@@ -59,8 +61,8 @@ class Diagnosis(Wrapper):
 
     def take(self, packet: Packet) -> None:
         self.engine.take(packet)
-        self._packets = [*self._packets, packet._replace(phi=packet.phi.copy())][-self.P :]
-        if packet.block >= self.delay:
+        self._packets = [*self._packets, packet.copy()][-self.P :]
+        if packet.block % self.P == self.delay:  # each packet is in one of these windows
             self._examine(is_last=False)
 
     def finish(self) -> None:
@@ -69,12 +71,12 @@ class Diagnosis(Wrapper):
 
     def _examine(self, is_last: bool) -> None:
         for number, channel in enumerate(cast(L1Engine, self.inner).channels):
-            if not self.advice:
-                self.advice = self._advice_on(channel, number, is_last)
+            if not self._advice:
+                self._advice = self._advice_on(channel, number, is_last)
 
     def _advice_on(self, channel: Channel, number: int, is_last: bool) -> str:
         power, misfit, rows = _power_and_misfit(channel)
-        if not misfit > _MUCH * power:
+        if not misfit > _MUCH * power > 0:
             self._has_fitted = self._has_fitted or power > 0
             return ""
         if np.isinf(without_baseline(channel.weights, channel.setting.basis)).all():
@@ -91,8 +93,8 @@ class Diagnosis(Wrapper):
         basis, positive = channel.setting.basis, channel.setting.positive
         given = basis.given if isinstance(basis, WithBaseline) else basis
         margin = _FAR_BETTER * math.exp(_BY_CHANCE * math.sqrt(2 / rows))
-        for other_basis, advice in _alternatives(given, positive, packets):
-            other = self._second_opinion(other_basis, False, packets)
+        for other_basis, is_positive, advice in _alternatives(given, positive, packets):
+            other = self._second_opinion(other_basis, is_positive, packets)
             # A poor recipe would also lose to it, so it must beat its own on the given atoms too.
             if margin * other < misfit and margin * other < self._second_opinion(
                 given, positive, packets
@@ -119,12 +121,14 @@ def _power_and_misfit(channel: Channel) -> tuple[float, float, int]:
 
 def _alternatives(
     given: Basis, positive: bool, packets: list[Packet]
-) -> Iterator[tuple[Basis, str]]:
-    """The bases in which to try the packets, and what to say if one does far better."""
+) -> Iterator[tuple[Basis, bool, str]]:
+    """Other values of the basis and of `positive`, and what to say if they do far better."""
+    if positive and isinstance(given, Dictionary) and not given.baseline:
+        yield Dictionary(given.atoms(), given.block_length, baseline=True), True, _ON_A_BASELINE
     if positive:
-        yield given, _BOTH_SIGNS
-    if isinstance(given, Dictionary):
+        yield given, False, _BOTH_SIGNS
+    if isinstance(given, Dictionary) and not given.is_convolution:
         width = math.gcd(*[one.phi.shape[1] for one in packets if len(one.y)])
         fits_window = given.K % width == 0 and width * len(packets) >= given.K
         if fits_window and not np.array_equal(atoms := given.atoms(), atoms.T):
-            yield Dictionary(atoms.T, width, given.baseline), _TRANSPOSED
+            yield Dictionary(atoms.T, width, given.baseline), positive, _TRANSPOSED

@@ -19,6 +19,7 @@ from .recurring import RecurringPanel, RecurringRows
 from .window import Rows
 
 _LARGE, _SPARSE = 128, 0.03  # a sparse product pays from this size on, up to this share of entries
+_PAPERS_WEIGHT = 0.5  # section V-B
 
 
 class Dynamics:
@@ -29,11 +30,12 @@ class Dynamics:
     F : matrix, sequence of matrices, or function
         The real N x N prediction matrix: dense, sparse or a linear operator. If it changes, give
         ``F[t]`` or ``F(t)``, which predicts block t = 0, 1, ... from the block before it.
-    weight : float, sequence of floats, function, or "auto"
+    weight : float, sequence of floats, function, or "auto", optional
         The paper's lambda: the objective has ``weight / 2 * ||error||^2`` for each block. At 0
         the model only predicts warm starts and weights. If it changes, ``weight[t]`` or
         ``weight(t)`` weighs the prediction of block t. With "auto", a `Stream` learns it from how
-        well the predictions meet the measurements.
+        well the predictions meet the measurements. Left out, it is "auto" under the default
+        recipe, and the paper's 0.5 under any other and in a `KalmanSmoother`.
     initial : array of shape (N,) or (N, channels), optional
         The frame before the first block, if it is known.
     covariance : matrix or function, optional
@@ -60,7 +62,7 @@ class Dynamics:
     def __init__(
         self,
         F: Any,
-        weight: float | ArrayLike | Callable[[int], float] | str = 0.5,
+        weight: float | ArrayLike | Callable[[int], float] | str | None = None,
         initial: ArrayLike | None = None,
         covariance: Any = None,
     ) -> None:
@@ -90,7 +92,9 @@ class Dynamics:
 
 
 def _checked_weight(weight: Any) -> Any:
-    """A float, an array, a function or "auto"."""
+    """A float, an array, a function, "auto" or None."""
+    if weight is None:
+        return None
     if isinstance(weight, str):
         if weight != "auto":
             raise ValueError(
@@ -149,15 +153,19 @@ class Model:
     """A `Dynamics` as one estimator uses it: checked, and turned into equations on a basis.
 
     has_rows          whether it may add equations; at lambda = 0 it only predicts
-    has_covariance    whether those are weighed by a covariance, and not by lambda
+    has_covariance    whether those are weighed by a covariance. Then lambda is a factor up to 1
     learns            whether each channel is to learn its own lambda
-    needs_estimate    whether the covariance depends on the predicted frame
-    needs_solutions   whether it or lambda does, so that a window is solved before it is full
+    needs_estimate    whether the covariance depends on the predicted frame, which takes a solve
     recurs            whether the equations are the same for every block, but for their lambda
     """
 
     def __init__(
-        self, dynamics: Dynamics, basis: Basis | None, noise_std: float | None, floor: float
+        self,
+        dynamics: Dynamics,
+        basis: Basis | None,
+        noise_std: float | None,
+        floor: float,
+        learns_by_default: bool = False,
     ) -> None:
         if not isinstance(dynamics, Dynamics):
             raise ValueError(f"dynamics must be a Dynamics, not {type(dynamics).__name__}")
@@ -171,17 +179,19 @@ class Model:
         self.dynamics, self._basis, self._noise_std = dynamics, basis, noise_std or 0.0
         self._floor = floor  # on variances, in units of what one packet leaves of a sample's
         self.has_covariance = dynamics._covariance is not None
-        is_constant = self.has_covariance or isinstance(dynamics._weight, float)
-        self.has_rows = self.has_covariance or not is_constant or dynamics._weight > 0
-        self.learns = not is_constant and isinstance(dynamics._weight, str)
+        self._weight = dynamics._weight
+        if self.has_covariance or self._weight is None:
+            fixed = 1.0 if self.has_covariance else _PAPERS_WEIGHT
+            self._weight = "auto" if learns_by_default else fixed
+        self.has_rows = not isinstance(self._weight, float) or self._weight > 0
+        self.learns = isinstance(self._weight, str)
         self.needs_estimate = callable(dynamics._covariance)
-        self.needs_solutions = self.needs_estimate or self.learns
         self.recurs = dynamics._fixed and not self.needs_estimate
         self._recurring: dict[float, RecurringPanel] = {}  # by the column energy that it is for
 
     def weight(self, block: int) -> float:
-        """The lambda of a block's prediction, unless it is learnt. Under a covariance it is 1."""
-        weight = 1.0 if self.has_covariance else self.dynamics._weight
+        """The lambda of a block's prediction, unless it is learnt."""
+        weight = self._weight
         if isinstance(weight, float):
             return weight
         if callable(weight):
@@ -258,6 +268,11 @@ class Model:
             Q = checked_covariance(_square("covariance", Q(predicted.copy()), self.N))
         return Q / self._noise_std**2
 
+    def precision(self, predicted: Array, column_energy: float) -> float:
+        """The lambda of a white error that is as large as the covariance, with its floor."""
+        variances = np.diag(self.covariance(predicted[: self.N], 1.0))
+        return 1 / (variances.mean() + self._floor / column_energy)
+
     def _columns(self, F: Any, predicted: Array, weight: float, energy: Array | float) -> Array:
         """The transpose of ``[-F, I] Psi``, with its rows made white."""
         scale = self._whitening(predicted, weight, energy)
@@ -268,7 +283,7 @@ class Model:
         if not self.has_covariance:
             return np.diag(np.full(len(predicted), math.sqrt(weight)))
         Q = np.asarray(self.covariance(predicted, weight))
-        return inverse_root(with_floor(Q, self._floor, column_energy))
+        return math.sqrt(weight) * inverse_root(with_floor(Q, self._floor, column_energy))
 
 
 def _times(F: Any, x: Array) -> Array:

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -28,9 +28,13 @@ class Form(NamedTuple):
         return self.shape[0] if self.shape else 1
 
     @property
+    def parts(self) -> int:
+        """The real channels that each channel counts as."""
+        return 2 if self.is_complex else 1
+
+    @property
     def real_channels(self) -> int:
-        """A complex channel counts as two."""
-        return 2 * self.channels if self.is_complex else self.channels
+        return self.parts * self.channels
 
     @property
     def dtype(self) -> type:
@@ -57,9 +61,14 @@ class Packet(NamedTuple):
     block: int
     phi: Samples
     y: Samples
+    lost: tuple[int, ...] = ()  # the channels that are to go without it
 
     def only(self, rows: Mask | slice) -> "Packet":
-        return Packet(self.block, self.phi[rows], self.y[rows])
+        return self._replace(phi=self.phi[rows], y=self.y[rows])
+
+    def copy(self) -> "Packet":
+        """One that may be kept, as the caller may reuse its phi."""
+        return self._replace(phi=self.phi.copy())
 
 
 class Origin(NamedTuple):
@@ -103,9 +112,17 @@ class Engine(State, ABC):
     def samples(self, first: int, stop: int) -> Samples:
         """The estimate of blocks `first` to ``stop - 1``, with a column for each channel."""
 
-    def unexplained(self, block: int) -> float:
-        """The share of a packet's power that the last solve left; NaN if that is not known."""
-        return math.nan
+    def unexplained(self, block: int) -> list[float]:
+        """For each channel, the share of a packet's power that the last solve left, or NaN."""
+        raise NotImplementedError
+
+    def keep_returned(self, other: Self) -> None:  # noqa: B027
+        """Go on from what another engine has returned, after the same number of packets."""
+
+    @property
+    def advice(self) -> str:
+        """A warning for the user, if there is one."""
+        return ""
 
     def outliers(self) -> int:
         """The number of measurements that it has set aside."""
@@ -133,7 +150,7 @@ class Engine(State, ABC):
 
 
 class Wrapper(Engine):
-    """An engine that holds another. It has its own `begin` and `take`, and passes questions on."""
+    """An engine that holds another. It has its own `take`, and passes the rest on."""
 
     def __init__(self, engine: Engine) -> None:
         super().__init__(engine.N, engine.P)
@@ -143,11 +160,21 @@ class Wrapper(Engine):
     def inner(self) -> Engine:
         return self.engine.inner
 
+    def begin(self, origin: Origin) -> None:
+        self.engine.begin(origin)
+
+    def finish(self) -> None:
+        self.engine.finish()
+
     def samples(self, first: int, stop: int) -> Samples:
         return self.engine.samples(first, stop)
 
-    def unexplained(self, block: int) -> float:
+    def unexplained(self, block: int) -> list[float]:
         return self.engine.unexplained(block)
+
+    @property
+    def advice(self) -> str:
+        return self.engine.advice
 
     def outliers(self) -> int:
         return self.engine.outliers()

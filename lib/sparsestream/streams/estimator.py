@@ -1,8 +1,9 @@
 """What the public estimators share: `push`, `flush`, and that each is all or nothing."""
 
 import copy
+import warnings
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any, NoReturn, Self
+from typing import Any, NoReturn, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +14,7 @@ from .delay_line import DelayLine
 from .engine import Engine
 
 Pairs = Iterable[tuple[Any, ArrayLike]]  # phi and y, for each block
+E = TypeVar("E", bound="Estimator")
 
 
 class NoBasis:
@@ -35,6 +37,8 @@ class Estimator:
 
     def __init__(self, engine: Engine) -> None:
         self._engine = DelayLine(engine, type(self).__name__)
+        self._advised: frozenset[str] = frozenset()
+        self._is_quiet = False
 
     @property
     def delay(self) -> int:
@@ -79,22 +83,35 @@ class Estimator:
 
     def _all_or_nothing(self, step: Callable[..., Samples], *arguments: Any) -> Samples:
         """Take a step on a fork of the engine, and keep that fork only if all went well."""
-        before, draft = self._engine, self._engine.fork()
+        before, advised, draft = self._engine, self._advised, self._engine.fork()
         samples = interruptible(step, draft, *arguments)
         try:
             self._engine = draft
             self._announce(before)
+            if not self._is_quiet:
+                self._advise()
             return samples
         except BaseException:
-            self._engine = before
+            self._engine, self._advised = before, advised
             raise
 
     def _announce(self, before: DelayLine) -> None:
         """Tell the user's code of a step, given the engine from before it."""
 
+    def _advise(self) -> None:
+        if (advice := self._engine.advice) and advice not in self._advised:
+            warnings.warn(advice, stacklevel=4)
+            self._advised |= {advice}
+
 
 def engine_of(estimator: Estimator) -> DelayLine:
     return estimator._engine
+
+
+def quiet(estimator: E) -> E:
+    """Leave any advice to the caller. The end of a stored recording may show that all is well."""
+    estimator._is_quiet = True
+    return estimator
 
 
 def outputs(

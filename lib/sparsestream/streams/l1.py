@@ -1,14 +1,16 @@
 """The engine of `Stream`: a `Channel` for each real signal, and the matrices that they share."""
 
 from collections.abc import Callable
-from typing import Any, Generic, TypeVar
+from functools import partial
+from itertools import chain
+from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
 
 from .._checks import Array, Samples
 from .._kernels.band import MOST_BORDER
 from .._state import Parts
-from .channel import Channel, Frame, Setting
+from .channel import Channel, Setting
 from .engine import Engine, Form, Origin, Packet, real_parts
 from .panel import Panel
 from .report import WindowReport, as_given, report_of
@@ -29,14 +31,18 @@ class L1Engine(Engine, Generic[C]):
     F       the newest block's prediction matrix
     phi     the matrix of the newest rows that were measured
     panel   that phi times Psi
+
+    A lambda can be learnt only once a window has been solved. Until then each channel trusts the
+    model, and has a rival that leaves it out.
     """
 
-    def __init__(self, setting: Setting, new_channel: Callable[[Setting, int, Frame], C]) -> None:
+    def __init__(self, setting: Setting, new_channel: Callable[..., C]) -> None:
         super().__init__(setting.basis.block_length, setting.window)
         self.setting, self._new_channel = setting, new_channel
         self.spare_blocks = max(setting.basis.reach - 1, 0)
         self.channels: Parts[C] = Parts()
-        self.form = Form((), False)
+        self._rivals: Parts[C] | None = None
+        self.form, self._first = Form((), False), 0  # its channels count blocks from that one
         self.F: Any = None
         self.phi = self._given_phi = np.empty((0, 0))
         self.panel = Panel(self.phi)
@@ -46,26 +52,42 @@ class L1Engine(Engine, Generic[C]):
         self.form, model = origin.form, self.setting.model
         if self.setting.positive and self.form.is_complex:
             raise ValueError("y is complex, and positive=True is for real coefficients")
-        frames = model.first_frames(origin) if model else [None] * self.form.real_channels
-        self.channels = Parts(self._new_channel(self.setting, origin.earliest, x) for x in frames)
+        self._first, frames = origin.first, [None] * self.form.real_channels
+        if model and not origin.first:
+            frames = model.first_frames(origin)
+        new = partial(self._new_channel, self.setting, origin.earliest - origin.first)
+        self.channels = Parts(map(new, frames))
+        if self.setting.learns_weight:
+            self._rivals = Parts(new(frame, trusts_model=False) for frame in frames)
 
     def take(self, packet: Packet) -> None:
-        (block, phi, y), model = packet, self.setting.model
-        self.F, self._report = model.matrix(block) if model else None, None
+        (_, phi, y, lost), model = packet, self.setting.model
+        self.F, self._report = model.matrix(packet.block) if model else None, None
         if len(y) and not self._is_last_phi(phi):
             self._given_phi = phi.copy()
             self.set_phi(self._given_phi)
-        parts = real_parts(y)
-        for number, channel in enumerate(self.channels):
-            channel.step(self.F, self.rows(channel, parts[:, number].copy()) if len(y) else None)
-        if block == self.delay or (block < self.delay and model and model.needs_solutions):
-            self._start()
+        block, parts = packet.block - self._first, real_parts(y)
+        for number, channel in chain(enumerate(self.channels), enumerate(self._rivals or ())):
+            rows = None
+            if len(y) and number // self.form.parts not in lost:
+                rows = self.rows(channel, (block + 1) * channel.K, parts[:, number].copy())
+            channel.step(self.F, rows)
+        if block == self.delay or (block < self.delay and model and model.needs_estimate):
+            self._start(is_final=block == self.delay)
+        if block >= self.delay:
+            self._finalise(block - self.delay + 1)
 
     def finish(self) -> None:
         if not self.is_full:
-            self._start()
+            self._start(is_final=True)
+        self._finalise(self.channels[0].block + 1)
+
+    def keep_returned(self, other: Self) -> None:
+        for channel, earlier in zip(self.channels, other.channels, strict=True):
+            channel.keep_returned(earlier)
 
     def samples(self, first: int, stop: int) -> Samples:
+        first, stop = first - self._first, stop - self._first
         return self.form.joined([channel.samples(first, stop) for channel in self.channels])
 
     def coefficients(self, first: int, stop: int) -> Samples:
@@ -87,9 +109,9 @@ class L1Engine(Engine, Generic[C]):
     def set_phi(self, phi: Array) -> None:
         self.phi, self.panel = phi, Panel.of(phi, self.setting.basis, self.panel.needed)
 
-    def rows(self, channel: C, y: Array) -> Rows:
-        """The equations that a channel's next block brings."""
-        return Rows(self.panel, (channel.block + 2) * channel.K, y)
+    def rows(self, channel: C, end: int, y: Array) -> Rows:
+        """The equations of a channel's next block, whose coefficients stop before `end`."""
+        return Rows(self.panel, end, y)
 
     @property
     def is_full(self) -> bool:
@@ -137,5 +159,14 @@ class L1Engine(Engine, Generic[C]):
         starts_alike = phi[:1].tobytes() == last[:1].tobytes()  # which is quick to rule out
         return starts_alike and np.array_equal(phi, last)
 
-    def _start(self) -> None:
-        self.channels, self._report = Parts(channel.start() for channel in self.channels), None
+    def _finalise(self, stop: int) -> None:
+        for channel in self.channels:
+            channel.finalise(stop)
+
+    def _start(self, is_final: bool) -> None:
+        if is_final and self._rivals:
+            pairs, self._rivals = zip(self.channels, self._rivals, strict=True), None
+            self.channels = Parts(one.start_against(rival.start()) for one, rival in pairs)
+        else:
+            self.channels = Parts(channel.start() for channel in self.channels)
+        self._report = None

@@ -35,8 +35,10 @@ class Recipe(NamedTuple):
 class PublishedChannel(Channel):
     """The paper's system, for a known sigma. Under a user's rule, tau serves only the start."""
 
-    def __init__(self, setting: Setting, earliest: int, initial: Frame, recipe: Recipe) -> None:
-        super().__init__(setting, earliest, initial)
+    def __init__(
+        self, setting: Setting, earliest: int, initial: Frame, recipe: Recipe, **options: bool
+    ) -> None:
+        super().__init__(setting, earliest, initial, **options)
         self.recipe, self.sigma, self.tau = recipe, setting.noise_std or 0.0, 0.0
 
     def step(self, F: Any, measured: Rows | None) -> None:

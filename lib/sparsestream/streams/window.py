@@ -147,7 +147,7 @@ class Window(State):
             addresses.append(panel.addresses)
         panels = np.array(addresses, np.intp, ndmin=2)
         scales = np.array([part.scale for part in self.rows])
-        fit = np.full(len(self.x) + len(self.y), np.nan)
+        fit = np.empty(len(self.x) + len(self.y))
         return Blocks(self.layout, panels, scales, self.first, *sparse, self.y, self.norms, fit)
 
     def packed(self) -> Packed:

@@ -116,7 +116,6 @@ def estimators(repeats: int, blocks: int = 48) -> pd.DataFrame:
     """Each estimator's mean push at N = 256 and R = 4, under one BLAS thread and the default."""
     makers: dict[str, Callable[[], Estimator]] = {
         "Stream": partial(Stream, LOT(256)),
-        "Stream, refine=True": partial(Stream, LOT(256), refine=True),
         "KalmanSmoother": partial(KalmanSmoother, Dynamics(scipy.sparse.eye_array(256))),
         "AdaptiveStream": partial(AdaptiveStream, 256),
     }

@@ -33,11 +33,10 @@ def recorded_neurons(path: Path) -> dict[str, Neuron]:
     with np.load(path) as file:
         if missing := {"x", "spikes", "decay_s", "fs"} - file.keys():
             raise ValueError(f"{path} has no array called {' or '.join(sorted(missing))}")
-        columns = zip(file["x"].T, file["spikes"].T, file["decay_s"], strict=True)
-        return {
-            f"recorded: neuron {number}": Neuron(x.astype(float), spikes, float(file["fs"]), decay)
-            for number, (x, spikes, decay) in enumerate(columns)
-        }
+        rates = np.broadcast_to(file["fs"], file["decay_s"].shape).astype(float)
+        traces = file["x"].T.astype(float)
+        columns = zip(traces, file["spikes"].T, rates, file["decay_s"], strict=True)
+        return {f"recorded: neuron {number}": Neuron(*one) for number, one in enumerate(columns)}
 
 
 def _ours(neuron: Neuron) -> Array:

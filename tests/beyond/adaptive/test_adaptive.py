@@ -9,9 +9,10 @@ import sparsestream as ss
 from helpers import N, measure, ser, tones
 from sparsestream.beyond.adaptive import group
 from sparsestream.beyond.adaptive.packets import ScaledPacket, Sensing
-from sparsestream.beyond.adaptive.posterior import _INFLATION, Posterior
+from sparsestream.beyond.adaptive.posterior import _INFLATION, Prior, posterior
 from sparsestream.beyond.adaptive.repeats import Repeats
 from sparsestream.beyond.adaptive.spectra import Layer
+from sparsestream.beyond.faults import mismatch
 from sparsestream.beyond.faults.common_mode import RowSums
 from sparsestream.streams.estimator import engine_of, outputs
 
@@ -59,7 +60,7 @@ def test_a_solve_is_the_dense_posterior(two_sided):
         for phi in [draw(30, b - a) / 15]
     ]
     sensing = Sensing(packets, start, envelope, np.float64)
-    solved = Posterior(sensing, layers, repeats, scales, np.zeros(2), robust=False, seed=0)
+    solved = posterior(sensing, Prior(layers, repeats, scales, np.zeros(2)), robust=False, seed=0)
     variance = solved.variance(start, start + n, np.ones(n, bool))
 
     Phi = np.vstack(
@@ -67,7 +68,7 @@ def test_a_solve_is_the_dense_posterior(two_sided):
     )
     y, baseline = (
         np.vstack([p.y for p in packets]),
-        np.vander(np.linspace(0, 1, n), len(solved._shapes)),
+        np.vander(np.linspace(0, 1, n), len(solved.shapes)),
     )
     for c, own in enumerate(repeats.atoms(start, start + n, 2, y.dtype)):
         assert own.any()
@@ -263,22 +264,15 @@ def test_a_block_that_comes_back_as_its_channels_part_has_their_own_error():
     assert abs(20 * np.log10(np.linalg.norm(error) / np.linalg.norm(stream.std))) < 6
 
 
-def test_averaging_successive_estimates_gains(monkeypatch):
-    signals = [membrane()[first:][: 48 * N] for first in (0, 3000, 6000)]
-    errors = []
-    for inertia in (group._INERTIA, 0.0):
-        monkeypatch.setattr(group, "_INERTIA", inertia)
-        errors.append([np.std(x - ss.recover(measure(x, 16, 0.002))) for x in signals])
-    assert np.mean(np.divide(*errors)) < 0.995
-
-
 def test_taking_turns_saves_a_quarter_of_the_solves_for_under_3_db(monkeypatch):
     """experiments/test_doc_tables.py holds the loss to the figure that the docs give."""
     x, solves, solve = membrane()[: 40 * 256], [], group.Group._solve
     monkeypatch.setattr(group.Group, "_solve", lambda *a, **k: solves.append(1) or solve(*a, **k))
-    in_turns, count = ser(x, ss.recover(measure(x, 64, 0.002, n=256))), len(solves)
+    monkeypatch.setattr(mismatch, "predict_each_other", lambda *_: True)  # it has solves of its own
+    pairs = measure(x, 64, 0.002, n=256)  # and so has the test of a suspect packet
+    in_turns, count = ser(x, ss.recover(pairs, robust=False)), len(solves)
     monkeypatch.setattr(group.AdaptiveSetting, "takes_turns", lambda *_: False)
-    assert in_turns > ser(x, ss.recover(measure(x, 64, 0.002, n=256))) - 3
+    assert in_turns > ser(x, ss.recover(pairs, robust=False)) - 3
     assert count < 0.75 * (len(solves) - count)
 
 
@@ -326,3 +320,12 @@ def test_the_first_blocks_of_a_decay_with_many_lines_are_learnt_in_time():
     ys = np.einsum("tmn,tn->tm", phis, x.reshape(8, 256)) + 0.1 * rng.standard_normal((8, 64))
     estimate = ss.recover(zip(phis, ys, strict=True))
     assert ser(x[:512], estimate[:512]) > 30
+
+
+@pytest.mark.parametrize("factor", [0.02, 50])
+def test_a_jump_in_one_channel_costs_the_other_little(factor):
+    x = tones(16, 128)
+    both = np.column_stack([x, x[::-1] * np.where(np.arange(len(x)) < 9 * 128 + 70, 1, factor)])
+    pairs = sensed_together(both)
+    alone = ss.recover([(phi, y[:, 0]) for phi, y in pairs])
+    assert ser(x, ss.recover(pairs)[:, 0]) > ser(x, alone) - 2

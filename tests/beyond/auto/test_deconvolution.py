@@ -185,3 +185,22 @@ def test_clean_rows_are_not_taken_for_outliers():
             phi = rng.standard_normal((28, N)) / 5
             pairs.append((phi, phi @ block + 0.02 * rng.standard_normal(28)))
         assert ser(x, ss.recover(pairs, ss.Dictionary(atoms), positive=True)) > 45
+
+
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("positive", [False, True])
+def test_the_atoms_of_a_lost_block_do_not_grow_huge(seed, positive):
+    x = convolved(spikes(seed, 0.04), DECAY)
+    pairs = sampled(x, 0.02, seed=seed)
+    pairs[9] = np.empty((0, N)), np.empty(0)
+    estimate = ss.recover(pairs, ss.Dictionary.convolution(DECAY, N), positive=positive)
+    assert np.abs(estimate).max() < 1.5 * x.max()
+
+
+def test_sustained_firing_is_not_taken_for_a_baseline():
+    rng, kernel, n = np.random.default_rng(0), np.exp(-np.arange(150) / 30), np.arange(40 * N)
+    is_busy = n // (5 * N) % 2 == 1
+    train = 0.3 * (rng.random(len(n)) < np.where(is_busy, 0.2, 0.004))
+    pairs, basis = sampled(convolved(train, kernel), 0.15), ss.Dictionary.convolution(kernel, N)
+    found, _ = spikes_and_baseline(pairs, basis, positive=True)
+    assert found[is_busy].sum() == pytest.approx(train[is_busy].sum(), rel=0.2)

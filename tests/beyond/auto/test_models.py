@@ -1,11 +1,12 @@
 """The default recipe and `refine=True` under a dynamic model."""
 
 import numpy as np
+import pytest
 import pywt.data
 from sparsestream.experiments.trials import Experiment
 
 import sparsestream as ss
-from helpers import measure, run
+from helpers import BASES, N, frames, measure, run, ser
 
 
 def psnr(x, estimate):
@@ -32,3 +33,16 @@ def test_refining_learns_most_of_what_the_true_covariance_gives():
         experiment.run(name).ser_db for name in ("kalman", "refine", "kalman+covariance")
     )
     assert learnt - white > 0.7 * (told - white) > 10
+
+
+@pytest.mark.parametrize("told", [1, 1e-4], ids=["true", "too small"])
+def test_a_covariance_locks_no_error_in(told):
+    rng, (_, F, first) = np.random.default_rng(1), frames(1)
+    x = [first]
+    for _ in range(50):
+        x.append(F @ x[-1] + 0.01 * rng.standard_normal(N))
+    x = np.ravel(x[1:])
+    models = [ss.Dynamics(F, initial=first, covariance=Q) for Q in (told * 1e-4 * np.eye(N), None)]
+    pairs = measure(x, 16)
+    with_it, without = (ss.recover(pairs, BASES["wavelet"], 3, 0.01, one) for one in models)
+    assert ser(x, with_it) > ser(x, without) - 2

@@ -71,7 +71,15 @@ def test_a_weight_of_zero_lets_a_known_cut_through():
 def test_the_weight_reads_back_as_given():
     for weight in 0.25, [1, 2], abs, "auto":
         assert ss.Dynamics(SHIFT, weight).weight == weight
-    assert ss.Dynamics(SHIFT).weight == 0.5
+    assert ss.Dynamics(SHIFT).weight is None
+
+
+def test_no_weight_is_a_learnt_one_under_the_default_recipe_and_else_the_papers():
+    x, first = targets(0.1, 10)
+    for recipe, same in ("auto", "auto"), ("authors", 0.5), (lambda window: 0.03, 0.5):
+        np.testing.assert_array_equal(*(tracked(x, first, w, recipe=recipe) for w in (None, same)))
+    smoothers = (ss.KalmanSmoother(ss.Dynamics(SHIFT, w, first)) for w in (None, 0.5))
+    np.testing.assert_array_equal(*(run(one, measure(x)) for one in smoothers))
 
 
 @pytest.mark.parametrize(
@@ -144,3 +152,46 @@ def test_a_learning_stream_with_lost_packets_goes_on_alike_from_a_pickle(pushes)
     rest = run(stream, pairs[pushes:])
     np.testing.assert_array_equal(rest, run(copy, pairs[pushes:]))
     assert ser(x[-3 * N :], rest[-3 * N :]) > 30
+
+
+@pytest.mark.parametrize("strays", [0.02, 0.1, 1.0])
+def test_a_model_that_is_wrong_does_no_harm_and_nor_does_refining_under_it(strays):
+    x, _ = targets(strays)
+    pairs, model = measure(x, 28, 0.001), ss.Dynamics(SHIFT)
+    alone, modelled, refined = (
+        ser(x, ss.recover(pairs, SPIKES, 3, **options))
+        for options in ({}, {"dynamics": model}, {"dynamics": model, "refine": True})
+    )
+    assert modelled > alone - 1 and refined > modelled - 2
+
+
+@pytest.mark.parametrize("rows", [1, 3])
+@pytest.mark.parametrize("noise_std", [None, 0.005])
+def test_a_channels_taps_are_learnt_from_a_row_or_three_a_push(rows, noise_std):
+    blocks = 900 // rows
+    x, model = np.tile(targets(0)[1], blocks), ss.Dynamics(np.eye(N))
+    estimate = ss.recover(measure(x, rows, 0.005), SPIKES, 5, noise_std, model)
+    assert ser(x, estimate, 2 * blocks // 3) > 30
+
+
+@pytest.mark.parametrize("weight", [None, 0.5])
+def test_a_target_may_leave_and_y_fall_to_zero(weight):
+    x = np.tile(targets(0)[1], 24) * (np.arange(24 * N) < 8 * N)
+    estimate = ss.recover(measure(x, noise=0), SPIKES, dynamics=ss.Dynamics(np.eye(N), weight))
+    assert ser(x, estimate) > 20 and np.abs(estimate[-N:]).max() < 1e-3
+
+
+def test_a_known_frame_guides_the_first_window_though_a_target_strays():
+    """Eight targets are about the most that 40 rows can find with no guide."""
+    F, sers = np.roll(np.eye(128), 1, axis=1), []
+    for rng in map(np.random.default_rng, range(60)):
+        first = np.zeros(128)
+        first[rng.choice(64, 8, replace=False) * 2] = rng.uniform(1, 2, 8)
+        strayed, place = F @ first, np.flatnonzero(F @ first)[0]
+        strayed[[place - 1, place]] = strayed[place], 0
+        x = np.ravel([np.roll(strayed, -t) for t in range(4)])
+        phis = rng.standard_normal((4, 40, 128)) / 40**0.5
+        ys = np.einsum("tmn,tn->tm", phis, x.reshape(4, 128)) + 0.02 * rng.standard_normal((4, 40))
+        model, pairs = ss.Dynamics(F, initial=first), zip(phis, ys, strict=True)
+        sers.append(ser(x, ss.recover(pairs, ss.Dictionary(np.eye(128)), 3, dynamics=model)))
+    assert np.sum(np.less(sers, 25)) <= 1

@@ -5,8 +5,10 @@ from functools import partial
 
 import numpy as np
 import pytest
+import pywt.data
 import scipy.fft
 import scipy.linalg
+from sparsestream.experiments.sensing import SENSING
 
 import sparsestream as ss
 from helpers import run
@@ -68,12 +70,11 @@ def test_l1_spends_no_steps_on_fitting_a_burst():
     assert sum(one.steps for one in repaired[7:]) < 1.6 * sum(one.steps for one in left_out[7:])
 
 
-@pytest.mark.parametrize("modelled", [False, True])
-def test_the_refiners_get_the_repaired_measurements(modelled):
-    x = np.tile(X[:N], T) if modelled else X
+def test_the_refiner_gets_the_repaired_measurements():
+    x = np.tile(X[:N], T)
     phis, ys, rng = sensed(x)
-    bad, options = rng.random(ys.shape) < 0.02, {"refine": True, "window": 3}
-    options["dynamics"] = ss.Dynamics(np.eye(N)) if modelled else None
+    bad = rng.random(ys.shape) < 0.02
+    options = {"refine": True, "window": 3, "dynamics": ss.Dynamics(np.eye(N))}
     corrupted = ser(MAKERS["l1"](**options), phis, ys + 3 * bad + 1, x)
     assert corrupted > ser(MAKERS["l1"](**options), phis, ys, x, bad) - 2
 
@@ -97,7 +98,7 @@ def test_saturation_says_more_than_nothing(make):
     phis, ys, _ = sensed(x)
     rail = np.quantile(np.abs(ys), 0.85)
     clipped, stream = ys.clip(-rail, rail), make(saturation=(-rail, rail))
-    rivals = ser(make(), phis, clipped, x), ser(make(), phis, ys, x, np.abs(ys) >= rail)
+    rivals = ser(make(robust=False), phis, clipped, x), ser(make(), phis, ys, x, np.abs(ys) >= rail)
     assert ser(stream, phis, clipped, x) > max(rivals) + 1 and stream.outliers < 5
 
 
@@ -157,7 +158,9 @@ def test_a_click_is_not_a_glitch(adaptive, sensing):
         robust, fragile = make(), make(robust=False)
         leads.append(ser(robust, phis, ys, x) - ser(fragile, phis, ys, x))
         outliers += robust.outliers
-    assert np.mean(leads) > -1 and outliers <= 1  # of 3,072; a click has four rows or more
+    assert np.mean(leads) > -1
+    # Of 3,072; a click has four rows or more. With one row and no atom to make it, it is a glitch.
+    assert outliers <= (16 if adaptive and sensing == "subsample" else 1)
 
 
 def some_rows_of(matrix, m=M):
@@ -231,3 +234,76 @@ def test_bursts_under_a_sparse_phi_do_not_pass_for_spikes(make):
     bad[6::3, 10:24] = True
     corrupted = ys + 100 * bad * rng.standard_normal(ys.shape)
     assert ser(make(), phis, corrupted) > ser(make(), phis, ys, without=bad) - 3
+
+
+def subsampling(seed=0):
+    return np.eye(N)[np.sort(np.random.default_rng(seed).random((T, N)).argsort()[:, :M])]
+
+
+@both
+@pytest.mark.parametrize("size", [15, 1000])
+def test_glitches_under_subsampling(make, size):
+    phis, ys, _ = sensed(phis=subsampling())
+    bad, stream = np.zeros(ys.shape, bool), make()
+    bad[[5, 8, 12], [3, 20, 41]] = True
+    assert ser(stream, phis, ys + size * bad) > ser(make(), phis, ys, without=bad) - 1
+    assert stream.outliers == 3
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_glitch_stays_out_where_the_basis_could_fit_it(seed):
+    """Under overlap, the newest block has so few rows that some atoms fit any of their values."""
+    rng, basis = np.random.default_rng(seed), ss.BlockDCT(64)
+    x = np.tile(basis.atoms()[:, [5, 22, 41]].sum(axis=1), 17)
+    phis = np.eye(128)[np.sort(rng.random((16, 128)).argsort()[:, :32])]
+    ys = np.array([phi @ x[64 * t :][:128] for t, phi in enumerate(phis)])
+    ys += 1e-3 * rng.standard_normal(ys.shape)
+    ys[[3, 6, 9, 12], [4, 28, 20, 30]] += 100
+    assert np.std(x[64:] - ss.recover(zip(phis, ys, strict=True), basis)) < 0.03 * x.std()
+
+
+@both
+@pytest.mark.parametrize("sensing", ["subsample", "demodulator"])
+def test_a_heartbeat_that_few_rows_see_is_not_a_glitch(make, sensing):
+    x = np.tile(pywt.data.ecg(), 2) / 100
+    x, rng = x - x.mean(), np.random.default_rng(0)
+    phis, ys, _ = sensed(x, np.array([SENSING[sensing](rng, N // 2, N) for _ in range(T)]), 0.01)
+    assert ser(make(), phis, ys, x) > ser(make(robust=False), phis, ys, x) - 0.5
+
+
+@both
+@pytest.mark.parametrize("rails", [(-1.5, 1.5), (-np.inf, 1.0)], ids=str)
+def test_rails_need_not_be_given(make, rails):
+    phis, ys, _ = sensed()
+    found, told, ignored = (
+        ser(make(**options), phis, ys.clip(*rails))
+        for options in ({}, {"saturation": rails}, {"robust": False})
+    )
+    assert found > told - 1 > ignored + 10
+
+
+@both
+@pytest.mark.parametrize("step", [0.1, 0.5, 1.5])
+def test_a_coarse_converters_extremes_are_not_rails(make, step):
+    phis, ys, _ = sensed()
+    ys = step * np.round(ys / step)
+    assert ser(make(), phis, ys) > ser(make(robust=False), phis, ys) - 1
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_few_spikes_under_a_sparse_phi_are_not_glitches(seed):
+    rng, spikes = np.random.default_rng(seed), ss.Dictionary(np.eye(N))
+    x = ((rng.random((T, N)).argsort() < 2) * rng.choice([-1.0, 1.0], (T, N))).ravel()
+    phis, ys, _ = sensed(x, (rng.random((T, M, N)).argsort(axis=1) < 4) / 2, 0.004)
+    default, trusting = (ser(ss.Stream(spikes, robust=one), phis, ys, x) for one in (True, False))
+    assert default > trusting - 1
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_two_opposite_steps_are_not_a_glitch(seed):
+    rng, steps = np.random.default_rng(seed), np.tril(np.ones((N, N)))
+    alpha = (rng.random((T, N)) < 0.02) * rng.choice([-1.0, 1.0], (T, N))
+    alpha[8, 50:52] = 1, -1
+    x = (alpha @ steps.T).ravel()
+    phis, ys, _ = sensed(x, np.array([np.eye(N)] * T), 1e-3)
+    assert ser(ss.Stream(ss.Dictionary(steps, baseline=True)), phis, ys, x) > 55

@@ -65,3 +65,31 @@ def test_a_late_dark_level_is_found_within_two_windows(make):
         for one in (ys + dark, ys)
     ]
     assert np.linalg.norm(errors[0]) < 1.2 * np.linalg.norm(errors[1])
+
+
+@both
+@pytest.mark.parametrize("blocks", [[0], [0, 1], [7, 8, 9], [5, 6, 7, 8, 9], [T - 1]], ids=str)
+def test_garbage_may_come_first_or_last_or_in_a_run(make, blocks):
+    phis, ys, rng = sensed()
+    bad = np.zeros(ys.shape, bool)
+    bad[blocks] = True
+    garbage = np.where(bad, 50 * rng.standard_normal(ys.shape), ys)
+    assert ser(make(), phis, garbage) > ser(make(), phis, ys, without=bad) - 1
+
+
+@both
+def test_garbage_in_one_channel_costs_the_other_nothing(make):
+    x = np.column_stack([X, X[::-1]])
+    phis, ys, rng = sensed(x)
+    ys[8, :, 1] = 50 * rng.standard_normal(M)
+    together = run(make(), zip(phis, ys, strict=True))
+    for c in 0, 1:
+        alone = run(make(), zip(phis, ys[..., c], strict=True))
+        assert np.linalg.norm(x[:, c] - together[:, c]) < 1.3 * np.linalg.norm(x[:, c] - alone)
+
+
+def test_loud_garbage_never_reaches_a_window():
+    phis, ys, rng = sensed()
+    ys[9], reports = 1000 * rng.standard_normal(M), []
+    run(ss.Stream(ss.LOT(N), on_window=reports.append), zip(phis, ys, strict=True))
+    assert max(np.abs(report.coefficients).max() for report in reports) < np.linalg.norm(X)

@@ -3,12 +3,13 @@
 import math
 from collections.abc import Sequence
 from functools import lru_cache
-from statistics import median
+from statistics import median, median_low
 
 import numpy as np
 
-from ..._checks import Array, Indices, Samples
+from ..._checks import Array, Indices, Mask, Samples
 from ..._state import State
+from ...streams.engine import Form
 from ..faults.common_mode import ROUNDING, RowSums, significant_coefficient
 from ..faults.first_look import JUMP
 from ..faults.outliers import FEWEST_KEPT
@@ -41,15 +42,17 @@ class Levels(State):
 
     power        the unit for the newest block; 0 until there has been a signal
     scales       each channel's size in that unit; 0 while a channel is dead
+    constant     that of each channel's baseline, when it was last measured
     usual        the mean power of the recent blocks, in that unit
     innovation   the power of the newest packet's score at the last solve, over what was expected
     real         the precision that the next solve needs
     """
 
     def __init__(
-        self, block_length: int, channels: int, noise_std: float | None, robust: bool
+        self, block_length: int, form: Form, noise_std: float | None, robust: bool
     ) -> None:
-        self._robust = robust
+        self._robust, channels = robust, form.channels
+        self.constant: Samples = np.zeros(channels, form.dtype)
         self._N, self._known = block_length, (noise_std or 0.0) ** 2
         self.power, self.scales = 0.0, np.zeros(channels)
         self._peak_power = np.zeros(channels)  # of each channel, lately, over the common power
@@ -61,12 +64,21 @@ class Levels(State):
     def is_silence(self, y: Samples) -> bool:
         return not y.any() and (len(y) >= FEWEST_KEPT or not self.power)
 
+    def have_jumped(self, powers: Array) -> Mask:
+        """The channels whose next packet leaves the envelope that they share with the others."""
+        live = (self.scales > 0) & (self._peak_power > 0)
+        if live.sum() < 2:
+            return np.zeros(len(live), bool)
+        changes = np.maximum(powers / np.where(live, self._peak_power, 1), _LEAST_POWER)
+        changes /= median_low(changes[live].tolist())
+        return live & ((changes > _RISE) | (changes < 1 / _FALL))
+
     def keep(self, channels: Indices) -> None:
         """Go on with some channels, each scaled by its recent peak power alone.
 
         A scale also grows with the misfit. Without the others, that would pass for a fall in level.
         """
-        self._peak_power = self._peak_power[channels]
+        self._peak_power, self.constant = self._peak_power[channels], self.constant[channels]
         self._height, self._step = self._height[channels], self._step[channels]
         self.scales = np.sqrt(self._peak_power) * (self.scales[channels] > 0)
 
@@ -123,6 +135,8 @@ class Levels(State):
         A channel's scale holds for the whole window, so only a solve of all of it moves that.
         """
         live = posterior.misfit > 0
+        if is_whole:
+            self.constant = posterior.level
         if not live.any():
             return posterior.packets, np.zeros(len(live))
         # Mere noise must not teach the others. But a channel is not measured against them, or one
@@ -136,7 +150,7 @@ class Levels(State):
 
         noise, unpredicted = self._noise_of(posterior, weights)
         shares = unpredicted / (posterior.sensing.means(weights @ np.abs(posterior.y) ** 2) + TINY)
-        coarse = (noise > _SINGLE * posterior.sensing.means(posterior.signal)).all()
+        coarse = (noise > _SINGLE * posterior.sensing.means(posterior.factor.signal)).all()
         self._noise, self.real = noise[-1], np.float32 if coarse else np.float64
         return [
             one._replace(noise=value, solves=one.solves + 1, unexplained=share)

@@ -9,6 +9,8 @@ from scipy.linalg import get_blas_funcs
 from ..._checks import Array, Indices, Samples
 from ..faults.common_mode import RowSums
 from ..faults.repair import Repair, count_outliers
+from ..faults.signal_like import is_complete
+from ..faults.white_noise import white_floor
 from .spectra import Lags, tile
 
 TILE = 256  # samples; a square of the covariance with this side stays in the cache
@@ -61,6 +63,14 @@ class ScaledPacket(NamedTuple):
         """Whether phi phi^H is near a multiple of the identity: its eigenvalues hardly spread."""
         gram = self.phi @ self.phi.conj().T
         return bool(np.vdot(gram, gram).real * len(gram) < _ORTHOGONAL * gram.trace().real ** 2)
+
+
+def with_white_floor(packets: list[ScaledPacket]) -> list[ScaledPacket]:
+    """With a row for each sample, noise passes for signal. So y's floor counts as known noise."""
+    complete = [one for one in packets if is_complete(one.phi)]
+    in_order = [one.unit * one.y[np.argsort(np.abs(one.phi).argmax(axis=1))] for one in complete]
+    floor = min(map(white_floor, np.concatenate(in_order).T))
+    return [one._replace(known_noise=floor / one.unit**2) for one in packets]
 
 
 class _Strip(NamedTuple):

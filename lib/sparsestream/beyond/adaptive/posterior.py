@@ -2,6 +2,7 @@
 
 import math
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import get_blas_funcs, get_lapack_funcs
@@ -13,7 +14,7 @@ from ..faults.outliers import Evidence
 from ..faults.repair import Repair, count_outliers
 from ..faults.signal_like import mixes_samples
 from .baseline import fit_baseline
-from .packets import TILE, Sensing
+from .packets import TILE, ScaledPacket, Sensing
 from .repeats import Repeats
 from .spectra import Layer, tile
 
@@ -63,171 +64,203 @@ class Atoms:
         return coefficients, data - coefficients @ self.seen
 
 
-class Posterior:
-    """The mean of x given y, under the covariance C of the layers, and some atoms B:
+class Prior(NamedTuple):
+    layers: list[Layer]
+    repeats: Repeats
+    scales: Array  # of the channels
+    level: Samples  # the baseline's constant, for a phi that cannot see it
 
-        K = Phi C Phi^H + noise = L L^H
-        score = K^-1 (y - Phi B b)
-        x = C Phi^H score + B b
 
-    K is the same for all channels, and is factored once. The atoms are the baseline's terms and a
-    channel's repeats. Bad measurements are corrected on the way.
+class Whitener:
+    """``K = Phi C Phi^H + noise = L L^H``, for the covariance C of some layers, which are `lags`.
 
-    packets          those of `sensing`, with their repairs revised
-    estimate         the signal, with a row for each channel
-    detail           the same without its baseline, divided by the envelope and the scales
-    level            the baseline's constant
-    y                the measurements less the baseline's, divided by the scales
-    misfit           the mean of y^H K^-1 y over the rows: about 1 if a channel's scale is right
-    predictability   the misfit of white noise with the channel's power, over the channel's own:
-                     ``mean(|y|^2) mean(diag(K^-1)) / misfit``. The probes estimate that diagonal.
-                     It is about 1 for mere noise, under any prior
-    scores           the score of each channel, and then of each probe. A probe is the score of a y
-                     that is drawn from the prior (Hutchinson, 1989)
-    spectra          each layer's spectra of Phi^H times those
-    signal           the diagonal of K without the noise
+    signal   the diagonal of K without the noise
     """
 
-    def __init__(
-        self,
-        sensing: Sensing,
-        layers: list[Layer],
-        repeats: Repeats,
-        scales: Array,
-        level: Samples,
-        robust: bool,
-        seed: int,
-    ) -> None:
-        self.sensing, self.packets, self._scales = sensing, sensing.packets, scales
-        span, channels = (sensing.start, sensing.stop), len(scales)
-        self._prior = [layer.covariance(*span, sensing.real) for layer in layers]
-        self._factor()
+    def __init__(self, sensing: Sensing, layers: list[Layer]) -> None:
+        self.lags = [one.covariance(sensing.start, sensing.stop, sensing.real) for one in layers]
+        K = sensing.covariance(self.lags)
+        self.signal = K.diagonal().real.astype(float)
+        noise = np.repeat([packet.noise for packet in sensing.packets], sensing.counts)
+        rounding = _ROUNDINGS * np.finfo(K.dtype).eps * self.signal
+        added = np.maximum(noise - rounding, 0)
+        self._L = ridged_cholesky(K.conj().T, rounding, added, clean=False)[0]
 
-        baseline = fit_baseline(sensing, self._whiten, scales, robust, level)
-        self.level, self._shapes, rest = baseline.level, baseline.shapes, baseline.rest
-        self._copies = repeats.atoms(*span, channels, sensing.dtype)
-        seen = self._whiten(sensing.times(self._copies.reshape(-1, len(sensing.envelope))))
-        shared = np.broadcast_to(baseline.seen, (channels, *baseline.seen.shape))
-        seen = np.concatenate([shared, seen.reshape(channels, -1, len(sensing.y))], axis=1)
-        is_copy = np.arange(seen.shape[1]) >= len(self._shapes)  # the baseline has a flat prior
-        self._atoms = Atoms(seen, is_copy.astype(float))
+    def whiten(self, rows: Samples, adjoint: bool = False) -> Samples:
+        """L^-1, or its adjoint, times each row."""
+        trsm = _blas("trsm", dtype=self._L.dtype)
+        return trsm(1.0, self._L, rows.T, lower=1, trans_a=2 * adjoint).T
 
-        coefficients, residuals = self._atoms.fit(rest[:, None])
-        if (change := self._revise_repairs(residuals[:, 0], robust)).any():
-            rest = rest + self._whiten(change)
-            coefficients, residuals = self._atoms.fit(rest[:, None])
-        self.misfit = np.maximum((rest.conj() * residuals[:, 0]).real.mean(axis=1, dtype=float), 0)
+    def colour(self, rows: Samples) -> Samples:
+        """L times each row."""
+        return _blas("trmm", dtype=self._L.dtype)(1.0, self._L, rows.T, lower=1).T
 
-        self._atoms = self._with_bad_rows()
-        probes = self._probes(np.random.default_rng(seed))
-        self.scores = self._whiten(np.vstack([residuals[:, 0], probes]), adjoint=True)
-        self.y = _blas("trmm", dtype=self._lower.dtype)(1.0, self._lower, rest.T, lower=1).T
-        trace_of_inverse = _energy(self.scores[channels:]).mean()
-        misfit_of_noise = _energy(self.y) * trace_of_inverse / len(sensing.y) ** 2
-        self.predictability = misfit_of_noise / np.maximum(self.misfit, TINY)
 
-        q = sensing.adjoint(self.scores)
-        self.spectra = [layer.analyze(q, sensing.start) for layer in layers]
+class Posterior(NamedTuple):
+    """What one solve gives. Signals have a row for each channel."""
 
-        of_terms, of_copies = np.split(coefficients, [len(self._shapes)], axis=2)
-        self.detail = (of_copies @ self._copies)[:, 0].astype(sensing.y.dtype)
-        for layer, spectra in zip(layers, self.spectra, strict=True):
-            layer.apply(spectra[:channels], sensing.start, self.detail)
-        varying = self.detail * sensing.envelope + of_terms[:, 0] @ self._shapes
-        self.estimate = baseline.samples + scales[:, None] * varying
+    sensing: Sensing
+    packets: list[ScaledPacket]  # those of `sensing`, with their repairs revised
+    estimate: Samples
+    detail: Samples  # the same without its baseline, divided by the envelope and the scales
+    level: Samples  # the baseline's constant
+    y: Samples  # less the baseline's part, divided by the scales
+    misfit: Array  # the mean of y^H K^-1 y over the rows: about 1 if a channel's scale is right
+    scores: Samples  # of each channel, and then of each probe
+    spectra: list[Samples]  # each layer's, of Phi^H times those
+    # For the variance.
+    factor: Whitener
+    atoms: Atoms
+    shapes: Samples  # the baseline's terms
+    copies: Samples  # each channel's repeats
+    scales: Array
+
+    @property
+    def predictability(self) -> Array:
+        """The misfit of white noise with a channel's power, over the channel's own.
+
+        That is ``mean(|y|^2) mean(diag(K^-1)) / misfit``, and the probes estimate that diagonal. It
+        is about 1 for mere noise, under any prior.
+        """
+        trace_of_inverse = _energy(self.scores[len(self.y) :]).mean()
+        misfit_of_noise = _energy(self.y) * trace_of_inverse / len(self.sensing.y) ** 2
+        return misfit_of_noise / np.maximum(self.misfit, TINY)
 
     def variance(self, first: int, stop: int, measured: Mask) -> Array:
         """That of some samples, a row for each channel. Of the window, some were `measured`.
 
         diag(C - C Phi^H K^-1 Phi C) + diag(R inverse R^H),   R = B - C Phi^H K^-1 Phi B
         """
-        sensing, atoms, parts = self.sensing, self._atoms, []
+        sensing, atoms, lags, parts = self.sensing, self.atoms, self.factor.lags, []
         usual = _energy(self.detail)[:, None] / measured.sum()
-        terms, copies = len(self._shapes), self._copies.shape[1]
+        terms, copies = len(self.shapes), self.copies.shape[1]
         for left in range(first - sensing.start, stop - sensing.start, TILE):
             own = slice(left, min(left + TILE, stop - sensing.start))
             envelope = sensing.envelope[own]
-            whitened = self._whiten(sensing.cross_covariance(self._prior, own).T)
-            prior = tile(self._prior, own, own).diagonal().real
+            whitened = self.factor.whiten(sensing.cross_covariance(lags, own).T)
+            prior = tile(lags, own, own).diagonal().real
             # Where nothing was measured, no repeat was found and no frame has learnt its power.
             unlearnt = np.maximum(usual - prior, 0) * ~measured[own]
             of_layers = np.maximum(prior - _energy(whitened), 0) + unlearnt / _INFLATION
             R = -(atoms.seen @ whitened.conj().T) * envelope
-            R[:, :terms] += self._shapes[:, own]
-            R[:, terms : terms + copies] += self._copies[:, :, own] * envelope
+            R[:, :terms] += self.shapes[:, own]
+            R[:, terms : terms + copies] += self.copies[:, :, own] * envelope
             of_atoms = (R.conj() * (atoms.inverse.conj() @ R)).real.sum(axis=1)
             parts.append(of_layers * envelope**2 + of_atoms)
-        return _INFLATION * np.hstack(parts) * self._scales[:, None] ** 2
+        return _INFLATION * np.hstack(parts) * self.scales[:, None] ** 2
 
-    def _factor(self) -> None:
-        K = self.sensing.covariance(self._prior)
-        self.signal = K.diagonal().real.astype(float)
-        noise = np.repeat([packet.noise for packet in self.packets], self.sensing.counts)
-        rounding = _ROUNDINGS * np.finfo(K.dtype).eps * self.signal
-        added = np.maximum(noise - rounding, 0)
-        self._lower = ridged_cholesky(K.conj().T, rounding, added, clean=False)[0]
 
-    def _whiten(self, rows: Samples, adjoint: bool = False) -> Samples:
-        """L^-1, or its adjoint, times each row."""
-        trsm = _blas("trsm", dtype=self._lower.dtype)
-        return trsm(1.0, self._lower, rows.T, lower=1, trans_a=2 * adjoint).T
+def posterior(sensing: Sensing, prior: Prior, robust: bool, seed: int) -> Posterior:
+    """The mean of x given y, under the covariance C of the layers, and some atoms B:
 
-    def _revise_repairs(self, residuals: Samples, robust: bool) -> Samples:
-        """Revise the repairs that there are, and any that the scores ask for. Gives y's change."""
-        change, packets = np.zeros_like(residuals), list(self.packets)
-        if not (robust or any([any(packet.repairs) for packet in packets])):
-            return change
-        scores = self._whiten(residuals, adjoint=True).astype(self.sensing.y.dtype)
-        for c in np.flatnonzero(self._scales).tolist():
-            score, scale, before = scores[c], self._scales[c], math.inf
-            known = count_outliers([packet.repairs[c] for packet in packets])
-            for i, rows in enumerate(self.sensing.rows):
-                old, phi = packets[i].repairs[c], packets[i].phi
-                _, power, uneven = first_look(score[rows], 0.0)
-                solves = packets[i].solves
-                is_new = solves < _FIRST_LOOKS
-                suspect = robust and (known or is_new and (uneven or power > JUMP * before))
-                before = power
-                if old or (suspect and mixes_samples(phi)):
-                    old = old or Repair.none(np.zeros_like(score[rows]))
-                    model = self._precision(c, rows) / scale**2, score[rows] / scale
-                    others, least = known - count_outliers([old]), (packets[i].steps[c] / 2) ** 2
-                    provisional, learnt = solves == 0, solves >= _LEARNT
-                    evidence = Evidence(others, provisional, learnt, least)
-                    new = old.revised(phi, *model, evidence if robust else None)
-                    change[c, rows] = (new.correction - old.correction) / scale
-                    packets[i] = packets[i].with_repair(c, new)
-        self.packets = packets
-        return change
+        K = Phi C Phi^H + noise
+        score = K^-1 (y - Phi B b)
+        x = C Phi^H score + B b
 
-    def _precision(self, channel: int, rows: slice) -> Samples:
-        """A packet's block of the inverse covariance of y, with a channel's atoms included."""
-        whitened = self._whiten(np.eye(rows.stop - rows.start, len(self._lower), rows.start))
-        overlap = self._atoms.seen[channel].conj() @ whitened.T
-        of_atoms = overlap.conj().T @ self._atoms.inverse[channel] @ overlap
-        return whitened.conj() @ whitened.T - of_atoms
+    K is the same for all channels, and is factored once. The atoms are the baseline's terms and a
+    channel's repeats. A probe is the score of a y that is drawn from the prior (Hutchinson, 1989).
+    """
+    layers, repeats, scales, level = prior
+    factor, channels = Whitener(sensing, layers), len(scales)
 
-    def _with_bad_rows(self) -> Atoms:
-        """The atoms, and one for each corrected row: it says less than a measurement would."""
-        atoms, (channels, _, size) = self._atoms, self._atoms.seen.shape
-        if not any([any(packet.repairs) for packet in self.packets]):
-            return atoms
-        scales = np.where(self._scales, self._scales, 1)[:, None]
-        worths = np.hstack([packet.worths() for packet in self.packets]) * scales**2
-        most = np.isfinite(worths).sum(axis=1).max()
-        identity, precision = np.zeros((channels, most, size)), np.ones((channels, most))
-        for c, worth in enumerate(worths):
-            rows = np.flatnonzero(np.isfinite(worth))
-            identity[c, np.arange(len(rows)), rows] = 1.0
-            precision[c, : len(rows)] = worth[rows]
-        seen = self._whiten(identity.reshape(-1, size)).reshape(identity.shape)
-        return Atoms(np.hstack([atoms.seen, seen]), np.hstack([atoms.precision, precision]))
+    # The atoms. The baseline has a flat prior.
+    baseline = fit_baseline(sensing, factor.whiten, scales, robust, level)
+    copies = repeats.atoms(sensing.start, sensing.stop, channels, sensing.dtype)
+    seen = factor.whiten(sensing.times(copies.reshape(-1, len(sensing.envelope))))
+    shared = np.broadcast_to(baseline.seen, (channels, *baseline.seen.shape))
+    seen = np.concatenate([shared, seen.reshape(channels, -1, len(sensing.y))], axis=1)
+    atoms = Atoms(seen, (np.arange(seen.shape[1]) >= len(baseline.shapes)).astype(float))
 
-    def _probes(self, rng: np.random.Generator) -> Samples:
-        """Whitened residuals as they would be if the prior were true. Each channel draws some."""
-        channels, count, size = self._atoms.seen.shape
-        each = -(-PROBES // channels)
-        signs = rng.integers(0, 2, (channels, each, size + count), np.int8) * 2 - 1
-        residuals = self._atoms.fit(signs[:, :, :size], signs[:, :, size:])[1]
-        live = residuals[self._scales > 0] if self._scales.any() else residuals
-        return live.reshape(-1, size)[: 2 * PROBES]
+    # Their coefficients b, with any bad measurements corrected on the way.
+    rest = baseline.rest
+    b, residuals = atoms.fit(rest[:, None])
+    packets, change = _revised(sensing, factor, atoms, residuals[:, 0], scales, robust)
+    if change.any():
+        rest = rest + factor.whiten(change)
+        b, residuals = atoms.fit(rest[:, None])
+    misfit = np.maximum((rest.conj() * residuals[:, 0]).real.mean(axis=1, dtype=float), 0)
+
+    # The scores.
+    atoms = _with_bad_rows(atoms, factor, packets, scales)
+    probes = _probes(atoms, scales > 0, np.random.default_rng(seed))
+    scores = factor.whiten(np.vstack([residuals[:, 0], probes]), adjoint=True)
+    q = sensing.adjoint(scores)
+    spectra = [layer.analyze(q, sensing.start) for layer in layers]
+
+    # The signal.
+    of_terms, of_copies = np.split(b, [len(baseline.shapes)], axis=2)
+    detail = (of_copies @ copies)[:, 0].astype(sensing.y.dtype)
+    for layer, own in zip(layers, spectra, strict=True):
+        layer.apply(own[:channels], sensing.start, detail)
+    varying = detail * sensing.envelope + of_terms[:, 0] @ baseline.shapes
+    estimate = baseline.samples + scales[:, None] * varying
+    fit = estimate, detail, baseline.level, factor.colour(rest), misfit, scores, spectra
+    return Posterior(sensing, packets, *fit, factor, atoms, baseline.shapes, copies, scales)
+
+
+def _revised(
+    sensing: Sensing,
+    factor: Whitener,
+    atoms: Atoms,
+    residuals: Samples,
+    scales: Array,
+    robust: bool,
+) -> tuple[list[ScaledPacket], Samples]:
+    """The packets with their repairs revised, and any that the scores ask for; and y's change."""
+    change, packets = np.zeros_like(residuals), list(sensing.packets)
+    if not (robust or any([any(packet.repairs) for packet in packets])):
+        return packets, change
+    scores = factor.whiten(residuals, adjoint=True).astype(sensing.y.dtype)
+    for c in np.flatnonzero(scales).tolist():
+        score, scale, before = scores[c], scales[c], math.inf
+        known = count_outliers([packet.repairs[c] for packet in packets])
+        for i, rows in enumerate(sensing.rows):
+            old, phi, solves = packets[i].repairs[c], packets[i].phi, packets[i].solves
+            _, power, uneven = first_look(score[rows], 0.0)
+            suspect = known or solves < _FIRST_LOOKS and (uneven or power > JUMP * before)
+            before, is_judged = power, robust and (old or suspect) and mixes_samples(phi)
+            if old or is_judged:
+                old = old or Repair.none(np.zeros_like(score[rows]))
+                model = _precision(factor, atoms, c, rows) / scale**2, score[rows] / scale
+                others, least = known - count_outliers([old]), (packets[i].steps[c] / 2) ** 2
+                evidence = Evidence(others, solves == 0, solves >= _LEARNT, least)
+                new = old.revised(phi, *model, evidence if is_judged else None)
+                change[c, rows] = (new.correction - old.correction) / scale
+                packets[i] = packets[i].with_repair(c, new)
+    return packets, change
+
+
+def _precision(factor: Whitener, atoms: Atoms, channel: int, rows: slice) -> Samples:
+    """A packet's block of the inverse covariance of y, with a channel's atoms included."""
+    whitened = factor.whiten(np.eye(rows.stop - rows.start, len(factor.signal), rows.start))
+    overlap = atoms.seen[channel].conj() @ whitened.T
+    return whitened.conj() @ whitened.T - overlap.conj().T @ atoms.inverse[channel] @ overlap
+
+
+def _with_bad_rows(
+    atoms: Atoms, factor: Whitener, packets: list[ScaledPacket], scales: Array
+) -> Atoms:
+    """The atoms, and one for each corrected row: it says less than a measurement would."""
+    channels, _, size = atoms.seen.shape
+    if not any([any(packet.repairs) for packet in packets]):
+        return atoms
+    worths = (
+        np.hstack([one.worths() for one in packets]) * np.where(scales, scales, 1)[:, None] ** 2
+    )
+    most = np.isfinite(worths).sum(axis=1).max()
+    identity, precision = np.zeros((channels, most, size)), np.ones((channels, most))
+    for c, worth in enumerate(worths):
+        rows = np.flatnonzero(np.isfinite(worth))
+        identity[c, np.arange(len(rows)), rows] = 1.0
+        precision[c, : len(rows)] = worth[rows]
+    seen = factor.whiten(identity.reshape(-1, size)).reshape(identity.shape)
+    return Atoms(np.hstack([atoms.seen, seen]), np.hstack([atoms.precision, precision]))
+
+
+def _probes(atoms: Atoms, live: Mask, rng: np.random.Generator) -> Samples:
+    """Whitened residuals as they would be if the prior were true. Each channel draws some."""
+    channels, count, size = atoms.seen.shape
+    each = -(-PROBES // channels)
+    signs = rng.integers(0, 2, (channels, each, size + count), np.int8) * 2 - 1
+    residuals = atoms.fit(signs[:, :, :size], signs[:, :, size:])[1]
+    return (residuals[live] if live.any() else residuals).reshape(-1, size)[: 2 * PROBES]

@@ -8,7 +8,6 @@ import scipy.fft
 
 from ..._checks import Array, Samples
 from ..._state import State
-from .fourier import transformed
 from .frames import add_covariance, add_frames, blurred, framed, mean_power
 
 # The length of the frames, from a spike to a steady tone, and their shrinkage: a bin must hold so
@@ -25,7 +24,6 @@ _LEAST_POWER, _MOST_POWER = 1e-16, 1e8  # so that single precision holds their p
 _WIDEST = 1e37  # ratio that single precision holds
 _RECENT, _MEMORY = 256, 0.85  # samples, and what the usual spectrum keeps over that many
 _FLOOR = 1e-2  # of a new frame's mean power, so that a new tone is soon found
-_FLOOR_FRAME = 128  # samples: many such frames fit a window, and leave bins between any tones
 
 
 @cache
@@ -102,7 +100,7 @@ class Layer(State):
         taper, lead = _taper(self._length, self._hop, signals.real.dtype), self._lead(start)
         pieces = framed(signals, taper, self._hop, lead, frames.stop - frames.start)
         forward = scipy.fft.fft if self._two_sided else scipy.fft.rfft
-        return transformed(forward, pieces, self._length, "ortho")
+        return forward(pieces, norm="ortho")
 
     def apply(self, spectra: Samples, start: int, out: Samples) -> None:
         """Add the layer's covariance times the signals that were analysed."""
@@ -162,7 +160,7 @@ class Layer(State):
 
     def _inverse(self, spectra: Samples, norm: str) -> Samples:
         inverse = scipy.fft.ifft if self._two_sided else scipy.fft.irfft
-        return transformed(inverse, spectra, self._length, norm)
+        return inverse(spectra, self._length, norm=norm)
 
 
 def _quick_log(ratios: Array) -> Array:
@@ -172,15 +170,3 @@ def _quick_log(ratios: Array) -> Array:
 
 def _degrees_of_freedom(power: Array, spectra: Samples, weights: Array) -> Array:
     return blurred(power * mean_power(spectra, weights)) + _UNSEEN
-
-
-def white_floor(signals: Samples) -> Array:
-    """The variance of the white part of each row, as a column: the median of its spectrogram.
-
-    Tones and clicks fill few of its cells. White noise has a median of log 2 times its variance.
-    """
-    length = min(_FLOOR_FRAME, signals.shape[1])
-    frames = signals[:, : signals.shape[1] // length * length].reshape(len(signals), -1, length)
-    taper = np.sin(np.pi * (np.arange(length) + 0.5) / length) ** 2
-    power = np.abs(scipy.fft.fft(frames * taper)) ** 2 / (taper @ taper)
-    return np.median(power, axis=(1, 2))[:, None] / np.log(2)

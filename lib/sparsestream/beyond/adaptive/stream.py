@@ -1,21 +1,14 @@
 """`AdaptiveStream`: recovery with no basis."""
 
-import warnings
 from typing import cast
 
 from ..._checks import Array, flag, noise_level, whole_number
-from ...streams.engine import Engine
 from ...streams.estimator import Estimator, NoBasis, engine_of
+from ..faults.mismatch import Mismatch
 from ..faults.saturation import checked_limits
 from ..faults.watch import Watch
 from .engine import AdaptiveEngine
 from .group import AdaptiveSetting
-
-UNMEASURED_LEVEL = (
-    "phi does not measure the signal's level, as each of its rows adds up to zero; "
-    "the estimate may be off by a constant"
-)
-LEVEL_WARNING = f"{UNMEASURED_LEVEL}, and std leaves that error out"
 
 
 class AdaptiveStream(Estimator, NoBasis):
@@ -35,9 +28,9 @@ class AdaptiveStream(Estimator, NoBasis):
         The output lags by ``window - 1`` blocks.
     noise_std : float, optional
         The standard deviation of the measurement noise. It is learnt if left out. That loses little
-        if phi mixes the samples. If it only picks some, or all, noise can pass for signal.
+        if phi mixes the samples. If it only picks some of them, noise can pass for signal.
     robust : bool
-        Whether to set corrupt measurements aside, and to take a constant off y.
+        Whether to set corrupt measurements aside, to find rails, and to take a constant off y.
     saturation : (low, high), optional
         The converter's rails, in y's units. A measurement at one means "at least this much".
 
@@ -66,9 +59,9 @@ class AdaptiveStream(Estimator, NoBasis):
         N, P = whole_number("block_length", block_length), whole_number("window", window)
         noise_std, robust = noise_level(noise_std), flag("robust", robust)
         limits = checked_limits(saturation)
-        engine = AdaptiveEngine(AdaptiveSetting(N, P, noise_std, robust, limits))
+        setting = AdaptiveSetting(N, P, noise_std, robust, limits)
+        engine = Mismatch(AdaptiveEngine(setting), noise_std)
         super().__init__(Watch(engine, limits) if robust else engine)
-        self._has_warned = False
 
     @property
     def std(self) -> Array:
@@ -84,19 +77,11 @@ class AdaptiveStream(Estimator, NoBasis):
         """The measurements that have been set aside as corrupt so far, over all channels."""
         return engine_of(self).outliers()
 
-    def _announce(self, before: Engine) -> None:
-        if self._has_warned or (engine := inner_engine(self)).level_seen:
-            return
-        if engine_of(self).returned[1] > 0 and any(group.has_signal for group in engine.groups):
-            warnings.warn(LEVEL_WARNING, stacklevel=4)
-            self._has_warned = True
-
 
 def from_block(stream: AdaptiveStream, first: int) -> AdaptiveStream:
-    """A new stream's copy, for a part of a recording. It leaves any warning to its caller."""
+    """A new stream's copy, for a part of a recording."""
     part = stream.fork()
     engine_of(part).first = engine_of(part).block = first
-    part._has_warned = True
     return part
 
 

@@ -17,8 +17,9 @@ import numpy as np
 from ..._checks import Array, Progress, Samples
 from ...streams.delay_line import naming
 from ...streams.estimator import Pairs, engine_of, outputs
+from ..faults.first_look import JUMP
 from ..faults.stuck import Runs
-from .stream import LEVEL_WARNING, AdaptiveStream, from_block, inner_engine
+from .stream import AdaptiveStream, from_block, inner_engine
 from .workers import Workers, side_by_side
 
 # Both are in samples, within limits in packets. The warm-up fills most of the repeats' history. A
@@ -38,7 +39,7 @@ class StretchResult(NamedTuple):
     samples: list[Samples]
     stds: list[Array]
     outliers: int
-    level_seen: bool
+    advice: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,8 +61,8 @@ class Stretch:
             samples.append(output)
             if self.with_std:
                 stds.append(stream.std)
-        outliers, level_seen = stream.outliers - earlier, inner_engine(stream).level_seen
-        return StretchResult(engine_of(stream).first, samples, stds, outliers, level_seen)
+        line = engine_of(stream)
+        return StretchResult(line.first, samples, stds, stream.outliers - earlier, line.advice)
 
 
 class Reader:
@@ -107,8 +108,11 @@ def recover_stored(
         side_by_side(Stretch.recover, _stretches(stream, reader, with_std), workers, collect)
         parts.sort(key=lambda part: part.first)
     samples = np.concatenate([block for part in parts for block in part.samples])
-    if workers != 1 and samples.any() and not all(part.level_seen for part in parts):
-        warnings.warn(LEVEL_WARNING, stacklevel=3)
+    # A far quieter stretch may hold only noise, which nothing can predict.
+    powers = [np.concatenate(part.samples).var() if samples.size else 0.0 for part in parts]
+    loud = [part for part, own in zip(parts, powers, strict=True) if JUMP**2 * own > max(powers)]
+    for advice in sorted({part.advice for part in loud} - {""}):
+        warnings.warn(advice, stacklevel=3)
     if not with_std:
         return samples
     recovered = Recovered((samples, np.concatenate([std for part in parts for std in part.stds])))

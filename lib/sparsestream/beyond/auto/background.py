@@ -16,6 +16,7 @@ from ...streams.window import Rows, Window
 from .weights import small_part_regression
 
 _MEMORY = 0.9  # of the evidence, for each block
+_ROWS = 32  # a block with fewer counts as a part of one, there and in the head start
 _MARGIN = 3.0  # standard deviations by which the slope is discounted
 _HEAD_START, _HEAD_START_MEMORY = 5.0, 0.7  # less so many at first, and what each block leaves
 _LOW, _HIGH = 0.5, 0.7  # slopes; to keep a part pays once over half of it is confirmed
@@ -36,15 +37,16 @@ class Background(State):
 
     def test(self, rows: Rows | None, guess: Array, residual: Array | None) -> None:
         """Renew `share` from a guess at a block, and its residual on the block's measurements."""
+        elapsed = min(len(rows.y) / _ROWS, 1.0) if rows else 0.0
         if rows and residual is not None and rows.panel.total_energy:
             variance, N = sum_of_squares(residual) / len(residual), len(guess)
             if variance:
                 small = variance * N / rows.panel.total_energy  # a square that noise could give
                 energy, cross = small_part_regression(rows.columns[-N:], guess, small, residual)
-                self._energy = _MEMORY * self._energy + energy / variance
-                self._cross = _MEMORY * self._cross + cross / variance
+                self._energy = _MEMORY**elapsed * self._energy + energy / variance
+                self._cross = _MEMORY**elapsed * self._cross + cross / variance
         margin = (_MARGIN - self._head_start) * math.sqrt(self._energy)
-        self._head_start *= _HEAD_START_MEMORY
+        self._head_start *= _HEAD_START_MEMORY**elapsed
         slope = (self._cross - margin) / (self._energy or 1.0)
         self.share = min(max((slope - _LOW) / (_HIGH - _LOW), 0.0), 1.0)
 

@@ -8,27 +8,31 @@ import numpy as np
 from ..._checks import Array
 from ..._kernels.vectors import sum_of_squares, support_size
 from ...solvers.optimality import zero_under_weights
-from ...streams.channel import Channel, Frame, Setting
+from ...streams.channel import Frame, Setting
 from ...streams.window import Rows, Window
-from ..faults.first_look import JUMP
 from ..faults.outliers import FEWEST_KEPT
 from .background import Background, least_norm_correction
-from .coherence import COHERENT, novelty
+from .coherence import COHERENT, levels_by_novelty
+from .drift import FREE, Drift
+from .learnt_weight import TrackingChannel
 from .model_worth import influence, worth
 from .neighbourhood import POOR_FIT, Neighbourhood
-from .noise import NoiseTracker
-from .offset import BaselineLevel, Offset
+from .offset import Offset
 from .weights import set_weights
 
 # tau, in standard deviations of a^T noise.
 _THRESHOLD = 2.0
 _RISE_IF_SPARSE = 1.5  # in a very sparse signal, small entries are noise
-_RISE_IF_COMPLETE = 1.0  # so they are with a row for each sample, however loud the noise
+# So they are with a row for each sample, however loud the noise: it then rises by 1. But under
+# coherent atoms it follows sqrt(2 log(K / support)), as a false discovery rate would.
+_BY_RARITY, _LESS, _LEAST = 1.3, 0.4, 1.5
 _THRESHOLD_MODELLED = 1.85
 _FALL_IF_BACKGROUND = 0.7  # by this share, if the residual is detail that later frames can recover
+_STANDS_ALONE = 0.05  # a `sparseness`: that of a close fit, on a third as many atoms as rows
 
 _KNEE = 0.5  # the expected size, in units of tau, at which a weight is halved
 _BASELINE_WEIGHT = 0.5  # of an atom's. Free, a block's baseline would take in slow transients
+_HELD_WEIGHT = 8.0  # where the fit cannot tell the two apart; any large weight does as well
 
 _REWEIGHTINGS = 3  # that a block needs before it is final; a short window makes up for them
 _MISJUDGED = 4.0  # if a noise variance was wrong by this factor, the window is solved again
@@ -38,7 +42,7 @@ _SMALL_SUPPORT = 192  # up to this size, the path's steps are cheaper than coord
 _FALL, _RISE = 16.0, 100.0  # changes of power that no dynamic model is believed across
 
 
-class AutoChannel(Channel):
+class AutoChannel(TrackingChannel):
     """Minimises ``||W (alpha - centre)||_1`` plus the paper's squares, with
 
         w = tau / (1 + s / (k tau))
@@ -52,24 +56,17 @@ class AutoChannel(Channel):
     none, as it is alpha that must not fall below zero.
     """
 
-    def __init__(self, setting: Setting, earliest: int, initial: Frame) -> None:
-        super().__init__(setting, earliest, initial)
-        self.noise = NoiseTracker(setting)
-        self.offset = BaselineLevel(setting) if setting.basis.baseline else Offset(setting)
-        self._offsets: list[float] = []  # its level under the last blocks to be committed
-        self._background = Background(0.0)
+    def __init__(self, setting: Setting, earliest: int, initial: Frame, **options: bool) -> None:
+        super().__init__(setting, earliest, initial, **options)
+        self.offset = Drift(setting) if setting.basis.baseline else Offset(setting)
+        self._offsets: dict[int, float] = {}  # its level under the blocks that were last returned
+        self._background, self._held = Background(0.0), 0
         self._levels, self._tau = np.ones((2, 1)), _THRESHOLD  # as of the last weights
         self.neighbourhood = Neighbourhood(self.K)
-        self._most_energy: dict[int, float] = {}  # that y allows each block, if there is no model
 
     @property
     def noise_std(self) -> float:
         return self.noise.std()
-
-    @property
-    def clustered(self) -> tuple[bool, bool]:
-        """Whether large coefficients have large neighbours: across blocks, and along a block."""
-        return self.neighbourhood.across, self.neighbourhood.along
 
     @property
     def _may_have_background(self) -> bool:
@@ -78,47 +75,41 @@ class AutoChannel(Channel):
 
     def step(self, F: Any, measured: Rows | None) -> None:
         is_first_measured = measured and not self.column_energy
+        self._follow_drift(self.block + 2 - FREE)
         self.add_block(F, measured)
         if is_first_measured and self._may_have_background:
-            self._background = Background(self.presumed_background())
+            self._background = Background(influence(self))
         cut = self.commit()
-        if blocks := (cut - self.window.first) // self.K:
-            self._offsets = (self._offsets + blocks * [self.offset.level])[-self.setting.window :]
         self._slide(cut, self.guess)
         if self.slides:
             self.update()
 
-    def presumed_background(self) -> float:
-        """Its share until measurements can test it. Only the model's rows could hold one."""
-        return influence(self)
-
-    def samples(self, first: int, stop: int) -> Array:
-        """Lapped atoms spill a loud block's error into quiet ones, unseen by their phi.
-
-        So a poorly fitted block that is louder than its y implies is scaled down, as by Wiener.
-        """
-        x, N = super().samples(first, stop), self.setting.basis.block_length
-        if not self._most_energy:
-            return x
-        for block, own in enumerate(x.reshape(-1, N), first):
-            most, energy = self._most_energy.get(block, math.inf), sum_of_squares(own)
-            if energy > most and self.noise.unexplained((block + 1) * self.K) >= POOR_FIT:
-                own *= most / energy
-        return x
+    def correct(self, stop: int) -> None:
+        if stop > self._held and self._follow_drift(max(stop, self.block + 1 - FREE)):
+            self.settle(1)
+        if self.offset.level or self._offsets:
+            new, P = self.returned // self.K, self.setting.window
+            recent = {block: level for block, level in self._offsets.items() if block >= new - P}
+            self._offsets = recent | dict.fromkeys(range(new, stop), self.offset.level)
 
     def split(self, first: int, stop: int) -> tuple[Array, Array]:
         """The offset counts as a baseline too."""
         own, baseline = super().split(first, stop)
-        committed = max(self.window.first // self.K - first, 0)
-        earlier = np.pad(self._offsets, (committed, 0))[len(self._offsets) :]
-        levels = np.append(earlier, np.full(len(own) - committed, self.offset.level))
+        levels = np.array([self._offsets.get(block, 0.0) for block in range(first, stop)])
         return self.offset.taken_from(own, baseline, levels)
+
+    def keep_returned(self, other: Self) -> None:
+        super().keep_returned(other)
+        later = {t: level for t, level in self._offsets.items() if t * self.K >= other.returned}
+        self._offsets = other._offsets | later
 
     def previous_frame(self) -> Array:
         """With a still background, also predict from what the threshold left out."""
+        basis, K = self.setting.basis, self.K
+        if basis.reach and self.predicted is not None and not self.weights.size:
+            return self.predicted[: basis.block_length]  # the atoms before it are not solved yet
         if not self._background.share:
             return super().previous_frame()
-        basis, K = self.setting.basis, self.K
         alpha = self.coefficients((self.block - 1 - basis.reach) * K, self.block * K).copy()
         alpha[-K:] += least_norm_correction(self.window, min(basis.block_length, K))[-K:]
         return basis.synthesize_columns(alpha[:, None]).ravel()
@@ -132,9 +123,7 @@ class AutoChannel(Channel):
                 new_centre = guess - start
         elif self.setting.model:
             is_presumed = not self.slides and self._background.share > 0
-            self._background = Background(self.presumed_background() if is_presumed else 0.0)
-        elif not self.setting.basis.baseline:  # y says little of its energy, if phi hardly sees it
-            self._note_energy(cut // self.K)
+            self._background = Background(influence(self) if is_presumed else 0.0)
         rows = self._extend_centre(new_centre, cut)
         if cut > self.window.first:
             self.neighbourhood.slide(self.window.x[: self.K])
@@ -143,26 +132,20 @@ class AutoChannel(Channel):
             self.window.x[-self.K :] = start
         self.noise.admit(self.window.rows[len(self.window.rows) - len(rows) :], cut, worth(self))
 
-    def _note_energy(self, first: int) -> None:
-        self._most_energy = {t: most for t, most in self._most_energy.items() if t >= first}
-        for rows in self.new_rows:
-            if len(rows.y) >= FEWEST_KEPT and rows.panel.total_energy:
-                energy = sum_of_squares(rows.y) * self.K / rows.panel.total_energy
-                self._most_energy[self.block] = JUMP * energy
-
     def _follows_model(self, guess: Array) -> bool:
         """Test a prediction on the new measurements, and learn of a background from it.
 
-        Across a sudden change of level, a model's rows would carry the old level on for many
-        blocks. So they are taken out of `new_rows`.
+        Across a sudden change of level, a given lambda would carry the old level on for many
+        blocks. So the model's rows are taken out of `new_rows`.
         """
-        rows = self.new_rows[-1] if self.new_rows and self.new_rows[-1].measured else None
-        residual = None
-        if rows:
-            residual = self.prediction_residual(rows, guess)
-            if self.slides and self._level_jumped(rows.y, residual):
-                self.new_rows, self.follows = [rows], False
-                return False
+        rows, residual = self.new_rows[-1] if self.new_rows else None, self.residual
+        if self.setting.learns_weight:
+            is_untested = not (self.slides and self.column_energy)
+            self.follows = self.lambda_ > 0 or is_untested  # even at 0, it then sets the weights
+        elif rows and residual is not None and self.slides and self._level_jumped(rows.y, residual):
+            self.new_rows, self.follows = [rows], False
+        if not self.follows:
+            return False
         if self._may_have_background:
             offset = self.offset.coefficients()
             self._background.test(rows, guess if offset is None else guess - offset, residual)
@@ -184,10 +167,10 @@ class AutoChannel(Channel):
         self.centre = kept if kept.any() else None
         return _less(self.new_rows, centre, self.window.first)
 
-    def move_offset(self, step: float) -> None:
+    def move_offset(self, step: Array | float) -> None:
         """Add a constant to the centre."""
         window = self.window
-        change = np.resize(self.offset.move(step), len(window.x))
+        change = self.offset.move(np.broadcast_to(step, len(window.x) // self.K))
         x = self.offset.start_after(step, window.x)
         self.window = Window(window.first, x, _less(window.rows, change, window.first))
         self.centre = change if self.centre is None else self.centre + change
@@ -196,6 +179,17 @@ class AutoChannel(Channel):
         if step := self.offset.drift(self.window, self._levels):
             self.move_offset(step)
             self.noise.note_powers(self.window)
+
+    def _follow_drift(self, held: int) -> bool:
+        """Move a solved window's baseline to the smoother's. It is held before a certain block."""
+        if not (isinstance(self.offset, Drift) and self.solutions):
+            return False
+        steps = self.offset.steps(self, self._levels)
+        steps[: (self.returned - self.window.first) // self.K] = 0.0
+        self.move_offset(steps)
+        self.noise.note_powers(self.window)
+        self._held = held
+        return True
 
     def start(self) -> Self:
         """A mean may be an offset, or that of positive pulses. Try both, and keep the better."""
@@ -212,6 +206,12 @@ class AutoChannel(Channel):
             return self
         return min(self, rival, key=lambda one: one.noise.total())
 
+    def start_against(self, rival: Self) -> Self:
+        """Frames that are sparse by themselves have no background, and one would fit noise."""
+        if rival.noise.sparseness(rival.window) > _STANDS_ALONE:
+            self._background = Background(0.0)
+        return super().start_against(rival)
+
     def settle(self, fewest: int = _REWEIGHTINGS) -> None:
         """Solve again and again, moving tau until it meets the noise."""
         overshot = False
@@ -224,13 +224,14 @@ class AutoChannel(Channel):
             overshot = count > 1 and self.noise.total() > before
 
     def update(self) -> None:
-        modelled = self.setting.model is not None
+        modelled = self.follows
         self._follow_offset()
         weights = self._weights(newest_unknown=not modelled)
         if modelled:
             zero_under_weights(self.window.x, self.window.norms, weights)
         chances = self.setting.window - self.setting.basis.reach  # pushes that see a block whole
-        is_even = not (modelled or self.neighbourhood.across)  # as the new block's weights then are
+        # Unless a model or its neighbours tell, the new block's weights are all alike.
+        is_even = influence(self) < 0.5 and not self.neighbourhood.across
         if self.solve_once(weights) >= _MISJUDGED or chances < _REWEIGHTINGS or is_even:
             self.settle((_REWEIGHTINGS - 1) // chances)
 
@@ -255,26 +256,38 @@ class AutoChannel(Channel):
         """The number of rows that were not measured as they stand, by the `end` of their block."""
         return {}
 
-    def _weights(self, newest_unknown: bool = False) -> Array:
-        window, noise = self.window, self.noise
-        if self.setting.model:
-            self._tau = _THRESHOLD_MODELLED * (1 - _FALL_IF_BACKGROUND * self._background.share)
-        else:
+    def _threshold(self) -> float:
+        """tau, in deviations of a^T noise. A model's part grows with its influence."""
+        window, noise, tau, held = self.window, self.noise, _THRESHOLD, influence(self)
+        if held < 1:
             scattered = not self.neighbourhood.along and noise.unexplained() < POOR_FIT
-            rise = _RISE_IF_SPARSE * noise.sparseness(window, scattered)
-            if complete := noise.completeness():
-                rise = max(rise, _RISE_IF_COMPLETE * complete * noise.sparseness(window, True))
-            self._tau = _THRESHOLD + rise
+            tau += _RISE_IF_SPARSE * noise.sparseness(window, scattered)
+            if (complete := noise.completeness()) and self.setting.basis.coherence < COHERENT:
+                tau = max(tau, _THRESHOLD + complete * noise.sparseness(window, True))
+            elif complete:
+                rarity = math.log(max(len(window.x) / (support_size(window.x) + 1), 1))
+                tau += complete * (max(_BY_RARITY * math.sqrt(2 * rarity) - _LESS, _LEAST) - tau)
+        if held:
+            modelled = _THRESHOLD_MODELLED * (1 - _FALL_IF_BACKGROUND * self._background.share)
+            # With few rows, l1 would put each correction on one coefficient, and never converge.
+            tau += held * (modelled * min((window.measurements or 1) / FEWEST_KEPT, 1) - tau)
+        return tau
+
+    def _weights(self, newest_unknown: bool = False) -> Array:
+        window, noise, self._tau = self.window, self.noise, self._threshold()
         basis, energy = self.setting.basis, self.neighbourhood.energy(window.x, newest_unknown)
         self._levels, weights = noise.levels(window), np.empty(len(window.x))
         if basis.coherence < COHERENT:
             set_weights(energy, self._levels, self._tau, _KNEE, weights)
-        else:  # each atom counts as if it were only as long as its new part
-            levels = np.repeat(self._levels, self.K, axis=1) * novelty(window, noise.rows(window))
+        else:
+            levels = levels_by_novelty(window, self._levels, noise.rows(window), basis.reach)
             set_weights(energy.reshape(-1, 1), levels, self._tau, _KNEE, weights)
         if basis.added:
             constants = weights.reshape(-1, self.K)[:, -basis.added :]
             constants[:] = _BASELINE_WEIGHT * constants if basis.baseline else np.inf
+        if isinstance(self.offset, Drift):
+            held = self.offset.doubtful(window.first // self.K, self._held)
+            constants[held] = _HELD_WEIGHT * self._tau * math.sqrt(self._levels[0].max())
         return weights
 
 

@@ -23,6 +23,26 @@ _LEAST_FREE = 0.1  # of the rows; a support that is nearly full leaves little of
 _AT_ONCE = 2**16  # cosines; all of them together could take more memory than the window
 
 
+def levels_by_novelty(window: Window, levels: Array, rows: float, reach: int) -> Array:
+    """`NoiseTracker.levels` for each atom, as if it were only as long as its new part.
+
+    Where rows are missing, an atom's unmeasured part counts as new. Or the atoms of a lost block,
+    whose tails are all alike, would be nearly free, and could grow huge.
+    """
+    K = len(window.x) // levels.shape[1]
+    variance, energy = np.repeat(levels, K, axis=1)
+    counts = {one.end: len(one.y) for one in window.rows if one.measured}
+    ends = range(window.first + K, window.first + len(window.x) + 1, K)
+    is_short = [end > 0 and counts.get(end, 0) < max(counts.values(), default=0) for end in ends]
+    in_gap = np.repeat([any(is_short[b : b + reach + 1]) for b in range(len(ends))], K)
+
+    new, whole = novelty(window, rows), energy.max() or 1.0
+    unseen = in_gap * np.maximum(1 - window.norms**2 / whole, 0) ** 2
+    noise = variance / np.where(energy, energy, 1)
+    noise[energy == 0] = noise.max()
+    return np.array([np.maximum(variance * new, noise * unseen * whole), energy * new])
+
+
 def novelty(window: Window, rows: float) -> Array:
     """The share of each column's energy that the rest of the support S cannot make.
 

@@ -10,7 +10,6 @@ from ...streams.l1 import L1Engine
 from ...streams.window import Rows
 from ..faults.common_mode import common_mode_factor, scale_common_mode
 from ..faults.screen import Screen
-from .learnt_weight import LearningRobustChannel
 from .robust import RobustChannel
 
 
@@ -18,8 +17,7 @@ class AutoEngine(L1Engine[RobustChannel]):
     """Scales down a mean that all rows of phi share, and counts the channels' outliers."""
 
     def __init__(self, setting: Setting, screen: Screen) -> None:
-        kind = LearningRobustChannel if setting.learns_weight else RobustChannel
-        super().__init__(setting, partial(kind, screen=screen))
+        super().__init__(setting, partial(RobustChannel, screen=screen))
         self._robust, self._unscaled, self._factor = screen.robust, self.phi, 1.0
         self._final_outliers = 0  # in packets that have left the window
         self._outliers: dict[tuple[int, int], int] = {}  # by a packet's `end`, and the channel
@@ -28,9 +26,9 @@ class AutoEngine(L1Engine[RobustChannel]):
         self._unscaled, self._factor = phi, common_mode_factor(phi) if self._robust else 1.0
         super().set_phi(scale_common_mode(phi, self._factor))
 
-    def rows(self, channel: RobustChannel, y: Array) -> Rows:
-        y = channel.admit(self._unscaled, self._factor, self.panel.columns.T, y)
-        return super().rows(channel, y)
+    def rows(self, channel: RobustChannel, end: int, y: Array) -> Rows:
+        y = channel.admit(end, self._unscaled, self._factor, self.panel.columns.T, y)
+        return super().rows(channel, end, y)
 
     def take(self, packet: Packet) -> None:
         super().take(packet)
@@ -44,16 +42,18 @@ class AutoEngine(L1Engine[RobustChannel]):
     def outliers(self) -> int:
         return self._final_outliers + sum(self._outliers.values())
 
-    def unexplained(self, block: int) -> float:
+    def unexplained(self, block: int) -> list[float]:
+        if not self.is_solved:
+            return [math.nan] * self.form.channels
         shares = [one.noise.unexplained((block + 1) * one.K) for one in self.channels]
-        return min(shares) if self.is_solved else math.nan
+        return list(map(min, shares[::2], shares[1::2])) if self.form.is_complex else shares
 
     def _note_outliers(self) -> None:
         """A complex measurement counts once, though each of its parts has a channel."""
         masks: dict[tuple[int, int], Mask] = {}
         for number, channel in enumerate(self.channels):
             for end, mask in channel.outliers().items():
-                key = end, number // 2 if self.form.is_complex else number
+                key = end, number // self.form.parts
                 masks[key] = masks.get(key, False) | mask
         if masks or self._outliers:
             first = self.channels[0].window.first

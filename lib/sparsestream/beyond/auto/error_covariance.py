@@ -1,4 +1,4 @@
-"""The covariance of a dynamic model's error, learnt from the innovations."""
+"""The covariance of a dynamic model's error, learnt from the innovations unless it is given."""
 
 from typing import Any
 
@@ -9,6 +9,7 @@ from ..._checks import Array
 from ..._cholesky import add_to_diagonal
 from ..._state import State
 from ...bases.cosine import BlockDCT
+from ...streams.channel import Setting
 from ...streams.kalman_filter import whitener
 from .weights import TINY
 
@@ -35,8 +36,10 @@ class ErrorCovariance(State):
     - Last, the measurement noise, unless it is known.
     """
 
-    def __init__(self, shape: Any, noise_is_known: bool) -> None:
-        self._dct, self._free = BlockDCT(shape), slice(-1 if noise_is_known else None)
+    def __init__(self, setting: Setting) -> None:
+        shape: Any = setting.basis.shape
+        self._model, self._noise_std = setting.model, setting.noise_std
+        self._dct, self._free = BlockDCT(shape), slice(-1 if self._noise_std else None)
         radius = np.sqrt((np.indices(shape) ** 2).sum(axis=0)).ravel()
         self._band = np.unique(np.log2(np.maximum(radius, 1)).astype(int), return_inverse=True)[1]
         self.forget()
@@ -47,7 +50,7 @@ class ErrorCovariance(State):
 
     @property
     def noise_variance(self) -> float:
-        return float(self._weights[-1])
+        return self._noise_std**2 if self._noise_std else float(self._weights[-1])
 
     def note(self, correction: Array) -> None:
         """Remember where the measurements moved a prediction."""
@@ -57,6 +60,9 @@ class ErrorCovariance(State):
         self, covariance: Array, predicted: Array, phi: Array, y: Array, noise: float
     ) -> bool:
         """Learn from new measurements, and add the result in place. False if the track is lost."""
+        if self._model and self._model.has_covariance:
+            covariance += self.noise_variance * self._model.covariance(predicted, 1.0)
+            return True
         vectors, diagonals = self._terms(predicted)
         if phi.any() and noise:
             spectra = self._dct.analyze_columns(phi.T)

@@ -12,6 +12,7 @@ from .noise import NoiseTracker
 from .weights import TINY
 
 _NOTICEABLE = 0.15  # of the noise; a coefficient with less variance counts as part of it
+_NO_NOISE = 1e-150  # repairs of a noise-free y can leave less variance, which would overflow
 _RIDGE = 1e-12  # of the Gram matrix's largest entry
 
 
@@ -37,7 +38,7 @@ def linearise(
     fit, wanted = _forward(L, window.correlation()[columns]), window.first + columns
     variances = noise.variances
     for rows in window.rows:
-        if rows.measured and rows.end in ends and (own := variances[rows.end]):
+        if rows.measured and rows.end in ends and (own := variances[rows.end]) > _NO_NOISE:
             # L is lower triangular, so B is zero before the packet's first column.
             low, high = np.searchsorted(wanted, [rows.first, rows.end])
             A = np.zeros((len(wanted) - low, len(rows.y)))

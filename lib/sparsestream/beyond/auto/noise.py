@@ -60,6 +60,8 @@ class NoiseTracker(State):
         rows = window.layout, window.energies, window.first
         levels = np.zeros((2, len(window.x) // self.K))
         table.add_levels(self._blocks, *rows, self.K, self._measured_only, levels)
+        if self._measured_only:  # a lost block must not be free: the model may barely see it
+            levels[:, levels[1] == 0] = levels.mean(axis=1, keepdims=True)
         return levels
 
     def std(self) -> float:
@@ -92,6 +94,15 @@ class NoiseTracker(State):
         """The variances' share of the power, in all blocks or in one; infinite with no power."""
         return table.unexplained(self._blocks, end or 0, end is None)
 
+    def drowned(self) -> list[int]:
+        """The `end` of each packet that is far below the noisiest, in its power and its noise."""
+        blocks = [one for one in self._blocks.tolist() if one[table.MEASUREMENTS] >= FEWEST_KEPT]
+        variances = [one[table.VARIANCE] for one in blocks]
+        if not blocks or max(variances) <= JUMP**2 * min(variances):
+            return []
+        loud = blocks[variances.index(max(variances))][table.POWER]
+        return [int(one[table.END]) for one in blocks if JUMP**2 * one[table.POWER] < loud]
+
     def sparseness(self, window: Window, scattered: bool = False) -> float:
         """Near 1 if few coefficients explain the measurements well, and 0 if many do, or none.
 
@@ -100,7 +111,7 @@ class NoiseTracker(State):
         explained = 1.0 if scattered else 1 - self.unexplained() / _WELL_EXPLAINED
         if explained <= 0 or not len(window.y):
             return 0.0
-        return explained * math.exp(-((support_size(window.x) / len(window.y) / _FEW) ** 2))
+        return explained * math.exp(-((support_size(window.x) / self.rows(window) / _FEW) ** 2))
 
     def completeness(self) -> float:
         """From 0 at m = N / 2 to 1 at m = N, where no coefficient is too small to recover."""
@@ -108,7 +119,9 @@ class NoiseTracker(State):
 
     def rows(self, window: Window) -> int:
         """The number of a window's rows, with a model's counted for their worth."""
-        return int(self._counted(window, None)[:, 2].sum()) or 1
+        return (
+            int(self._counted(window, None)[:, 2].sum()) if self._worths else len(window.y)
+        ) or 1
 
     def admit(self, rows: list[Rows], first: int, worth: float = 1.0) -> None:
         """Guess the level of a new block's rows. Forget the blocks that end before `first`."""

@@ -122,6 +122,8 @@ def from_residuals(
                 share = energies[np.uintp(done + i)] / (norms[column] * norms[column])
                 spent += share if x[column] != 0.0 else 0.0
             energy, count = energy + misfits[k], count + height
+            if measured_only and k and layout[k - 1, 1] == end and layout[k - 1, 2]:
+                spent = 0.0  # the model's rows pay for the support
             pooled = energy / count / max(1 - spent / count, _LEAST_FREE) ** 2
             estimates[b] = max(pooled, misfits[k] / height)  # a good model hides no noise
             if spent > _FULL * count:

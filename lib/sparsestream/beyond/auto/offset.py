@@ -1,7 +1,6 @@
 """A constant under the signal. It is known and may not be sparse, so it is not penalised."""
 
 import math
-from typing import cast
 
 import numpy as np
 
@@ -64,10 +63,10 @@ class Offset(State):
         """Those of one block, or None if the level is zero."""
         return self.level * self._ones if self.level else None
 
-    def move(self, step: float) -> Array:
-        """Change the level. Gives the change in one block's coefficients."""
-        self.level += step
-        return step * self._ones
+    def move(self, steps: Array) -> Array:
+        """Change each block's level. Gives the change in their coefficients."""
+        self.level += float(steps[-1])
+        return np.outer(steps, self._ones).ravel()
 
     def taken_from(self, own: Array, baseline: Array, levels: Array) -> tuple[Array, Array]:
         """Move each block's offset from a signal's `own` coefficients to its baseline's."""
@@ -77,7 +76,7 @@ class Offset(State):
         rest = own - offset
         return np.where(np.abs(rest) > _ROUNDING * np.abs(offset), rest, 0.0), baseline + offset
 
-    def start_after(self, step: float, x: Array) -> Array:
+    def start_after(self, step: Array | float, x: Array) -> Array:
         """A solution, after a move of the level. Nonzeros stay in place, and the rest follow."""
         return np.where(x == 0, 0.0, x - np.resize(step * self._ones, len(x)))
 
@@ -95,7 +94,7 @@ class Offset(State):
         column = self.measurements(window).ravel()
         if not len(column):
             return 0.0
-        rest = _rest(window)
+        rest = rest_of(window)
         both = np.column_stack([rest, rest + self.level * column])
         step, level = significant_coefficient(column, np.empty((len(rest), 0)), both)
         return float(step) if level else -self.level
@@ -112,36 +111,7 @@ class Offset(State):
         return step if abs(self.level + step) > chance / 2 else -self.level
 
 
-class BaselineLevel(Offset):
-    """The level about which a dictionary's baseline varies. The user has said that there is one.
-
-    So it takes no test, and zero is like any other level. That makes the other coefficients
-    independent of the signal's origin.
-    """
-
-    def __init__(self, setting: Setting) -> None:
-        super().__init__(setting)
-        self._heights = cast(WithBaseline, setting.basis).heights
-
-    def start_after(self, step: float, x: Array) -> Array:
-        blocks = x.reshape(-1, len(self._heights))
-        heights = blocks @ self._heights
-        heights = np.where(heights == 0, 0.0, heights - step)
-        moved = np.outer(heights, self._heights / self._heights.max() ** 2)
-        if self._heights.min() < 0:  # each sign has its own atom
-            moved = np.maximum(moved, 0.0)
-        return np.where(self._heights == 0, blocks, moved).ravel()
-
-    def missed(self, window: Window) -> float:
-        column = self.measurements(window).ravel()
-        return float(column @ _rest(window) / (column @ column)) if len(column) else 0.0
-
-    def drift(self, window: Window, levels: Array) -> float:
-        heights = window.x.reshape(-1, len(self._heights)) @ self._heights
-        return median(heights) + self.missed(window)
-
-
-def _rest(window: Window) -> Array:
+def rest_of(window: Window) -> Array:
     """y - A x on the measured rows."""
     measured = [rows for rows in window.rows if rows.measured]
     return -np.concatenate([rows.residual(window.x, window.first) for rows in measured])

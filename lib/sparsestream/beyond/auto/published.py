@@ -10,26 +10,30 @@ from ...streams.channel import Frame, Setting
 from ...streams.published import PublishedChannel, Recipe
 from ...streams.window import Rows, Window
 from .channel import AutoChannel
+from .learnt_weight import TrackingChannel
 from .model_worth import worth
-from .noise import NoiseTracker
 
 _QUIET = 0.01  # of the loudest packet's power. A packet with less tells little of that one's noise
 
 
-class NoiseEstimatingChannel(PublishedChannel):
+class NoiseEstimatingChannel(PublishedChannel, TrackingChannel):
     """Takes any missing sigma from a pilot solution of the first window, by the default recipe.
 
     That window may have silence in it, or lost packets. So the pilot is run again whenever a window
     has more packets that are not quiet. With `tracks_noise`, `noise` also follows every window.
     """
 
-    clustered = True, True  # as `AutoChannel`'s, but presumed
-
     def __init__(
-        self, setting: Setting, earliest: int, initial: Frame, recipe: Recipe, tracks_noise: bool
+        self,
+        setting: Setting,
+        earliest: int,
+        initial: Frame,
+        recipe: Recipe,
+        tracks_noise: bool,
+        **options: bool,
     ) -> None:
-        super().__init__(setting, earliest, initial, recipe)
-        self.noise, self._tracks_noise = NoiseTracker(setting), tracks_noise
+        super().__init__(setting, earliest, initial, recipe, **options)
+        self._tracks_noise = tracks_noise
         self._powers: dict[int, float] = {}  # of the window's packets, by the `end` of their rows
         self._pilots_powers: list[float] = []
         self._loudest = 0.0
@@ -73,8 +77,16 @@ class NoiseEstimatingChannel(PublishedChannel):
             self.tau = 0.0  # so that a recipe which keeps its first takes a new one
         super().renew_tau()
 
+    def peak_correlation(self) -> float:
+        """Under a learnt lambda, that of the measurements alone. Or tau would rise with lambda."""
+        window = self.window
+        if self.setting.learns_weight:
+            window = Window(window.first, window.x, [one for one in window.rows if one.measured])
+        return float(abs(self.correlation(window)).max()) if window.rows else 0.0
+
     def _run_pilot(self) -> None:
         pilot, window = AutoChannel(self.setting, 0, None), self.window
+        pilot.lambda_, pilot.energy = self.lambda_, self.energy
         pilot.window = Window(window.first, np.zeros(len(window.x)), window.rows)
         pilot.noise.restart(window, worth(self))
         if self.setting.basis.baseline:

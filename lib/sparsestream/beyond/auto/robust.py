@@ -7,6 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ..._checks import Array, Mask
+from ..._kernels.vectors import sum_of_squares
 from ..._threads import one_thread
 from ...streams.channel import Frame, Setting
 from ...streams.window import Rows, Window
@@ -18,15 +19,18 @@ from ..faults.common_mode import (
     tells_dark_level,
 )
 from ..faults.first_look import JUMP, first_look
-from ..faults.outliers import Evidence
+from ..faults.outliers import FEWEST_KEPT, Evidence
 from ..faults.repair import Repair, count_outliers
 from ..faults.screen import Screen
-from ..faults.signal_like import mixes_samples
+from ..faults.signal_like import has_short_atoms, is_complete, is_sparse, mixes_samples
 from .channel import AutoChannel
+from .coherence import COHERENT
+from .final import Leftover, no_louder, without_spill
 from .linearised import linearise
 
 _UNSETTLED = 2  # packets; an older one's estimate hardly moves, so its repair asks for no revision
 _MOVED = 0.02  # of a block's noise variance: if its y moves by more, the window is solved again
+_GLITCH = 3  # samples; if each is measured by itself, more could be an onset
 _WORTH_A_STEP = 1.5  # standard deviations, once a dark level is known to be there
 
 _Looks = dict[int, tuple[float, float, bool]]  # the `first_look` at some residuals, by their `end`
@@ -37,6 +41,8 @@ class _Screened(NamedTuple):
     factor: float  # by which its common mode was scaled
     atoms: Array  # phi, so scaled, times the basis
     repair: Repair | None
+    most: float  # outliers that may be found in it
+    implied: float  # the most energy that its y implies of a block
     revision: Array | float = 0.0  # all that has been added to its y since it entered the window
 
 
@@ -46,17 +52,25 @@ class RobustChannel(AutoChannel):
     On clean measurements that is seldom, and the result is `AutoChannel`'s.
     """
 
-    def __init__(self, setting: Setting, earliest: int, initial: Frame, screen: Screen) -> None:
-        super().__init__(setting, earliest, initial)
+    def __init__(
+        self, setting: Setting, earliest: int, initial: Frame, screen: Screen, **options: bool
+    ) -> None:
+        super().__init__(setting, earliest, initial, **options)
         self._packets: dict[int, _Screened] = {}  # by the `end` of their rows
         self._screen, self._dark_level = screen.fork(), 0.0
-        self._has_repairs = False
+        self._has_repairs, self._leftover = False, Leftover()
 
-    def admit(self, phi: Array, factor: float, atoms: Array, y: Array) -> Array:
+    def admit(self, end: int, phi: Array, factor: float, atoms: Array, y: Array) -> Array:
         """The next block's y, as the window should take it."""
         y, repair = self._screen.admit(phi, y, atoms)
-        self._packets = {end: one for end, one in self._packets.items() if end > self.window.first}
-        self._packets[(self.block + 2) * self.K] = _Screened(phi, factor, atoms, repair)
+        self._packets = {at: one for at, one in self._packets.items() if at > self.window.first}
+        most = len(y) if self._screen.robust else 0
+        if is_complete(phi):  # any y could then be a signal in an orthonormal basis
+            most = 0 if self.setting.basis.is_orthonormal else min(most, _GLITCH)
+        implied = math.inf
+        if len(y) >= FEWEST_KEPT and (energy := sum_of_squares(phi.ravel())):
+            implied = sum_of_squares(y) * phi.shape[1] / energy
+        self._packets[end] = _Screened(phi, factor, atoms, repair, most, implied)
         self._has_repairs = self._has_repairs or repair is not None
         return scale_common_mode(y - self._dark_level if self._dark_level else y, factor)
 
@@ -67,7 +81,7 @@ class RobustChannel(AutoChannel):
         return {end: one.repair.outliers for end, one in self._packets.items() if one.repair}
 
     def revised(self, rows: Rows) -> Rows:
-        return rows.with_y(rows.y + self._packets[rows.end].revision) if rows.measured else rows
+        return rows.with_y(rows.y + self._packets[rows.end].revision)
 
     def start(self) -> Self:
         """Try with a dark level too, if y shows one."""
@@ -78,36 +92,54 @@ class RobustChannel(AutoChannel):
         rival.noise.restart(rival.window)
         return min(plain, AutoChannel.start(rival), key=lambda one: one.noise.total())
 
+    def correct(self, stop: int) -> None:
+        super().correct(stop)
+        self.final, setting = without_spill(self, stop), self.setting
+        self.final = no_louder(self, stop, {end: one.implied for end, one in self._packets.items()})
+        spans_all = setting.basis.is_orthonormal and not setting.positive
+        if self.noise.completeness() and spans_all and not setting.noise_std:
+            phis = {end: one.phi for end, one in self._packets.items()}
+            if all(map(is_complete, phis.values())):
+                self._leftover.give_back(self, phis)
+
     def update(self) -> None:
         """A repair from y alone is far off, and l1 would fit its error. So predict it first."""
-        if self._has_repairs and (self.block + 1) * self.K in self.imputed():
-            self._revise_repairs([], newest_unknown=self.setting.model is None)
+        if self._has_repairs and self.end in self.imputed():
+            self._revise_repairs([], newest_unknown=not self.follows)
             self.noise.note_powers(self.window)
         super().update()
-        if self._has_repairs and (newest := (self.block + 1) * self.K) in self._packets:
-            self._test_outliers_as_a_whole([newest])
+        if self._has_repairs and self.end in self._packets:
+            self._test_outliers_as_a_whole([self.end])
 
     def _test_outliers_as_a_whole(self, ends: list[int]) -> None:
-        """Release a packet's outliers if it is fitted poorly without them, and well with them.
+        """Release a packet's outliers, unless it is fitted far worse with them.
 
         Clean rows may be large by chance. They are then the ones that say most, so l1 can fail on
-        the rest, and no test of one row at a time would bring them back.
+        the rest. Under a sparse phi they may be all the rows that see a few spikes. In neither case
+        would a test of one row at a time bring them back.
         """
         for end in ends:
-            repair, variances = self._packets[end].repair, self.noise.variances
-            if not repair or repair.rails.any() or end not in variances:
+            packet, variances = self._packets[end], self.noise.variances
+            if not packet.repair or packet.repair.rails.any() or end not in variances:
                 continue
-            if variances[end] > JUMP**2 * min(variances.values()):
+            in_doubt = variances[end] > JUMP**2 * min(variances.values()) or is_sparse(packet.phi)
+            if in_doubt and self._can_confirm(packet, packet.repair.outliers):
                 trial = self.fork()
-                trial._solve_unrepaired(end, repair)
-                if JUMP**2 * trial.noise.variances[end] < variances[end]:
-                    self._solve_unrepaired(end, repair)
+                trial._add_to_y({end: packet.repair.cut_off - packet.repair.correction})
+                trial._packets[end] = trial._packets[end]._replace(repair=None, most=0)
+                trial.noise.restart(trial.window)
+                trial.settle()
+                if trial.noise.variances[end] < JUMP * variances[end]:
+                    vars(self).update(vars(trial))
 
-    def _solve_unrepaired(self, end: int, repair: Repair) -> None:
-        self._add_to_y({end: -repair.correction})
-        self._packets[end] = self._packets[end]._replace(repair=None)
-        self.noise.restart(self.window)
-        self.settle()
+    def _can_confirm(self, packet: _Screened, rows: Mask) -> bool:
+        """Whether a good fit would speak for some rows.
+
+        Unless phi mixes the samples, enough atoms fit any glitch. So a few must make a pulse: short
+        ones, or two that are nearly alike.
+        """
+        are_alike = self.setting.basis.coherence >= COHERENT
+        return are_alike or has_short_atoms(packet.atoms[rows]) or mixes_samples(packet.phi)
 
     def solve_once(self, weights: Array) -> float:
         change, before = super().solve_once(weights), self.window
@@ -129,7 +161,7 @@ class RobustChannel(AutoChannel):
         return change
 
     def _newest_has_a_mean(self, looks: _Looks) -> bool:
-        end = (self.block + 1) * self.K
+        end = self.end
         if end not in looks:
             return False
         (mean, variance, _), m = looks[end], len(self.noise.residuals[end])
@@ -148,12 +180,10 @@ class RobustChannel(AutoChannel):
         """
         recent = list(looks)
         suspects = [end for end in recent if self._packets[end].repair]
-        if not (self._screen.robust and recent):
-            return suspects
-        quietest = min([power for _, power, _ in looks.values()])
+        quietest = min([power for _, power, _ in looks.values()], default=0.0)
         for end in recent[-1:] if self.slides else recent:
             _, power, uneven = looks[end]
-            if (uneven or power > JUMP**2 * quietest) and mixes_samples(self._packets[end].phi):
+            if (uneven or power > JUMP**2 * quietest) and self._packets[end].most:
                 suspects.append(end)
         return suspects
 
@@ -172,7 +202,9 @@ class RobustChannel(AutoChannel):
             others = known - count_outliers([old])
             evidence = Evidence(others, learnt=True, least=least, atoms=packet.atoms)
             model = scaled(scaled(precision).T), scaled(score)
-            new = old.revised(packet.phi, *model, evidence if self._screen.robust else None)
+            new = old.revised(packet.phi, *model, evidence if packet.most else None)
+            if count_outliers([new]) > max(packet.most, count_outliers([old])):
+                continue
             if packet.repair or new.rows.any():
                 changes[end], self._has_repairs = new.correction - old.correction, True
                 self._packets[end] = packet._replace(repair=new if new.rows.any() else None)

@@ -1,23 +1,25 @@
-"""`refine=True` under a dynamic model: a Kalman smoother that learns the model's error."""
+"""`refine=True` under a dynamic model: a Kalman smoother, which may learn the model's error."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._checks import Array
-from ..._state import State
-from ...streams.channel import Setting
+from ..._checks import Array, Samples
+from ..._state import Parts, State
+from ...streams.engine import Form, Origin, Packet, Wrapper
 from ...streams.kalman_filter import Step, predict_covariance, smooth, update
+from ...streams.l1 import L1Engine
 from ...streams.window import Rows
 from .error_covariance import ErrorCovariance
+from .learnt_weight import TrackingChannel
 from .model_worth import energy_share
 from .noise_table import LEAST
-from .reweighter import L1
 
 # The mix with l1 starts from this share, as if it had that much evidence, in squared errors.
 _SHARE, _EVIDENCE = 0.7, 3.0
 _MEMORY = 0.97  # of that evidence, for each block
 _WELL_FORESEEN = 0.5  # of y's energy. A filter that predicts less has little but y to go by
+_UNDERSTATED = 20.0  # a support as large as its packet may be so much further off than by noise
 _SQUARES_OF_M = 80  # matrices among the measurements, while the error's terms are weighed
 
 
@@ -29,24 +31,25 @@ class _Waiting(NamedTuple):
 
 
 class Tracker(State):
-    """Smooths under a learnt `ErrorCovariance`, and mixes the result with the l1 estimate.
+    """Smooths under an `ErrorCovariance`, and mixes the result with the l1 estimate.
 
     The mix follows how well each predicts the next measurements. So sparsity still counts where
     the model is poor, as on the rows of a photograph. If the signal ignores the model, neither
     predicts anything. Then l1 stands alone, unless a large lambda has tied it to the model too.
+    Nor does the mix move a block by much more than l1's own error, as a jump is not Gaussian.
     """
 
-    def __init__(self, channel: L1) -> None:
+    def __init__(self, channel: TrackingChannel) -> None:
         setting = channel.setting
         self._N, self._length = setting.basis.block_length, setting.window
-        self._error = ErrorCovariance(setting.basis.shape, bool(setting.noise_std))
+        self._error = ErrorCovariance(setting)
         self._waiting: list[_Waiting] = []
         self._steps: list[Step] = []
         self._initial = channel.initial
         self._cross = self._energy = 0.0  # the sums of the regression that gives the mix
         self._foreseen = self._count = 0.0  # the sum of the shares of y that the filter predicted
 
-    def advance(self, channel: L1, F: Any, phi: Array) -> None:
+    def advance(self, channel: TrackingChannel, F: Any, phi: Array) -> None:
         rows = channel.new_rows
         measured = rows[-1] if rows and rows[-1].measured else None
         phi = phi if measured else np.empty((0, self._N))
@@ -54,7 +57,7 @@ class Tracker(State):
         F = F if channel.follows else None
         self._waiting = [*self._waiting, _Waiting(F, phi, measured, predicted)]
 
-    def solve(self, channel: L1) -> None:
+    def solve(self, channel: TrackingChannel) -> None:
         """Take in the blocks that are waiting."""
         N, stop = self._N, channel.block + 1
         l1 = channel.samples(max(stop - self._length, 0), stop)
@@ -70,13 +73,16 @@ class Tracker(State):
             self._steps = [*self._steps, step][-self._length :]
         self._waiting = []
 
-    def samples(self, channel: L1, first: int, stop: int) -> Array:
+    def samples(self, channel: TrackingChannel, first: int, stop: int) -> Array:
         l1 = channel.samples(first, stop)
         smoothed = smooth(self._steps[first - channel.block - 1 :], stop - first)[:, 0]
         share = (self._cross + _EVIDENCE * _SHARE) / (self._energy + _EVIDENCE)
         knowledge = self._foreseen / (_WELL_FORESEEN * self._count) if self._count else 1.0
         most = min(max(knowledge, energy_share(channel)), 1.0)
-        return l1 + most * min(max(share, 0.0), 1.0) * (smoothed - l1)
+        share, blocks = most * min(max(share, 0.0), 1.0), (smoothed - l1).reshape(-1, self._N)
+        for block, change in enumerate(blocks, first):
+            change *= min(share, _l1_error(channel, block) / (float(change @ change) or 1.0))
+        return l1 + blocks.ravel()
 
     def _restart(self, l1: Array, phi: Array, y: Array, noise: float) -> Step:
         """Start from the l1 estimate, with a wide variance."""
@@ -115,7 +121,49 @@ class Tracker(State):
             self._energy = _MEMORY * self._energy + float(difference @ difference / variance)
             self._cross = _MEMORY * self._cross + float(difference @ l1_innovation / variance)
 
-    @staticmethod
-    def floats_needed(setting: Setting, channels: int, m: int, k: int) -> float:
-        N, steps = setting.basis.block_length, channels * (setting.window + 1) + 4
-        return steps * N * (N + 2 * m) + _SQUARES_OF_M * m * m
+
+def _l1_error(channel: TrackingChannel, block: int) -> float:
+    """The most squared error that l1 may have in a block: the noise's, on each nonzero."""
+    first, end = block * channel.K, (block + 1) * channel.K
+    reach, rows = channel.setting.basis.reach * channel.K, channel.window.rows
+    seen = next((one for one in rows if one.measured and one.base + reach < end <= one.end), None)
+    if seen is None:  # its packet was lost, and no later one overlaps it
+        return np.inf
+    count = np.count_nonzero(channel.coefficients(first, end)) + 1
+    load = min(count / len(seen.y), 1)
+    return _UNDERSTATED * load * count * channel.noise.variances[seen.end] / (channel.energy or 1)
+
+
+class Refined(Wrapper):
+    """Gives each channel a `Tracker`, whose methods are called just after the channel's own."""
+
+    engine: L1Engine
+
+    def begin(self, origin: Origin) -> None:
+        self.engine.begin(origin)
+        self._trackers = Parts(map(Tracker, self.engine.channels))
+
+    def take(self, packet: Packet) -> None:
+        self.engine.take(packet)
+        for tracker, channel in zip(self._trackers, self.engine.channels, strict=True):
+            tracker.advance(channel, self.engine.F, self.engine.phi)
+            if channel.solutions:
+                tracker.solve(channel)
+
+    def finish(self) -> None:
+        self.engine.finish()
+        if not self.engine.is_full:
+            for tracker, channel in zip(self._trackers, self.engine.channels, strict=True):
+                tracker.solve(channel)
+
+    def samples(self, first: int, stop: int) -> Samples:
+        pairs = zip(self._trackers, self.engine.channels, strict=True)
+        return self.engine.form.joined([one.samples(l1, first, stop) for one, l1 in pairs])
+
+    def needs_blas(self, block: int) -> bool:
+        return True
+
+    def floats_needed(self, form: Form, m: int, k: int) -> float:
+        steps = form.real_channels * (self.P + 1) + 4
+        own = steps * self.N * (self.N + 2 * m) + _SQUARES_OF_M * m * m
+        return own + super().floats_needed(form, m, k)

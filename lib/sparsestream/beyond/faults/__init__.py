@@ -16,10 +16,13 @@ first_look.py    whether it is worth asking that
 saturation.py    what a measurement at a rail stands for
 common_mode.py   what all rows have in common: a dark level, or the mean of a mask
 signal_like.py   whether a suspect pattern could be the signal's
+white_noise.py   how much of y can be noise, if each sample is measured by itself
 
-A packet that is corrupt as a whole is left out before an engine sees it, or taken back:
+Packets as a whole are judged around an engine:
 
-watch.py         garbage and dropouts; stuck.py finds runs of one value
+watch.py         leaves out those that suspects.py rejects, and the rows that stuck.py finds
+mismatch.py      warns if y is not what phi measured
+held_out.py      the test that both go by: whether measurements predict each other
 
 docs/sensors.md has the method and its results.
 """

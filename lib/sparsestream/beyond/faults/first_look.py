@@ -1,9 +1,12 @@
 """A cheap look at a packet, which tells whether the costly search for outliers is worth making."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..._checks import Array, Samples
 from ..._kernels.jit import borrowing, kernel
+from ...streams.engine import real_parts
 
 # Each is passed by under one in two hundred packets of 64 Gaussian values.
 _CREST = 20.0  # the largest square, over the variance that the mean absolute value implies
@@ -35,26 +38,31 @@ def first_look(values: Samples, expected: float) -> tuple[float, float, bool]:
     return mean, variance, has_crest or has_burst
 
 
-def spread(y: Array) -> tuple[float, float, bool]:
-    """The variance of the bulk of y, the least step within a column, and whether a row repeats.
+class Spread(NamedTuple):
+    powers: list[float]  # for each channel, the variance of the bulk of y
+    step: float  # the least between two values of a channel
+    repeats: bool  # whether the first channel has the same value twice in a row
 
-    That variance is by the quartiles, unless they are equal, and is added up over the columns.
-    A repeat is sought in the first column alone.
-    """
-    ordered = y.copy()
+
+def spread(y: Samples) -> Spread:
+    """The variances are by the quartiles, unless those are equal."""
+    parts = real_parts(y)
+    ordered, powers = parts.copy(), np.zeros(y.shape[1])
     ordered.sort(axis=0)  # NumPy's sort is several times as fast as Numba's
-    return _spread_of_sorted(y, ordered)
+    step, repeats = _spread_of_sorted(parts, ordered, powers)
+    return Spread(powers.tolist(), step, repeats)
 
 
 @borrowing
-def _spread_of_sorted(y: Array, ordered: Array) -> tuple[float, float, bool]:
-    m, power, step, repeats = len(y), 0.0, np.inf, False
+def _spread_of_sorted(y: Array, ordered: Array, powers: Array) -> tuple[float, bool]:
+    m, step, repeats = len(y), np.inf, False
     for i in range(1, m):
         repeats |= y[i, 0] == y[i - 1, 0]
     for column in range(y.shape[1]):
         values = ordered[:, column]
         width = (values[3 * m // 4] - values[m // 4]) / _QUARTILES
-        power += width**2 if width else (values[-1] - values[0]) ** 2 / m
+        power = width**2 if width else (values[-1] - values[0]) ** 2 / m
+        powers[column * len(powers) // y.shape[1]] += power
         for i in range(1, m):
             step = min(step, values[i] - values[i - 1]) if values[i] > values[i - 1] else step
-    return power, step, repeats
+    return step, repeats

@@ -8,11 +8,12 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import binary_opening
 
 from ..._checks import Array, Mask, Samples
 from ..._kernels.vectors import median
 from .description_length import best_burst, best_scatter
-from .signal_like import beyond_signal, simple_families
+from .signal_like import beyond_signal, is_complete, mixes_samples, simple_families
 
 FEWEST_KEPT = 8  # measurements of a packet; fewer cannot tell the scale of the others
 # What it costs to claim outliers at all. At the first, one row in 64 must be 4.7 deviations out;
@@ -23,6 +24,7 @@ _TRIAL_PENALTY = -5.0
 FLOOR = 0.25  # of the expected variance; the rest fit no better than this, or than their median
 _ROUNDS = 6  # of concentration, which nearly always ends within three
 _BLATANT = 60.0  # times the median and the expected square: the prior would have learnt such a tone
+_TOWERING = 3.0  # times the peak: a first heartbeat, or a drum's stroke, stands out by less
 
 
 class Evidence(NamedTuple):
@@ -88,7 +90,6 @@ def find_outliers(
     outliers, at_rail = start, rails != 0
     parts = 2 if np.iscomplexobj(score) else 1
     penalty = _PENALTY_IF_COMMON if evidence.outliers >= _COMMON else _PENALTY
-    families = None  # made when first needed
     for count in range(_ROUNDS):
         burst_penalty = _TRIAL_PENALTY if evidence.provisional or not count else _PENALTY
         residual, variance = held_out_residuals(precision, score, outliers | at_rail)
@@ -101,21 +102,43 @@ def find_outliers(
         suspects = test(squares)
         if suspects.any():
             blatant = evidence.learnt and squares.max() > _BLATANT * max(median(squares), 1)
-            if blatant:
-                tried = [(phi - phi.mean(axis=0))[tested]]
-            else:
-                families = families or _centred_families(phi, evidence.atoms)
-                tried = [atoms[tested] for atoms in families]
+            tried = [atoms[tested] for atoms in _excuses(phi, evidence.atoms, blatant)]
             rest = beyond_signal(tried, deviation, standardised, suspects)
             # A false explanation must not hide the suspects by distorting the other rows.
             found[tested] = suspects & test(np.where(suspects, np.abs(rest) ** 2, squares))
         if np.array_equal(found, outliers) and (count or not found.any()):
             break
         outliers = found
-    return outliers
+    is_local = evidence.learnt and (outliers | start).any() and not mixes_samples(phi)
+    if not is_local or is_complete(phi):
+        return outliers
+    outliers = outliers & (start | ~binary_opening(outliers, [1, 1]))  # a run may be a heartbeat
+    for some in outliers, start:  # the basis may have excused a whole run, with a glitch in it
+        residual = held_out_residuals(precision, score, some | at_rail)[0] * ~at_rail
+        if some.any() and tower(residual, some, np.empty(0)):
+            return some
+    return start & outliers
 
 
-def _centred_families(phi: Samples, atoms: Samples | None) -> list[Samples]:
-    """The simple signals' atoms, and any of the basis, each less its mean."""
-    own = [] if atoms is None else [atoms - atoms.mean(axis=0)]
-    return simple_families(phi - phi.mean(axis=0)) + own
+def tower(values: Samples, suspects: Mask, earlier: Array) -> bool:
+    """Whether the suspects lie far beyond the peak of the other values, and of earlier ones.
+
+    Unless phi mixes the samples, only that tells a glitch from a transient. Neighbouring suspects
+    look more like a transient, so they must be twice as large.
+    """
+    others = np.concatenate([earlier, values[~suspects].view(float)])
+    peak = np.ptp(others) / 2
+    sizes = values[suspects].view(float) - (others.min() + peak)
+    times = 2 * _TOWERING if (suspects[1:] & suspects[:-1]).any() else _TOWERING
+    return bool(sizes @ sizes > len(sizes) * (times * peak) ** 2)
+
+
+def _excuses(phi: Samples, atoms: Samples | None, blatant: bool) -> list[Samples]:
+    """The families of atoms that may explain suspect rows, each less its mean.
+
+    Unless phi mixes the samples, spikes would explain any, so only the basis's own atoms count.
+    """
+    own, centred = [] if atoms is None else [atoms - atoms.mean(axis=0)], phi - phi.mean(axis=0)
+    if not mixes_samples(phi):
+        return own or [centred[:, :0]]
+    return [centred] if blatant else simple_families(centred) + own

@@ -8,7 +8,6 @@ import numpy as np
 from ..._checks import Array, Mask, Samples
 from .outliers import FEWEST_KEPT, Evidence, find_outliers, held_out_residuals
 from .saturation import excess_over_rails
-from .signal_like import mixes_samples
 
 _RIDGE = 1e-6  # of a precision's diagonal, as a free baseline makes it singular
 
@@ -18,8 +17,9 @@ class Repair(NamedTuple):
 
     rails: Samples  # see `rails_of`
     outliers: Mask
-    correction: Samples  # it is added to y, and is zero for a good row
+    correction: Samples  # it is added to y
     worth: Array  # the precision of what a corrected row still says; 0 for an outlier
+    cut_off: Samples | float = 0.0  # from wild outliers, before that. Good rows get it back
     reach: float = np.inf  # the most that the rows at a rail may lie beyond it, as an RMS
 
     @classmethod
@@ -31,8 +31,8 @@ class Repair(NamedTuple):
         return self.outliers | (self.rails != 0)
 
     def in_units_of(self, unit: float) -> "Repair":
-        correction, worth = self.correction / unit, self.worth * unit**2
-        return self._replace(correction=correction, worth=worth, reach=self.reach / unit)
+        in_y = {name: getattr(self, name) / unit for name in ("correction", "cut_off", "reach")}
+        return self._replace(worth=self.worth * unit**2, **in_y)
 
     def revised(
         self, phi: Samples, precision: Samples, score: Samples, evidence: Evidence | None
@@ -45,10 +45,10 @@ class Repair(NamedTuple):
         precision = precision + ridge * np.eye(len(score))
         score = score - precision @ self.correction
         outliers = self.outliers
-        if evidence is not None and mixes_samples(phi):
+        if evidence is not None:
             outliers = find_outliers(phi, precision, score, outliers, self.rails, evidence)
         rows = outliers | (self.rails != 0)
-        correction, worth = np.zeros_like(self.correction), np.zeros(len(score))
+        correction, worth = np.zeros_like(self.correction) + self.cut_off, np.zeros(len(score))
         if rows.any():
             bounds = np.where(outliers, 0, self.rails)[rows]
             inflation = _variance_inflation(precision, score, rows) if bounds.any() else 1.0

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import erfcx, ndtri
 
 from ..._checks import Array, Samples
+from ..._kernels.jit import borrowing
 
 Limits = tuple[float, float]
 
@@ -15,6 +16,8 @@ _SWEEPS = 4  # of expectation propagation; more change the SER by under 0.01 dB
 _NARROWEST = 1e-4  # of the prior's variance, for a prediction that is far within its rail
 _MOST_DEVIATIONS = 1.5  # the expected excess is from 0.4 to 1 of one
 _LEAST_REACH = 3.0  # deviations of y; a single row may lie far out
+_PILED = 3  # times as many repeats as any other value has
+_FEWEST_VALUES = 8  # fewer different ones are the levels of a signal
 _AT_RAIL = 1e-6  # of the rail: a file in single precision has rounded it by less
 
 
@@ -27,6 +30,36 @@ def checked_limits(saturation: Any) -> Limits | None:
     if not (are_numbers and pair[0] < pair[1]):
         raise ValueError(f"saturation must be (low, high) with low < high, not {saturation!r}")
     return float(pair[0]), float(pair[1])
+
+
+def piled_up(recent: Array, y: Array) -> Limits | None:
+    """The rails that y is at, if its extremes repeat far more than other `recent` values do.
+
+    A coarse converter or a signal with no noise repeats those others too. And a value that is zero,
+    or that half of them have, is where the signal rests.
+    """
+    if not _repeats_an_extreme(recent, y):
+        return None
+    values, counts = np.unique(recent, return_counts=True)
+    if len(values) < _FEWEST_VALUES or y.min() == y.max():
+        return None
+    counts[(values == 0) | (counts > len(recent) / 2)] = 1
+    low, high = counts[[0, -1]] - 1 > _PILED * (counts[1:-1].max() - 1)
+    return (values[0] if low else -np.inf, values[-1] if high else np.inf) if low or high else None
+
+
+@borrowing
+def _repeats_an_extreme(recent: Array, y: Array) -> bool:
+    low = high = recent[0]
+    for i in range(len(recent)):
+        low, high = min(low, recent[i]), max(high, recent[i])
+    lows = highs = 0
+    for i in range(len(recent)):
+        lows, highs = lows + (recent[i] == low), highs + (recent[i] == high)
+    found = False
+    for i in range(len(y)):
+        found |= (y[i] == low and lows > 1) or (y[i] == high and highs > 1)
+    return found
 
 
 def rails_of(y: Samples, limits: Limits | None) -> Samples:

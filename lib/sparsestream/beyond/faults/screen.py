@@ -8,13 +8,14 @@ from ..._checks import Mask, Samples
 from ..._kernels.vectors import median
 from ..._state import State
 from ..._threads import one_thread
-from .first_look import JUMP, first_look, spread
-from .outliers import FEWEST_KEPT, FLOOR, Evidence, find_outliers
+from .first_look import JUMP, first_look
+from .outliers import FEWEST_KEPT, FLOOR, Evidence, find_outliers, tower
 from .repair import Repair
-from .saturation import Limits, greatest_excess, rails_of
-from .signal_like import mixes_samples
+from .saturation import Limits, greatest_excess, piled_up, rails_of
+from .signal_like import is_complete, mixes_samples
 
 _WILDEST = 1e3  # deviations; an outlier is clipped there, or its rounding would hide the others
+_RECENT = 512  # values of y among which rails are sought; if 1% are clipped, each has two or three
 _GROSS = 45.0  # variances in all; less may be chance, and is left to the estimator's sharper test
 
 
@@ -27,24 +28,32 @@ class Screen(State):
     def __init__(self, robust: bool, limits: Limits | None) -> None:
         self.robust, self._limits = robust, limits
         self._mean, self._power = 0.0, np.inf  # of the last packet, as corrected
-        self._step = np.inf
+        self._recent = np.empty(0)
 
     @property
     def step(self) -> float:
-        return self._step if self._step < np.inf else 0.0
+        """The least between two recent values of y."""
+        steps = np.diff(np.unique(self._recent))
+        return float(steps.min()) if len(steps) else 0.0
 
     def admit(
-        self, phi: Samples, y: Samples, atoms: Samples | None = None
+        self, phi: Samples, y: Samples, atoms: Samples | None = None, is_foreseen: bool = False
     ) -> tuple[Samples, Repair | None]:
-        """y as corrected, and the repair if there is one."""
-        self._step = min(self._step, spread(y.view(float).reshape(len(y), -1))[1])
+        """y as corrected, and the repair if there is one.
+
+        `atoms` is phi times any basis. With none, say whether the last packet was predicted well.
+        """
+        earlier = self._recent[-_RECENT:]
+        self._recent = np.concatenate([earlier, y.view(float)])
         last_mean, before = self._mean, self._power
         self._mean, self._power, uneven = first_look(y, last_mean)
         suspect = self.robust and (uneven or self._power > JUMP * before or before == np.inf)
-        suspect = suspect and mixes_samples(phi)
-        if not suspect and self._limits is None:
+        suspect, limits = suspect and not is_complete(phi), self._limits
+        if self.robust and limits is None:
+            limits = piled_up(self._recent, y.view(float))
+        if not suspect and limits is None:
             return y, None
-        repair = Repair.none(rails_of(y, self._limits))
+        repair = Repair.none(rails_of(y, limits))
         if not (suspect or repair.rails.any()):
             return y, None
 
@@ -52,14 +61,18 @@ class Screen(State):
             least = max((self.step / 2) ** 2, FLOOR * before if before < np.inf else 0)
             evidence = Evidence(least=least, atoms=atoms)
             repair = repair._replace(outliers=_gross_errors(phi, y, last_mean, before, evidence))
+            if not mixes_samples(phi):
+                may_judge = is_foreseen or atoms is not None  # or nothing speaks for a pulse
+                repair.outliers[:] &= may_judge and tower(y, repair.outliers, earlier)
+                self._recent = np.concatenate([earlier, y[~repair.outliers].view(float)])
         if not repair.rows.any():
             return y, None
 
         centre = last_mean if repair.rows.all() else _median(y[~repair.rows])
         variance = np.mean(np.abs(y - centre)[~repair.outliers] ** 2) or np.abs(centre) ** 2 or 1.0
         too_far = np.maximum(np.abs(y - centre) / (_WILDEST * np.sqrt(variance)), 1.0)
-        y = np.where(too_far > 1, centre + (y - centre) / too_far, y)
-        repair = repair._replace(reach=greatest_excess(variance, repair.rails))
+        given, y = y, np.where(too_far > 1, centre + (y - centre) / too_far, y)
+        repair = repair._replace(cut_off=given - y, reach=greatest_excess(variance, repair.rails))
         repair = repair.revised(phi, np.eye(len(y)) / variance, (y - centre) / variance, None)
         y = y + repair.correction
         self._mean, self._power, _ = first_look(y, last_mean)

@@ -14,6 +14,7 @@ from ..._checks import Array, Mask, Samples
 _ODDS = 100.0  # against any atom's explaining so much of mere noise
 _HIDDEN = 0.4  # of its due: rows that have less of an atom's energy cannot rule it out
 _DEPENDENT = 1e-3  # of the largest singular value; a fit along a smaller one would be huge
+_NEARLY_ALL, _FEW = 0.75, 0.2  # of the samples, or of their energy
 _LOCAL = 0.8  # of the radius. A filter a third of a block long has this, and four random ones 0.45
 
 
@@ -41,18 +42,38 @@ def mixes_samples(phi: Samples) -> bool:
     return bool(np.hypot(across, up).sum() < _LOCAL * energy.sum())
 
 
+def is_complete(phi: Samples) -> bool:
+    """Whether phi measures nearly all samples of a stretch, each by itself, as I does."""
+    if np.count_nonzero(phi[:1]) > 1:  # which is quick to rule out
+        return False
+    rows, columns = np.nonzero(phi)
+    are_single = len(set(rows.tolist())) == len(set(columns.tolist())) == len(rows) > 0
+    return are_single and bool(len(rows) > _NEARLY_ALL * (np.ptp(columns) + 1))
+
+
+def is_sparse(phi: Samples) -> bool:
+    """Whether each row misses most samples."""
+    return bool(np.count_nonzero(phi) < _FEW * phi.size)
+
+
+def has_short_atoms(rows: Samples) -> bool:
+    """Whether one atom stands out in each of some rows of phi times a basis."""
+    energy = _squares(rows)
+    return bool(energy.max(axis=1).sum() > _FEW * energy.sum())
+
+
 def hidden_from(rows: Mask, atoms: Samples, share: float) -> Mask:
     """The atoms that have under some share of their due energy in these rows."""
     energy = _squares(atoms)
     return energy[rows].sum(axis=0) <= share * rows.mean() * energy.sum(axis=0)
 
 
-def stand_out(atoms: Samples, values: Samples, count: int = 0) -> Mask:
+def stand_out(atoms: Samples, values: Samples, count: int = 0, odds: float = _ODDS) -> Mask:
     """The atoms that explain more of some values than chance would, if `count` are tried in all.
 
     One atom leaves under the share u of m values of white noise with probability ``u^(m / 2)``.
     """
-    left = math.exp(-2 * math.log(_ODDS * (count or atoms.shape[1])) / len(values))
+    left = math.exp(-2 * math.log(odds * max(count, atoms.shape[1], 1)) / len(values))
     most = _squares(atoms).sum(axis=0) * np.vdot(values, values).real
     return _squares(values.conj() @ atoms) > (1 - left) * most
 

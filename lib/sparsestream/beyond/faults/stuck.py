@@ -22,7 +22,7 @@ class Runs(State):
 
     def __init__(self, limits: Limits | None) -> None:
         self._limits, self._step = limits, np.inf  # the least between two values of y so far
-        self.power = 0.0  # of the bulk of the last y, so that the watch need not sort it again
+        self.powers: list[float] = []  # of the last y, so that the watch need not sort it again
         self._last: Array | None = None  # the last y that was not stuck throughout
         self._stuck_at: Array | None = None  # the last row, if it was stuck
 
@@ -30,8 +30,7 @@ class Runs(State):
         """The next packet's stuck rows, if it has any. Those at a rail are saturated."""
         if not len(y):
             return None
-        y = real_parts(y)
-        self.power, step, repeats = spread(y)
+        (self.powers, step, repeats), y = spread(y), real_parts(y)
         self._step = min(self._step, step)
         if not repeats and self._stuck_at is None:
             self._last = y

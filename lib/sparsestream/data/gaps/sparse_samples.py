@@ -13,7 +13,7 @@ import numpy as np
 
 from ..._checks import Mask, Samples
 from ...beyond.adaptive.stream import AdaptiveStream
-from ...streams.estimator import push_all
+from ...streams.estimator import push_all, quiet
 from .candidates import runs
 from .mixing import is_flat
 
@@ -66,4 +66,4 @@ def _recovered(x: Samples) -> Samples:
     N = len(x) if len(x) <= _ONE_BLOCK else _BLOCK
     identity, blocks = np.eye(N), np.split(x, range(N, len(x), N))
     pairs = ((identity[: len(b)][~np.isnan(b)], b[~np.isnan(b)]) for b in blocks)
-    return push_all(AdaptiveStream(N, robust=False), pairs)[: len(x)]
+    return push_all(quiet(AdaptiveStream(N, robust=False)), pairs)[: len(x)]
