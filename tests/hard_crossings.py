@@ -42,6 +42,8 @@ FEATURES = {
     "noise": ["25 dB", "35 dB", "60 dB"],
     "window": [2, 3, 5, 5, 8],
 }
+LOCAL = "subsample", "filter"  # each row sees a few neighbouring samples
+SHORT = "wavelet", "lapped", "identity", "union"  # bases with atoms of a few samples
 Kind = namedtuple("Kind", FEATURES)
 CANNOT_MEET = [  # two features, each with some of its options
     {"basis": ["adaptive"], "model": FEATURES["model"][3:]},
@@ -211,7 +213,7 @@ def alone(data, channel, without_bad_rows=False):
 
 
 def recovered(one, data, **options):
-    """The samples; and from block `reach` on, the synthesis of the coefficients as they were read."""
+    """The samples; and from block `reach` on, the synthesis of the coefficients as read."""
     if one.basis == "adaptive":
         return ss.recover(data.pairs, None, one.window, block_length=N, **options), None
     basis, dynamics = ATOMS[one.basis](N), data.dynamics and ss.Dynamics(**data.dynamics)
@@ -238,6 +240,7 @@ def loudness(data, estimate):
     """The largest power of a block, over the most that the packets within two blocks imply.
 
     Only a packet with eight rows says enough. Near one that does not, all of the stream counts.
+    And a model may rightly know of a spike that no row sees, so the true power is allowed too.
     """
     powers = [np.sum(np.abs(y) ** 2, axis=0) / (np.sum(phi**2) or 1) for phi, y in data.pairs]
     powers, loudest = np.array(powers), 0.0
@@ -245,6 +248,7 @@ def loudness(data, estimate):
         near = slice(max(t - 2, 0), t + 3)
         is_known = min(len(y) for _, y in data.pairs[near]) >= 8
         implied = np.maximum(powers[near if is_known else slice(None)].max(axis=0), powers.min())
+        implied = np.maximum(implied, np.mean(np.abs(data.x[t * N :][:N]) ** 2, axis=0))
         floor = max(ROUNDING**2 * powers.max(), data.noise_std**2 / np.sum(data.pairs[1][0] ** 2))
         loudest = max(loudest, np.max(np.mean(np.abs(block) ** 2, axis=0) / (implied + floor)))
     return loudest
@@ -273,7 +277,11 @@ def simpler_choices(one, data):
         choices["no covariance"] = lambda: run(data._replace(dynamics=untold))
     if one.fault == "none":
         choices["robust=False"] = lambda: run(robust=False)
-    if any(bad.any() for bad in data.bad) and not is_complete:  # there any fault could be signal
+    # A bad row that sees few samples could be the signal's, if short atoms can make it.
+    could_be_signal = is_complete or (
+        one.sensing in LOCAL and one.fault in ("glitches", "burst") and one.basis in SHORT
+    )
+    if any(bad.any() for bad in data.bad) and not could_be_signal:
         choices["bad rows left out"] = lambda: each_channel(without_bad_rows=True)
     if data.rails:
         choices["rails given"] = lambda: run(saturation=data.rails)
@@ -308,8 +316,13 @@ def broken_promises(one):
     if (loud := loudness(data, samples)) > LOUDEST:
         found["loudness"] = loud
     if any(one.units):
-        scaled = recovered(one, in_units(data, of_phi, of_x))[0] / of_x
-        if (gap := np.abs(scaled - samples).max() / peak) > ROUNDING:
+
+        def gap_in(of_phi, of_x):
+            scaled = recovered(one, in_units(data, of_phi, of_x))[0] / of_x
+            return np.abs(scaled - samples).max() / peak
+
+        # Where recovery fails, it can amplify rounding. A change in the last digits shows that.
+        if (gap := gap_in(of_phi, of_x)) > ROUNDING and gap > 100 * gap_in(1 + 1e-15, 1):
             found["units"] = gap
     return found
 
