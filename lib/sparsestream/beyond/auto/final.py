@@ -23,15 +23,15 @@ _BY_CHANCE = 1.3  # times the floor: a block's noise may have so much power
 def without_spill(channel: AutoChannel, stop: int) -> Array | None:
     """Shared atoms spill a loud block's error into quiet ones, whose phi cannot see all of it.
 
-    So the packets that this error would drown are solved again by themselves, if one of the blocks
+    So the packets that are far quieter are solved again by themselves, if one of the blocks
     before `stop` depends on them. A block that only they measure takes its samples from there.
     """
     window, K, basis = channel.window, channel.K, channel.setting.basis
-    if not (drowned := channel.noise.drowned()):
+    if not (quiet_ends := channel.noise.quiet_packets()):
         return None
-    loud = [rows for rows in window.rows if rows.measured and rows.end not in drowned]
+    loud = [rows for rows in window.rows if rows.measured and rows.end not in quiet_ends]
     ends = np.arange(window.first, channel.end, K) + K
-    is_quiet = np.isin(ends, drowned)
+    is_quiet = np.isin(ends, quiet_ends)
     for rows in loud:
         is_quiet &= (ends <= rows.base + basis.reach * K) | (ends > rows.end)
     is_due = is_quiet[ends <= (stop + basis.reach) * K].any()
@@ -40,7 +40,9 @@ def without_spill(channel: AutoChannel, stop: int) -> Array | None:
         return None
 
     quiet = channel.fork()
-    kept = [r for r in window.rows if r.end in drowned and (r.measured or r.end - K in drowned)]
+    kept = [
+        r for r in window.rows if r.end in quiet_ends and (r.measured or r.end - K in quiet_ends)
+    ]
     quiet.window = Window(window.first, np.zeros(len(window.x)), kept)
     quiet.noise.restart(quiet.window)
     quiet.settle()

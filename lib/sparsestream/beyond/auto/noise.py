@@ -94,7 +94,7 @@ class NoiseTracker(State):
         """The variances' share of the power, in all blocks or in one; infinite with no power."""
         return table.unexplained(self._blocks, end or 0, end is None)
 
-    def drowned(self) -> list[int]:
+    def quiet_packets(self) -> list[int]:
         """The `end` of each packet that is far below the noisiest, in its power and its noise."""
         blocks = [one for one in self._blocks.tolist() if one[table.MEASUREMENTS] >= FEWEST_KEPT]
         variances = [one[table.VARIANCE] for one in blocks]
@@ -119,9 +119,9 @@ class NoiseTracker(State):
 
     def rows(self, window: Window) -> int:
         """The number of a window's rows, with a model's counted for their worth."""
-        return (
-            int(self._counted(window, None)[:, 2].sum()) if self._worths else len(window.y)
-        ) or 1
+        if not self._worths:
+            return len(window.y) or 1
+        return int(self._counted(window, None)[:, 2].sum()) or 1
 
     def admit(self, rows: list[Rows], first: int, worth: float = 1.0) -> None:
         """Guess the level of a new block's rows. Forget the blocks that end before `first`."""

@@ -24,7 +24,7 @@ _TRIAL_PENALTY = -5.0
 FLOOR = 0.25  # of the expected variance; the rest fit no better than this, or than their median
 _ROUNDS = 6  # of concentration, which nearly always ends within three
 _BLATANT = 60.0  # times the median and the expected square: the prior would have learnt such a tone
-_TOWERING = 3.0  # times the peak: a first heartbeat, or a drum's stroke, stands out by less
+_OVER_PEAK = 3.0  # times the peak: a first heartbeat, or a drum's stroke, stands out by less
 
 
 class Evidence(NamedTuple):
@@ -102,7 +102,7 @@ def find_outliers(
         suspects = test(squares)
         if suspects.any():
             blatant = evidence.learnt and squares.max() > _BLATANT * max(median(squares), 1)
-            tried = [atoms[tested] for atoms in _excuses(phi, evidence.atoms, blatant)]
+            tried = [atoms[tested] for atoms in _explaining_atoms(phi, evidence.atoms, blatant)]
             rest = beyond_signal(tried, deviation, standardised, suspects)
             # A false explanation must not hide the suspects by distorting the other rows.
             found[tested] = suspects & test(np.where(suspects, np.abs(rest) ** 2, squares))
@@ -113,14 +113,14 @@ def find_outliers(
     if not is_local or is_complete(phi):
         return outliers
     outliers = outliers & (start | ~binary_opening(outliers, [1, 1]))  # a run may be a heartbeat
-    for some in outliers, start:  # the basis may have excused a whole run, with a glitch in it
+    for some in outliers, start:  # the basis may have explained a whole run, with a glitch in it
         residual = held_out_residuals(precision, score, some | at_rail)[0] * ~at_rail
-        if some.any() and tower(residual, some, np.empty(0)):
+        if some.any() and exceed_peak(residual, some, np.empty(0)):
             return some
     return start & outliers
 
 
-def tower(values: Samples, suspects: Mask, earlier: Array) -> bool:
+def exceed_peak(values: Samples, suspects: Mask, earlier: Array) -> bool:
     """Whether the suspects lie far beyond the peak of the other values, and of earlier ones.
 
     Unless phi mixes the samples, only that tells a glitch from a transient. Neighbouring suspects
@@ -129,11 +129,11 @@ def tower(values: Samples, suspects: Mask, earlier: Array) -> bool:
     others = np.concatenate([earlier, values[~suspects].view(float)])
     peak = np.ptp(others) / 2
     sizes = values[suspects].view(float) - (others.min() + peak)
-    times = 2 * _TOWERING if (suspects[1:] & suspects[:-1]).any() else _TOWERING
+    times = 2 * _OVER_PEAK if (suspects[1:] & suspects[:-1]).any() else _OVER_PEAK
     return bool(sizes @ sizes > len(sizes) * (times * peak) ** 2)
 
 
-def _excuses(phi: Samples, atoms: Samples | None, blatant: bool) -> list[Samples]:
+def _explaining_atoms(phi: Samples, atoms: Samples | None, blatant: bool) -> list[Samples]:
     """The families of atoms that may explain suspect rows, each less its mean.
 
     Unless phi mixes the samples, spikes would explain any, so only the basis's own atoms count.

@@ -31,8 +31,12 @@ class Repair(NamedTuple):
         return self.outliers | (self.rails != 0)
 
     def in_units_of(self, unit: float) -> "Repair":
-        in_y = {name: getattr(self, name) / unit for name in ("correction", "cut_off", "reach")}
-        return self._replace(worth=self.worth * unit**2, **in_y)
+        return self._replace(
+            correction=self.correction / unit,
+            worth=self.worth * unit**2,
+            cut_off=self.cut_off / unit,
+            reach=self.reach / unit,
+        )
 
     def revised(
         self, phi: Samples, precision: Samples, score: Samples, evidence: Evidence | None

@@ -9,7 +9,7 @@ from ..._kernels.vectors import median
 from ..._state import State
 from ..._threads import one_thread
 from .first_look import JUMP, first_look
-from .outliers import FEWEST_KEPT, FLOOR, Evidence, find_outliers, tower
+from .outliers import FEWEST_KEPT, FLOOR, Evidence, exceed_peak, find_outliers
 from .repair import Repair
 from .saturation import Limits, greatest_excess, piled_up, rails_of
 from .signal_like import is_complete, mixes_samples
@@ -63,7 +63,7 @@ class Screen(State):
             repair = repair._replace(outliers=_gross_errors(phi, y, last_mean, before, evidence))
             if not mixes_samples(phi):
                 may_judge = is_foreseen or atoms is not None  # or nothing speaks for a pulse
-                repair.outliers[:] &= may_judge and tower(y, repair.outliers, earlier)
+                repair.outliers[:] &= may_judge and exceed_peak(y, repair.outliers, earlier)
                 self._recent = np.concatenate([earlier, y[~repair.outliers].view(float)])
         if not repair.rows.any():
             return y, None
