@@ -94,7 +94,9 @@ def test_the_committed_quality_sweep_meets_its_targets():
     table = pd.read_csv(ROOT / "figures" / "quality_sweep.csv")
     ser = means(table[table.snr_db == 35])
     assert len(ser) == 16 and (ser.auto > ser.homotopy - 0.5).all()
-    assert (ser.refine > ser.homotopy + 2).sum() == 8 and ser["kalman+covariance"].min() > 45
+    refined = ser.refine.fillna(ser.auto)  # with no model, refine=True gives the default's estimate
+    assert ser.refine.count() == 8
+    assert (refined > ser.homotopy + 2).all() and ser["kalman+covariance"].min() > 45
     for _, part in table.groupby("snr_db"):
         assert (means(part).blind > means(part).auto - 1).all()
 

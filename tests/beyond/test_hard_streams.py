@@ -60,6 +60,12 @@ def test_the_default_recipe_on_a_few_nonzeros_in_random_places(one):
     assert mean_ser(one, "l1") > max(mean_ser(one, "authors") - MOST_BEHIND_AUTHORS, 25)
 
 
+def test_refining_a_scattered_support_does_no_harm():
+    _, pairs, _ = stream(TEXTBOOK[0], 0)
+    plain, refined = (ss.recover(pairs, ss.BlockDCT(256), refine=one) for one in (False, True))
+    np.testing.assert_array_equal(refined, plain)  # as there is no model
+
+
 @pytest.mark.parametrize("name, least", [("spikes", 30), ("clicks", 30), ("events", 12)])
 def test_the_adaptive_stream_follows_what_is_sudden(name, least):
     rng, n = np.random.default_rng(1), np.arange(16 * 256)

@@ -276,6 +276,13 @@ def test_taking_turns_saves_a_quarter_of_the_solves_for_under_3_db(monkeypatch):
     assert count < 0.75 * (len(solves) - count)
 
 
+def test_taking_turns_costs_under_3_db_with_the_defaults_too(monkeypatch):
+    x = membrane()[: 40 * 256]
+    in_turns = ser(x, ss.recover(measure(x, 64, 0.002, n=256)))
+    monkeypatch.setattr(group.AdaptiveSetting, "takes_turns", lambda *_: False)
+    assert in_turns > ser(x, ss.recover(measure(x, 64, 0.002, n=256))) - 3
+
+
 def test_a_complex_phi_tells_positive_from_negative_frequencies():
     rng, n = np.random.default_rng(0), np.arange(16 * N)
     z = np.exp(0.9j * n) + 0.01 * np.exp(-0.9j * n) + np.exp(-2.1j * n)

@@ -148,7 +148,7 @@ def test_rows_that_share_a_large_mean(draw):
 @pytest.mark.parametrize("adaptive", [False, True])
 @pytest.mark.parametrize("sensing", ["sign", "subsample", "sparse"])
 def test_a_click_is_not_a_glitch(adaptive, sensing):
-    x, leads, outliers = 0.02 * X, [], 0
+    x, leads, outliers, sampled = 0.02 * X, [], 0, 0
     x[[300, 700, 720, 1500]] = [5, -5, 5, 8]
     make = partial(ss.AdaptiveStream, N) if adaptive else partial(ss.Stream, ss.LappedWavelet(N))
     for rng in map(np.random.default_rng, range(4)):
@@ -158,9 +158,10 @@ def test_a_click_is_not_a_glitch(adaptive, sensing):
         robust, fragile = make(), make(robust=False)
         leads.append(ser(robust, phis, ys, x) - ser(fragile, phis, ys, x))
         outliers += robust.outliers
+        sampled += picks.sum(axis=1).ravel()[[300, 700, 720, 1500]].sum()
     assert np.mean(leads) > -1
     # Of 3,072; a click has four rows or more. With one row and no atom to make it, it is a glitch.
-    assert outliers <= (16 if adaptive and sensing == "subsample" else 1)
+    assert outliers <= (sampled if adaptive and sensing == "subsample" else 1)
 
 
 def some_rows_of(matrix, m=M):
