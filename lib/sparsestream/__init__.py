@@ -19,7 +19,7 @@ from .data.files.writing import save_signal
 from .data.gaps.fill import fill_gaps
 from .recover import recover
 from .solvers.api import solve
-from .solvers.problem import ConvergenceWarning, Solution
+from .solvers.solution import ConvergenceWarning, Solution
 from .solvers.solver import Solver
 from .stream import Stream
 from .streams.dynamics import Dynamics

@@ -17,7 +17,7 @@ from .beyond.faults.mismatch import Mismatch
 from .beyond.faults.saturation import Limits, checked_limits
 from .beyond.faults.screen import Screen
 from .beyond.faults.watch import Watch
-from .solvers.methods import METHODS
+from .solvers.safeguards import METHODS
 from .streams import published
 from .streams.channel import Setting
 from .streams.delay_line import DelayLine

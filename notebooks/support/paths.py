@@ -5,7 +5,6 @@ import pandas as pd
 
 from sparsestream import solve
 from sparsestream._checks import Array
-from sparsestream.solvers.cholesky import forget
 from sparsestream.solvers.homotopy import RIDGE
 from sparsestream.solvers.matrices.dense import DenseMatrix
 from sparsestream.solvers.path import follow_path
@@ -22,18 +21,12 @@ def sparse_problem(
 
 def trace(A: Array, y: Array, weight: float, start: Array) -> pd.DataFrame:
     """The solution at each critical value of epsilon, from the solver's own compiled loop."""
-    system, n = DenseMatrix(A), A.shape[1]
-    (working_set,), weights = system.keep(np.arange(n)), np.full(n, float(weight))
-    fixed = working_set, A.T @ (A @ start - y), weights
-    points, epsilon = {0.0: start}, 0.0
-    for steps in range(1, 20 * n):  # the loop keeps no history, so stop it one step later each time
-        x = start.copy()
-        forget(working_set.factor)
-        _, epsilon = follow_path(*fixed, x, system.norms, 1e-12, False, RIDGE, steps, 0)
-        points[epsilon] = x
-        if epsilon == 1.0:
-            break
-    return pd.DataFrame(points).T.rename_axis("epsilon")
+    matrix, n = DenseMatrix(A), A.shape[1]
+    (working_set,), weights = matrix.working_sets(np.arange(n), []), np.full(n, float(weight))
+    problem, points = (A.T @ (A @ start - y), weights, start.copy()), np.empty((20 * n, 1 + n))
+    steps = follow_path(working_set, *problem, matrix.norms, 1e-12, False, RIDGE, 0, points)
+    epsilon = pd.Index([0.0, *(1 - points[:steps, 0])], name="epsilon")
+    return pd.DataFrame([start, *points[:steps, 1:]], epsilon)
 
 
 def warm_and_cold(rows: int, columns: int, spikes: int, trials: int, seed: int) -> pd.DataFrame:

@@ -32,7 +32,7 @@ def test_plain_numpy_gives_the_same_stream(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "name", ["_kernels/lanes.py", "_kernels/vectors.py", "solvers/cholesky.py"]
+    "name", ["_kernels/lanes.py", "_kernels/vectors.py", "solvers/matrices/dense.py"]
 )
 def test_an_edit_renews_the_cache_of_a_kernel_in_another_file(tmp_path, name):
     """Numba files a kernel's cache under its qualified name."""

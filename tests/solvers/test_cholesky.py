@@ -4,10 +4,11 @@ import pytest
 from sparsestream.experiments.dense import dense
 
 from hard_problems import violation
+from sparsestream._kernels import cholesky
 from sparsestream._kernels.arrays import padded_rows, zeros
-from sparsestream.solvers import cholesky
-from sparsestream.solvers.homotopy import RIDGE, path_on
+from sparsestream.solvers.homotopy import RIDGE
 from sparsestream.solvers.matrices.dense import DenseMatrix
+from sparsestream.solvers.path import follow_path
 from sparsestream.streams.panel import Panel
 from sparsestream.streams.window import Rows, Window
 
@@ -49,10 +50,10 @@ def test_a_path_takes_up_the_last_factor(lasso):
     """With the Gram entries of the support spoilt, only the kept factor can give the optimum."""
     A, y, w = lasso
     matrix, x = DenseMatrix(A), np.zeros(100)
-    (working_set,) = matrix.keep(np.arange(100))
+    (working_set,) = matrix.working_sets(np.arange(100), [])
 
     def follow(y):
-        path_on(working_set, (A @ x - y) @ A, w, x, matrix.norms, 1e-12, False, RIDGE, 0)
+        follow_path(working_set, (A @ x - y) @ A, w, x, matrix.norms, 5e-13, False, RIDGE, 0)
         return violation(A, y, w, x)
 
     assert follow(y) < 1e-11

@@ -13,7 +13,7 @@ import sparsestream as ss
 from hard_problems import MATRICES, objective, violation
 from hard_updates import Mirror
 from sparsestream.solvers import homotopy
-from sparsestream.solvers.matrices.kept_array import KeptArray
+from sparsestream.solvers.matrices.dense import KeptArray
 
 
 def check_changes(mirror, count):

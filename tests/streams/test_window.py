@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from sparsestream.experiments.dense import dense
 
-from sparsestream.solvers.problem import Band
+from sparsestream._kernels.band import Band
 from sparsestream.streams.panel import Panel
 from sparsestream.streams.recurring import RecurringPanel, RecurringRows
 from sparsestream.streams.window import Rows, Window
@@ -63,7 +63,7 @@ def test_a_band_with_borders_is_the_gram_matrix(N):
         A, wanted = dense(window), np.flatnonzero(rng.random(blocks * N) < 0.3)
         for _ in range(6):
             wanted, last = np.union1d(wanted, rng.integers(blocks * N, size=9)), list(sets)
-            (one,) = sets = window.for_rounds()[0].working_sets(wanted, sets)
+            (one,) = sets = window.matrix().working_sets(wanted, sets)
             extended += bool(last) and np.shares_memory(last[0].gram, one.gram)
             assert sorted(one.columns) == wanted.tolist()
             expected = A[:, one.columns].T @ A[:, one.columns]
@@ -75,7 +75,7 @@ def test_the_residual_follows_the_estimate_and_the_slides():
     rng, N = np.random.default_rng(0), 27
     window = random_window(rng, N, 5)
     for _ in range(20):
-        window.for_rounds()[0].gradient(window.x, window.x)  # as the last check of a solve does
+        window.matrix().gradient(window.x, window.x)  # as the last check of a solve does
         end = window.first + len(window.x) + N
         new = Rows(Panel(rng.normal(size=(2 * N, 9))), end, rng.normal(size=9))
         moved, slid = window.fork(), window.slide(window.first + N, N, [new])

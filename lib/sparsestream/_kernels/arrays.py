@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._checks import Array
+from .._checks import Array, Indices
 from .jit import in_place, inlined, kernel
 from .lanes import LANES, Lanes, in_lanes, unzip, zero_tile
 
@@ -27,6 +27,15 @@ def zeros(size: int) -> Array:
     out = empty(size)
     for i in range(len(out)):
         out[i] = 0.0
+    return out
+
+
+@kernel
+def picked(values: Array, columns: Indices) -> Array:
+    """values[columns], padded to whole lanes."""
+    out = zeros(len(columns))
+    for i in range(len(columns)):
+        out[i] = values[np.uintp(columns[i])]
     return out
 
 

@@ -3,6 +3,8 @@
 A window's `Rows` add to the 8 x 8 tiles on and under the diagonal, and those are then mirrored.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .._checks import Array, Indices
@@ -15,6 +17,25 @@ _SPARE_SHARE, _SPARE_COLUMNS = 8, 32  # a band has room for an eighth more colum
 MOST_BORDER = 160  # columns, as a large window has no memory to spare
 # A border makes all rows whole. That pays only for a window of few blocks, whose band is wide.
 _FEW_BLOCKS, _WIDTHS = 8, 2
+
+
+class Band(NamedTuple):
+    """A symmetric matrix whose row i is ``values[i]``, in columns 8 start[i] to 8 stop[i] - 1.
+
+    Where those run past the matrix's edge, they hold zeros.
+    """
+
+    values: Array
+    start: Indices
+    stop: Indices
+
+    def dense(self) -> Array:
+        size = len(self.start)
+        out = np.zeros((size, size + LANES))
+        for top in range(0, size, LANES):  # eight rows share their start and their stop
+            left, right = LANES * self.start[top], LANES * self.stop[top]
+            out[top : top + LANES, left:right] = self.values[top:size][:LANES, : right - left]
+        return out[:, :size]
 
 
 @kernel

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._checks import Array, Indices
 from .addresses import array_at
-from .arrays import empty_rows, groups_of, negated, totals, zeros
+from .arrays import empty_rows, groups_of, negated, total, totals, zeros
 from .interrupts import allow_interrupt
 from .jit import borrowing, in_place, inlined, kernel
 from .lanes import LANES, in_lanes, zero_tile
@@ -41,17 +41,14 @@ def columns_at(panel: Indices) -> Array:
 
 
 @in_place
-def add_correlations(columns: Array, r: Array, skip: int, out: Array) -> None:
-    """Add A^T r to the start of `out`. r is in whole lanes. Eight columns go side by side."""
-    A, lanes, last = in_lanes(columns), in_lanes(r), len(columns) - 1
-    for first in range(skip, len(columns), LANES):
-        sums = zero_tile()
+def add_correlations(columns: Array, r: Array, wanted: Indices, shift: int, out: Array) -> None:
+    """Add these entries of A^T r to `out`. r is in whole lanes."""
+    A, lanes = in_lanes(columns), in_lanes(r)
+    for i in wanted:
+        sums, column = zero_tile()[0], np.uintp(i - shift)
         for k in range(A.shape[1]):
-            for c in range(LANES):
-                sums[c] = sums[c] + A[np.uintp(min(first + c, last)), k] * lanes[k]
-        products = totals(sums)
-        for c in range(min(LANES, len(columns) - first)):
-            out[np.uintp(first - skip + c)] += products[c]
+            sums += A[column, k] * lanes[k]
+        out[np.uintp(i)] += total(sums)
 
 
 @borrowing

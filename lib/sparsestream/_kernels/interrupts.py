@@ -8,9 +8,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import lower_builtin, type_callable
 
-from .jit import depend_on, kernel
-
-depend_on(__file__)
+from .jit import kernel
 
 Result = TypeVar("Result")
 

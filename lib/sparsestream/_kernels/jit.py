@@ -1,5 +1,6 @@
 """The one way in which this package compiles a function."""
 
+import re
 import zlib
 from collections.abc import Callable
 from pathlib import Path
@@ -19,22 +20,24 @@ _OPTIONS: dict[str, Any] = {
     "no_cfunc_wrapper": True,
     "_nrt": True,  # count references, even if the caller is `in_place`
 }
-_CHECKSUMS: dict[str, int] = {}  # of each file that compiled code has come from so far
+_COMPILED = re.compile(rb"jit import|from numba")  # what a file of compiled code has in it
+_CHECKSUMS: dict[Path, int] = {}  # of each folder that compiled code has come from so far
 
 
-def depend_on(source: str) -> None:
-    """Let an edit to this file renew the cache of every kernel that is defined from now on."""
-    if source not in _CHECKSUMS:
-        _CHECKSUMS[source] = zlib.crc32(Path(source).read_bytes())
+def _depend_on(source: str) -> None:
+    """Let an edit to compiled code in or under this file's folder renew every later kernel."""
+    if (folder := Path(source).parent) not in _CHECKSUMS:
+        texts = (path.read_bytes() for path in folder.rglob("*.py"))
+        _CHECKSUMS[folder] = sum(zlib.crc32(text) for text in texts if _COMPILED.search(text))
 
 
 def kernel(function: Function, **options: Any) -> Function:
     """Compile `function` on first use, and cache it on disk if any folder is writable.
 
-    Numba's cache misses edits to a kernel that is called from another file. Such a file is
-    imported first, so a kernel is cached under a checksum of all files of kernels so far.
+    Numba's cache misses edits to a kernel that is called from another file. Such a file lies
+    beside this one or is imported first, so a kernel is cached under a checksum of all of those.
     """
-    depend_on(function.__code__.co_filename)
+    _depend_on(function.__code__.co_filename)
     function.__qualname__ += f"_{sum(_CHECKSUMS.values())}"
     options = _OPTIONS | options
     try:
@@ -70,7 +73,6 @@ def shared(function: Function) -> Function:
 
     One that gives a named tuple must be such: Numba crashes if an interrupt comes as it makes one.
     """
-    depend_on(function.__code__.co_filename)
     return cast(Function, register_jitable(**_OPTIONS)(function))
 
 
@@ -93,6 +95,3 @@ def method(name: str) -> Callable[..., Any]:
 def as_python(function: Function) -> Function:
     """A kernel's own source, for arguments that compiled code cannot take."""
     return cast(Function, getattr(function, "py_func", function))
-
-
-depend_on(__file__)

@@ -21,9 +21,6 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 from numpy.typing import NDArray
 
 from .._checks import Array
-from .jit import depend_on
-
-depend_on(__file__)
 
 LANES = 8
 Lanes = Any  # in annotations, also an array of them

@@ -85,15 +85,16 @@ def residual(
 
 @in_place
 def add_correlations(
-    values: Array, groups: Indices, bounds: Indices, r: Array, skip: int, out: Array
-) -> None:
+    values: Array, groups: Indices, bounds: Indices, r: Array, wanted: Indices, shift: int,
+    out: Array,
+) -> None:  # fmt: skip
     """From the compressed A^T."""
     A, lanes = in_lanes(values), in_lanes(r)
-    for i in range(skip, len(bounds) - 1):
-        sums = zero_tile()[0]
-        for k in range(np.uintp(bounds[np.uintp(i)]), np.uintp(bounds[np.uintp(i + 1)])):
+    for i in wanted:
+        sums, row = zero_tile()[0], np.uintp(i - shift)
+        for k in range(np.uintp(bounds[row]), np.uintp(bounds[row + np.uintp(1)])):
             sums += A[k] * lanes[np.uintp(groups[k])]
-        out[np.uintp(i - skip)] += total(sums)
+        out[np.uintp(i)] += total(sums)
 
 
 @kernel

@@ -68,6 +68,12 @@ def count_below(rising: Indices, bound: int) -> int:
 
 
 @inlined
+def between(rising: Indices, low: int, high: int) -> Indices:
+    """Those from `low` to ``high - 1``."""
+    return rising[count_below(rising, low) : count_below(rising, high)]
+
+
+@inlined
 def nonzeros(x: Samples, begin: int, end: int) -> Indices:
     """Where x[begin:end] is not zero. A loop over these has no branch to guess wrongly."""
     places, count = np.empty(end - begin + 1, np.intp), 0
@@ -124,6 +130,20 @@ def csr_product(data: Array, indices: Indices, indptr: Indices, x: Array) -> Arr
         for k in range(indptr[i], indptr[i + 1]):
             out[i] += data[k] * x[indices[k]]
     return out
+
+
+@kernel
+def proximal_step(
+    x: Array, gradient: Array, w: Array, continuation: float, step: float, positive: bool
+) -> tuple[Array, float]:
+    """A gradient step and a soft threshold. Gives the new x, and its squared distance from x."""
+    trial, length = np.empty(len(x)), 0.0
+    for i in range(len(x)):
+        moved, threshold = x[i] - step * gradient[i], step * continuation * w[i]
+        value = moved - threshold if moved > threshold else 0.0
+        trial[i] = moved + threshold if (moved < -threshold) & (not positive) else value
+        length += (trial[i] - x[i]) ** 2
+    return trial, length
 
 
 @kernel

@@ -8,9 +8,8 @@ from .._checks import choice, flag
 from .._kernels.interrupts import interruptible
 from .arguments import checked_start, checked_weights, checked_y, matrix_of
 from .many import solve_many
-from .methods import METHODS, warn_if_short
-from .problem import Solution
-from .safeguards import solve_safely
+from .safeguards import METHODS, solve_safely
+from .solution import Solution, warn_if_short
 
 
 def solve(

@@ -8,17 +8,17 @@ import scipy.sparse
 from .._checks import Array, Indices, counted, finite, finite_array, real_array, real_problem
 from .._kernels.vectors import is_finite
 from .matrices.dense import DenseMatrix
-from .matrices.matrix import Matrix
-from .matrices.operator import operator_system
+from .matrices.matrix import UserMatrix
+from .matrices.operator import probed_operator
 from .matrices.sparse import SparseMatrix
 
 
-def matrix_of(A: Any) -> Matrix:
+def matrix_of(A: Any) -> UserMatrix:
     if scipy.sparse.issparse(A) and A.ndim == 2:
         real_problem("A", np.empty(0, A.dtype))
         return SparseMatrix(A)
     if hasattr(A, "matvec"):
-        return operator_system(A)
+        return probed_operator(A)
     return DenseMatrix(real_array("A", real_problem("A", A), ndim=2))
 
 
@@ -39,7 +39,7 @@ def finite_values(name: str, value: Any) -> Array:
     return array if is_finite(array.ravel("K")) else finite(name, array)
 
 
-def checked_part(name: str, value: Any, matrix: Matrix) -> Any:
+def checked_part(name: str, value: Any, matrix: UserMatrix) -> Any:
     """New rows or columns. They stay sparse if they and the matrix are."""
     if isinstance(matrix, SparseMatrix) and scipy.sparse.issparse(value) and value.ndim == 2:
         part = scipy.sparse.csc_array(value)

@@ -7,10 +7,10 @@ cost. It never ends a solve: the homotopy does, so the answer is as exact as wit
 import numpy as np
 
 from .._checks import Array
+from .._kernels.arrays import picked
 from .._kernels.jit import kernel
 from .._kernels.lanes import LANES, in_lanes
-from .path import picked
-from .problem import WorkingSet
+from .matrices.matrix import WorkingSet
 
 _RELAXATION = 1.4  # over-relaxation; it converges for any value below 2
 _SWEEPS = 5, 8, 16  # by round: the first only shows what is missing, and a third is a hard case

@@ -1,25 +1,36 @@
 """The l1-homotopy, run on a working set of columns and checked on all of them.
 
-The rounds are written once. They run compiled on a system that is a tuple of arrays, such as a
+The rounds are written once. They run compiled on a matrix that is a tuple of arrays, such as a
 stream's window, and as plain Python on any other, such as an operator.
 """
 
 import numpy as np
 
 from .._checks import Array
+from .._kernels.cholesky import forget
 from .._kernels.interrupts import allow_interrupt
-from .._kernels.jit import kernel, method, shared
-from .cholesky import forget
+from .._kernels.jit import borrowing, kernel
+from .._kernels.vectors import largest, nonzeros
 from .descent import descend, needs_path, sweeps_for
-from .matrices import blocks, kept_array  # noqa: F401  (their edits must renew the compiled rounds)
-from .optimality import EXACT, Scales, likeliest, violations, working_set_size
+from .matrices.dense import KeptArray, keep_columns
+from .matrices.kept import Kept, as_working_set, correlate_members, members_residual
+from .matrices.matrix import RANGE, Matrix, gradient_of, no_working_sets, working_sets_of
+from .optimality import (
+    EXACT,
+    Scales,
+    has_faint_weights,
+    is_confirmed,
+    likeliest,
+    make_usable,
+    scales_of,
+    violations,
+    working_set_size,
+)
 from .path import follow_path
-from .problem import System, WorkingSet
 
+UNFINISHED = -1.0
 RIDGE = 2e-14  # see follow_path; it moves the gradient by this fraction of the distance travelled
-NO_ROOM = -1.0  # in place of a violation, if a compiled system could not hold a working set
 _MAX_ROUNDS = 200
-_STEPS_PER_COLUMN, _SPARE_STEPS = 20, 100  # a longer path is cycling, and starts anew
 _NEAR = 0.15  # of the typical weight; a column so near its bound may be wanted, with its gradient
 
 # A violation that passes with room to spare may stall above the aim.
@@ -28,12 +39,10 @@ _PROGRESS = 0.7  # a round has stalled unless it brings the violation down by th
 _PATIENCE = 10  # stalled rounds, or none if the violation is below...
 _ROUNDING = 1e-13  # ...this fraction of ||y||
 
-gradient_of, working_sets_of = method("gradient"), method("working_sets")
-
 
 @kernel
 def run_rounds(
-    system: System, scales: Scales, gradient: Array, w: Array, x: Array, positive: bool,
+    matrix: Matrix, scales: Scales, gradient: Array, w: Array, x: Array, positive: bool,
     descends: bool, lean: bool,
 ) -> tuple[int, int, float]:  # fmt: skip
     """Move x in place to the optimum. Gives the steps, the other products, and the worst violation.
@@ -48,15 +57,15 @@ def run_rounds(
     descends   whether coordinate descent improves the start first
     lean       whether only violators join the support in a working set
     """
-    norms, steps, products = system.norms, 0, 0
+    norms, steps, products = matrix.norms, 0, 0
     scale, typical, aim = scales
     bounds = w - _NEAR * typical * norms
     best, least, stalled_rounds = x, np.inf, 0
-    sets = [no_working_set() for _ in range(0)]
+    sets = no_working_sets()
     for count in range(_MAX_ROUNDS):
         # Check the optimality conditions on all columns.
         if count or not len(gradient):
-            gradient, products = gradient_of(system, x, bounds), products + 1
+            gradient, products = gradient_of(matrix, x, bounds), products + 1
         worst, support, violators = violations(gradient, w, x, norms, positive)
         if worst <= aim:
             return steps, products, worst
@@ -75,9 +84,9 @@ def run_rounds(
         # Choose the working set.
         size = working_set_size(support, violators, count == 0, lean)
         wanted = likeliest(gradient, w, x, norms, positive, scale, typical, worst, size)
-        sets = working_sets_of(system, wanted, sets)
-        if not len(sets):
-            return steps, products, NO_ROOM
+        sets = working_sets_of(matrix, wanted, sets)
+        if not len(sets):  # compiled code had no room for them
+            return steps, products, np.inf
 
         # Solve on it.
         sweeps = sweeps_for(count, violators) if descends else 0
@@ -86,24 +95,70 @@ def run_rounds(
             if descends:
                 descend(one, gradient, w, x, sweeps)
             if not descends or needs_path(count, violators):
-                steps += path_on(one, gradient, w, x, norms, aim, positive, RIDGE, count)
-        allow_interrupt(count + 1, len(x) * len(system.y))
+                steps += follow_path(one, gradient, w, x, norms, aim / 2, positive, RIDGE, count)
+        allow_interrupt(count + 1, len(x) * len(matrix.y))
     x[:] = best
     return steps, products, least
 
 
 @kernel
-def path_on(
-    one: WorkingSet, gradient: Array, w: Array, x: Array, norms: Array, aim: float, positive: bool,
-    ridge: float, seed: int,
+def resume(
+    A: Array, in_use: Array, norms: Array, kept: Kept, checked: Array, y: Array, w: Array, x: Array,
+    positive: bool,
+) -> tuple[int, int, float]:  # fmt: skip
+    """Move x in place. Gives the steps, the other products, and `Solution.kkt` or `UNFINISHED`.
+
+    The first path runs on the last working set. So if no other column enters, only the final check
+    looks at the rest of A.
+    """
+    scale, _, aim = scales = scales_of(y, w, norms)
+    if not 1 / RANGE < scale < RANGE or has_faint_weights(w, norms, scale):
+        if largest(np.abs(y)) > 0.0:
+            return 0, 0, UNFINISHED
+        x[:] = 0.0
+        return 0, 0, 0.0
+    support = make_usable(x, w, norms, scale, positive)
+    residual, covered = members_residual(kept, x, y)
+    if covered < support:
+        if support > len(y) or not keep_columns(A, in_use, kept, nonzeros(x, 0, len(x))):
+            return 0, 0, UNFINISHED
+        residual, _ = members_residual(kept, x, y)
+
+    gradient, first_steps = np.zeros(len(x)), 0
+    correlate_members(kept, residual, gradient)
+    if violations(gradient, w, x, norms, positive)[0] > aim:
+        last = as_working_set(kept)
+        first_steps = follow_path(last, gradient, w, x, norms, aim / 2, positive, RIDGE, support)
+
+    matrix = KeptArray(A, in_use, norms, kept, checked, y)
+    steps, products, worst = run_rounds(matrix, scales, gradient[:0], w, x, positive, False, False)
+    is_done = is_confirmed(worst, x, norms, scale)
+    return first_steps + steps, products, worst / scale if is_done else UNFINISHED
+
+
+@borrowing
+def resume_one(
+    A: Array, in_use: Array, norms: Array, kept: Kept, checked: Array, y: Array, w: Array, x: Array,
+    positive: bool,
+) -> tuple[int, int, float]:  # fmt: skip
+    """`resume` for Python. Counting references would add a tenth to a small update."""
+    return resume(A, in_use, norms, kept, checked, y, w, x, positive)
+
+
+@borrowing
+def resume_each(
+    A: Array, in_use: Array, norms: Array, kept: Kept, checked: Array, Y: Array, W: Array, X: Array,
+    positive: bool, first: int, results: Array,
 ) -> int:  # fmt: skip
-    """Algorithm 1 on a working set. Gives its steps. Each seed breaks ties in another way."""
-    most = _STEPS_PER_COLUMN * len(one.columns) + _SPARE_STEPS
-    return follow_path(one, gradient, w, x, norms, aim / 2, positive, ridge, most, seed)[0]
+    """`resume` each row of X from `first` on. Gives the first that is unfinished, or their number.
 
-
-@shared
-def no_working_set() -> WorkingSet:
-    """It only tells the compiler what an empty list is a list of."""
-    none = np.empty(0, np.intp)
-    return WorkingSet(np.empty((0, 0)), none, none, none, np.empty(0))
+    W has a row for each, or one for all. A row of `results` gets the steps, products and kkt.
+    """
+    for j in range(first, len(Y)):
+        y, w, x = Y[j], W[j % len(W)], X[j]
+        steps, products, kkt = resume(A, in_use, norms, kept, checked, y, w, x, positive)
+        results[j, 0], results[j, 1], results[j, 2] = steps, steps + products, kkt
+        if kkt == UNFINISHED:
+            return j
+        allow_interrupt(j, A.size * len(A))
+    return len(Y)

@@ -3,18 +3,18 @@
 import numpy as np
 
 from .._checks import Array
+from .homotopy import resume_each
 from .matrices.dense import DenseMatrix
 from .matrices.editable import EditableMatrix
-from .matrices.matrix import Matrix
-from .problem import Solution
-from .resume import resume_each
+from .matrices.matrix import UserMatrix
 from .safeguards import solve_safely
+from .solution import Solution
 
 _WHOLE = 2  # the whole Gram matrix is formed if it is at most so many times A and x together
 
 
 def solve_many(
-    matrix: Matrix, y: Array, weights: Array, x0: Array, positive: bool, method: str
+    matrix: UserMatrix, y: Array, weights: Array, x0: Array, positive: bool, method: str
 ) -> Solution:
     """y has a column for each signal. The weights and the start have too, or else one axis."""
     (m, n), count = matrix.shape, y.shape[1]
@@ -24,7 +24,7 @@ def solve_many(
     if method == "homotopy" and isinstance(matrix, DenseMatrix) and matrix.column_units is None:
         matrix = own = EditableMatrix(matrix.A)
         if n <= _WHOLE * (m + count):
-            own.keep(np.arange(n))
+            own.working_sets(np.arange(n), [])
 
     # Compiled code solves one after another, and stops at each that needs more care.
     j, converged = 0, True

@@ -65,6 +65,16 @@ def violations(
     return largest(excess), size, violators
 
 
+@kernel
+def dual_infeasibility(gradient: Array, w: Array, positive: bool) -> float:
+    """The largest gradient as a multiple of its weight, or 1. The dual point is residual / this."""
+    ratios = np.empty(len(w))
+    for i in range(len(w)):  # with no branch, so that it vectorises
+        ratio = correlation_size(gradient[i], positive) / w[i]
+        ratios[i] = ratio if (ratio > 1.0) & (w[i] > 0.0) else 1.0
+    return largest(ratios)
+
+
 @borrowing
 def is_confirmed(worst: float, x: Array, norms: Array, scale: float) -> bool:
     """Whether a violation shows the optimum. With huge coefficients, a check may pass by luck."""

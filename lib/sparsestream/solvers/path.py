@@ -9,26 +9,19 @@ problem, which come with their Gram matrix as a `WorkingSet`.
 import numpy as np
 
 from .._checks import Array, Indices
-from .._kernels.arrays import zeros
+from .._kernels.arrays import picked, zeros
 from .._kernels.band import band_product
+from .._kernels.cholesky import append, back_substitute, delete, factor_in, factorise, take_up
 from .._kernels.interrupts import allow_interrupt
 from .._kernels.jit import in_place, kernel
 from .._kernels.lanes import LANES
-from .cholesky import append, back_substitute, delete, factor_in, factorise, take_up
-from .problem import WorkingSet
+from .._kernels.vectors import assign
+from .matrices.matrix import WorkingSet
 
 _GOLDEN = 0.6180339887498949  # its multiples modulo 1 spread evenly, and never repeat
 _JITTER = 1e-3  # of a constraint's room: far above rounding error, yet it hardly bends the path
 _ROUNDING = 0.01  # of the slack; a coefficient with less effect than this is what a tie left over
-
-
-@kernel
-def picked(values: Array, columns: Indices) -> Array:
-    """values[columns], padded to whole lanes."""
-    out = zeros(len(columns))
-    for i in range(len(columns)):
-        out[i] = values[np.uintp(columns[i])]
-    return out
+_STEPS_PER_COLUMN, _SPARE_STEPS = 20, 100  # a longer path is cycling, and starts anew
 
 
 @kernel
@@ -129,14 +122,16 @@ def first_to_leave(
 @kernel
 def follow_path(
     working_set: WorkingSet, gradient: Array, weights: Array, solution: Array, norms: Array,
-    tie: float, positive: bool, ridge: float, max_steps: int, seed: int,
-) -> tuple[int, float]:  # fmt: skip
-    """Algorithm 1: move `solution` in place from epsilon = 0 towards 1. Gives steps and epsilon.
+    tie: float, positive: bool, ridge: float, seed: int, trace: Array | None = None,
+) -> int:  # fmt: skip
+    """Algorithm 1: move `solution` in place from epsilon = 0 towards 1. Gives the steps.
 
     The factor is that of the Gram matrix with its diagonal raised by the fraction `ridge`, which
     is near rounding error. So it always exists. When a dependent column enters, the direction
     runs along the null space until another leaves, which is the exchange that the path needs.
-    A column of unit length may pass its bound by `tie`.
+    A column of unit length may pass its bound by `tie`. Each `seed` breaks ties in another way.
+
+    A `trace` gets a row for each step, with 1 - epsilon and then x. The path ends when it is full.
     """
     gram, start, stop, columns, memory = working_set
     x, w, slack = picked(solution, columns), picked(weights, columns), picked(norms, columns)
@@ -147,6 +142,7 @@ def follow_path(
     factor = factor_in(memory, len(gram))
     size, room = take_up(factor, z, u)  # the factor's slots, and the updates that it has room for
     steps, left = 0, 1.0  # left = 1 - epsilon
+    max_steps = _STEPS_PER_COLUMN * len(columns) + _SPARE_STEPS if trace is None else len(trace)
     while left > 0.0 and steps < max_steps:
         if room == 0:
             size, room = factorise(factor, gram, start, z, u, ridge)
@@ -167,6 +163,9 @@ def follow_path(
             append(factor, size, gram, start, stop, i, u[i], ridge)
             size, room = size + 1, room - 1
         left, steps = left - delta, steps + 1
+        if trace is not None:
+            trace[steps - 1, 0] = left
+            assign(trace[steps - 1, 1:], x)
         allow_interrupt(steps, len(x) * (size + LANES))
 
     factor.state[0], factor.state[1] = size, room
@@ -174,4 +173,4 @@ def follow_path(
         effect = x[i] if positive else abs(x[i])
         is_real = effect > 0.0 and effect * gram[i, i - LANES * start[i]] >= _ROUNDING * slack[i]
         solution[np.uintp(columns[i])] = x[i] if is_real or np.isnan(effect) else 0.0
-    return steps, 1.0 - left
+    return steps

@@ -11,28 +11,90 @@ from typing import Any
 import numpy as np
 
 from .._checks import Array, power_of_two_below
+from .._kernels.jit import as_python, borrowing
 from .._kernels.vectors import sum_of_squares
-from .matrices.matrix import Matrix
-from .methods import minimise
-from .optimality import EXACT, FAINT, excesses, has_faint_weights, is_confirmed, make_usable
-from .problem import Solution, with_work
+from .baselines import sparsa, yall1
+from .homotopy import run_rounds
+from .matrices.blocks import Blocks
+from .matrices.first_order import descend_first
+from .matrices.matrix import UserMatrix
+from .optimality import (
+    EXACT,
+    FAINT,
+    Scales,
+    excesses,
+    has_faint_weights,
+    is_confirmed,
+    keep_largest,
+    make_usable,
+    scales_of,
+)
+from .solution import Solution, with_work
 from .unpenalised import Elimination, can_eliminate
 
+METHODS = ("homotopy", "sparsa", "yall1")
+_UNDERFLOW = 1e-140  # a shorter y, as of a fading stream, has products that underflow
+_UNKNOWN = np.empty(0)
 _SETTLED = 0.01 * FAINT  # the violation below which faint weights have decided the support
 _RESOLVED = 0.25  # of a column's weight, or of the usual one; what was hidden violates by far more
 _NO_MISFIT, _NO_MISFIT_IF_INEXACT = 1e-3, 0.1  # of the penalty: less leaves little to gain
 _ROUNDING = 1e-14  # of ||y||
 
 
+def minimise(
+    method: str, matrix: Blocks | UserMatrix, weights: Array, x0: Array, positive: bool = False,
+    descends: bool = False,
+) -> Solution:  # fmt: skip
+    """Solve from the warm start x0, by one of the three methods. The streams come in here.
+
+    If it `descends`, coordinate descent first improves the homotopy's start.
+    """
+    rows, norms, x = len(matrix.y), matrix.norms, x0.copy()
+    scales, support = _prepare(matrix.y, norms, weights, x, positive)
+    if support < 0:
+        return Solution(np.zeros(len(x)), 0, True, 0.0)
+    if support > rows:
+        keep_largest(x, norms, rows)
+    if method != "homotopy":
+        return (sparsa if method == "sparsa" else yall1)(matrix, weights, x, positive)
+
+    run, gradient, earlier, lean = run_rounds, _UNKNOWN, 0, False
+    if not isinstance(matrix, Blocks):
+        run, lean = as_python(run_rounds), matrix.has_costly_columns
+        x, gradient, earlier = descend_first(matrix, weights, x, positive, scales[2])
+    steps, products, worst = run(matrix, scales, gradient, weights, x, positive, descends, lean)
+    converged = is_confirmed(worst, x, norms, scales[0])
+    return Solution(x, steps, converged, worst / scales[0], float(earlier + steps + products))
+
+
+@borrowing
+def _prepare(y: Array, norms: Array, w: Array, x: Array, positive: bool) -> tuple[Scales, int]:
+    """Make the start usable. Also gives its size, or -1 if there is nothing to fit."""
+    scales = scales_of(y, w, norms)
+    if scales[0] < _UNDERFLOW or not sum_of_squares(norms):
+        return scales, -1
+    return scales, make_usable(x, w, norms, scales[0], positive)
+
+
 def solve_safely(
-    matrix: Matrix, y: Array, weights: Array, x0: Array, positive: bool, method: str = "homotopy"
+    matrix: UserMatrix,
+    y: Array,
+    weights: Array,
+    x0: Array,
+    positive: bool,
+    method: str = "homotopy",
 ) -> Solution:
     """Solve a checked problem. It sets the matrix's y, and changes no argument but that."""
     return _in_units(_solve_scaled, matrix, y, weights, x0, positive, method)
 
 
 def _in_units(
-    solve: Callable[..., Solution], matrix: Matrix, y: Array, weights: Array, x0: Array, *rest: Any
+    solve: Callable[..., Solution],
+    matrix: UserMatrix,
+    y: Array,
+    weights: Array,
+    x0: Array,
+    *rest: Any,
 ) -> Solution:
     """Solve with y and any extreme columns scaled by powers of two, which round nothing."""
     unit = power_of_two_below(np.abs(y).max(initial=0.0))
@@ -47,7 +109,7 @@ def _in_units(
 
 
 def _solve_scaled(
-    matrix: Matrix, weights: Array, x0: Array, positive: bool, method: str
+    matrix: UserMatrix, weights: Array, x0: Array, positive: bool, method: str
 ) -> Solution:
     """Unpenalised columns are eliminated, if the method's tolerance could hide the weights."""
     if not (_could_hide(matrix, weights, method) and can_eliminate(matrix, weights)):
@@ -61,7 +123,7 @@ def _solve_scaled(
     return with_work(best, other.steps, other.products)
 
 
-def _objective(matrix: Matrix, weights: Array, x: Array) -> float:
+def _objective(matrix: UserMatrix, weights: Array, x: Array) -> float:
     return _penalty(weights, x) + sum_of_squares(matrix.residual(x)) / 2
 
 
@@ -70,8 +132,10 @@ def _penalty(weights: Array, x: Array) -> float:
     return float(weights[support] @ np.abs(x[support]))
 
 
-def _directly(matrix: Matrix, weights: Array, x0: Array, positive: bool, method: str) -> Solution:
-    solve = partial(minimise, method, matrix, path_cost=matrix.path_cost)
+def _directly(
+    matrix: UserMatrix, weights: Array, x0: Array, positive: bool, method: str
+) -> Solution:
+    solve = partial(minimise, method, matrix)
     if not _could_hide(matrix, weights, method):
         return solve(weights, x0, positive)
     if method == "homotopy":
@@ -82,14 +146,14 @@ def _directly(matrix: Matrix, weights: Array, x0: Array, positive: bool, method:
     return replace(found, converged=is_sure)
 
 
-def _could_hide(matrix: Matrix, weights: Array, method: str) -> bool:
+def _could_hide(matrix: UserMatrix, weights: Array, method: str) -> bool:
     """Whether the method's tolerance may be as large as some weights."""
     scale = float(np.linalg.norm(matrix.y))
     return method != "homotopy" or has_faint_weights(weights, matrix.norms, scale)
 
 
 def _by_continuation(
-    solve: Callable[..., Solution], matrix: Matrix, weights: Array, x0: Array, positive: bool
+    solve: Callable[..., Solution], matrix: UserMatrix, weights: Array, x0: Array, positive: bool
 ) -> Solution:
     """Solve, even with weights so faint that any exact fit passes for optimal (basis pursuit).
 
@@ -106,7 +170,9 @@ def _by_continuation(
     return with_work(last, first.steps, first.products)
 
 
-def _leaves_nothing(matrix: Matrix, weights: Array, x: Array, positive: bool, share: float) -> bool:
+def _leaves_nothing(
+    matrix: UserMatrix, weights: Array, x: Array, positive: bool, share: float
+) -> bool:
     """Whether x fits y, or else the violations are small against the weights or the misfit.
 
     Otherwise most of y lies along a few columns, and has hidden what the others could explain.
@@ -123,7 +189,7 @@ def _leaves_nothing(matrix: Matrix, weights: Array, x: Array, positive: bool, sh
 
 
 def _with_unpenalised(
-    matrix: Matrix, weights: Array, x0: Array, positive: bool, method: str
+    matrix: UserMatrix, weights: Array, x0: Array, positive: bool, method: str
 ) -> Solution:
     """Solve what the unpenalised columns leave.
 

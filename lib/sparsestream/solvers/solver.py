@@ -17,14 +17,13 @@ from .arguments import (
     finite_values,
     matrix_of,
 )
+from .homotopy import UNFINISHED, resume_one
 from .matrices.dense import DenseMatrix
 from .matrices.editable import EditableMatrix
-from .matrices.matrix import Matrix
+from .matrices.matrix import UserMatrix
 from .matrices.sparse import SparseMatrix
-from .methods import warn_if_short
-from .problem import Solution, with_work
-from .resume import UNFINISHED, resume_one
 from .safeguards import solve_safely
+from .solution import Solution, warn_if_short, with_work
 
 # Gradients can solve a sparse matrix or an operator with no working set. But one makes updates
 # cheaper, up to the size at which a step of the path costs as much as a fast transform.
@@ -34,7 +33,7 @@ _LARGEST_KEPT = 1024
 class _Snapshot(NamedTuple):
     """It is replaced whole. Only the matrix's working set, which is a cache, changes in place."""
 
-    matrix: Matrix
+    matrix: UserMatrix
     y: Array
     weights: Array
     x: Array  # the last solution
@@ -185,7 +184,9 @@ def _solve_array(
     return with_work(solve_safely(matrix, y, weights, x, positive), steps, steps + products)
 
 
-def _keep_support_if_due(matrix: Matrix, last: Array, solution: Solution, savings: float) -> float:
+def _keep_support_if_due(
+    matrix: UserMatrix, last: Array, solution: Solution, savings: float
+) -> float:
     """Make a working set of the support, once the savings cover its cost. Gives what is left.
 
     It would have saved this solve's gradients, but for one for each column that has just entered.
@@ -195,5 +196,5 @@ def _keep_support_if_due(matrix: Matrix, last: Array, solution: Solution, saving
     savings += max(solution.products - solution.steps - entered, 0)
     if len(support) > _LARGEST_KEPT or not 0 < matrix.path_cost(x, 0, 0) <= savings:
         return savings
-    matrix.keep(support)
+    matrix.working_sets(support, [])
     return 0.0

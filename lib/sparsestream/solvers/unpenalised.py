@@ -10,15 +10,15 @@ from scipy.sparse.linalg import LinearOperator
 
 from .._checks import Array, Mask
 from .matrices.dense import DenseMatrix
-from .matrices.matrix import Matrix
-from .matrices.operator import operator_system
+from .matrices.matrix import UserMatrix
+from .matrices.operator import probed_operator
 
 _MOST_ENTRIES = 2**24  # of those columns as an array, unless A is one anyway
 _INDEPENDENT = 1e-6  # of its length; a column that is nearer to the span of others stays in
 _ROUNDING = 1e-14  # of its length; a column of which P leaves less lies in the span
 
 
-def can_eliminate(matrix: Matrix, weights: Array) -> bool:
+def can_eliminate(matrix: UserMatrix, weights: Array) -> bool:
     """Whether some columns are unpenalised, but not all that may enter, and not too many."""
     count = np.count_nonzero(weights == 0)
     fits = isinstance(matrix, DenseMatrix) or count * matrix.shape[0] <= _MOST_ENTRIES
@@ -28,7 +28,7 @@ def can_eliminate(matrix: Matrix, weights: Array) -> bool:
 class Elimination:
     """The projection off some `free` columns. `columns` is an independent choice among them."""
 
-    def __init__(self, matrix: Matrix, free: Mask) -> None:
+    def __init__(self, matrix: UserMatrix, free: Mask) -> None:
         columns = np.flatnonzero(free & (matrix.norms > 0))
         atoms = matrix.atoms(columns)
         lengths = matrix.norms[columns]
@@ -43,7 +43,7 @@ class Elimination:
             values = values - self._Q @ (self._Q.T @ values)
         return values
 
-    def projected_matrix(self) -> Matrix:
+    def projected_matrix(self) -> UserMatrix:
         matrix = self._matrix
         if isinstance(matrix, DenseMatrix):
             return DenseMatrix(self.project(matrix.atoms(np.arange(matrix.shape[1])).T))
@@ -51,9 +51,9 @@ class Elimination:
             "matvec": lambda x: self.project(matrix.times(x)),
             "rmatvec": lambda r: matrix.correlate(self.project(r)),
         }
-        return operator_system(LinearOperator(matrix.shape, dtype=float, **products))
+        return probed_operator(LinearOperator(matrix.shape, dtype=float, **products))
 
-    def unseen(self, projected: Matrix) -> Mask:
+    def unseen(self, projected: UserMatrix) -> Mask:
         """The columns of which the projection leaves only rounding error."""
         units = 1.0 if projected.column_units is None else projected.column_units
         return projected.norms * units <= _ROUNDING * self._matrix.norms

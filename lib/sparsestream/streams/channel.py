@@ -9,8 +9,8 @@ from .._checks import Array
 from .._state import State
 from ..bases.basis import Basis
 from ..solvers.api import solve
-from ..solvers.methods import minimise, warn_if_short
-from ..solvers.problem import Solution
+from ..solvers.safeguards import minimise
+from ..solvers.solution import Solution, warn_if_short
 from .dynamics import Model
 from .window import Rows, Window
 
@@ -165,8 +165,8 @@ class Channel(State, ABC):
         ||W alpha||_1 + 1/2 ||Phi Psi~ alpha - y~||^2                      (equation 15)
                       + lambda/2 ||F Psi~ alpha - q~||^2      with a model (equation 21)
         """
-        method, window = self.setting.method, self.window
-        solution = minimise(method, window, weights, window.x, self.setting.positive, descends)
+        method, positive, window = self.setting.method, self.setting.positive, self.window
+        solution = minimise(method, window.matrix(), weights, window.x, positive, descends)
         warn_if_short(method, solution)
         self.solutions = [*self.solutions, solution]
         window.x, self.weights = solution.x, weights

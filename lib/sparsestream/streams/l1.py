@@ -150,9 +150,8 @@ class L1Engine(Engine, Generic[C]):
         factor = (P * working + 2 * MOST_BORDER) ** 2  # with the border of both it and the band
         copies = 1 if model and model.recurs else (P + 1) * form.real_channels
         model_panels = copies * linked * K * (linked * K + 3 * N)
-        packed = 0 if self.setting.method == "homotopy" else P * K * (m * seen + linked * N)
         vectors = _VECTORS * P * K * form.real_channels
-        return panels + band + factor + model_panels + packed + vectors
+        return panels + band + factor + model_panels + vectors
 
     def _is_last_phi(self, phi: Array) -> bool:
         last = self._given_phi

@@ -11,15 +11,12 @@ import numpy as np
 
 from .._checks import Array, Indices
 from .._kernels import dense_products
-from .._kernels.arrays import empty
+from .._kernels.band import Band
 from .._state import State
-from ..solvers.matrices.blocks import Blocks, band_of
-from ..solvers.packed import Packed
-from ..solvers.problem import Band
+from ..solvers.matrices.blocks import NO_SPARSE_PANEL, Blocks, band_of
 from .panel import Panel
 
 _NOTHING = [np.empty(0)]
-_NO_SPARSE_PANEL = 2 * ((np.empty(0), np.empty(0, np.intp), np.zeros(1, np.intp)),)
 
 
 class Rows:
@@ -74,14 +71,12 @@ class Rows:
 
 
 class Window(State):
-    """The block-banded `System` on coefficients `first` to ``first + len(x) - 1``.
+    """The block-banded system on coefficients `first` to ``first + len(x) - 1``.
 
     rows               measurements and dynamic equations alike
     x                  the current estimate of the coefficients
     layout, energies   the `layout` of each `Rows`, and their `energy`, one after another
     """
-
-    has_costly_columns = False
 
     def __init__(self, first: int, x: Array, rows: list[Rows]) -> None:
         self.first, self.x, self.rows = first, x, rows
@@ -129,15 +124,16 @@ class Window(State):
         """A^T A on some columns, which come in rising order."""
         return Band(*band_of(self._blocks(), columns))
 
-    def for_rounds(self) -> tuple[Blocks, bool]:
+    def matrix(self) -> Blocks:
         """The same system for a solve, whose last fit the window keeps."""
         blocks = self._blocks()
+        blocks.fit[:1] = np.nan  # it is no fit until a gradient has been formed
         self._fit = blocks.fit
-        return blocks, True
+        return blocks
 
     def _blocks(self) -> Blocks:
         """The same system as arrays. It has only the panels' addresses, so it must not be kept."""
-        addresses, sparse = [], _NO_SPARSE_PANEL
+        addresses, sparse = [], NO_SPARSE_PANEL
         for part in self.rows:
             panel = part.panel
             if panel.compressed:
@@ -149,19 +145,3 @@ class Window(State):
         scales = np.array([part.scale for part in self.rows])
         fit = np.empty(len(self.x) + len(self.y))
         return Blocks(self.layout, panels, scales, self.first, *sparse, self.y, self.norms, fit)
-
-    def packed(self) -> Packed:
-        panels = {(part.panel, part.scale): part.panel.columns for part in self.rows}  # some recur
-        ends = dict(zip(panels, np.cumsum([one.size for one in panels.values()]), strict=True))
-        rectangles, row = [], 0
-        for part in self.rows:
-            width, height = len(part.energy), len(part.y)
-            offset = ends[part.panel, part.scale] - width * height
-            rectangles.append((part.first - self.first, width, row, height, offset))
-            row += height
-        size = max(ends.values())
-        values = empty(size)[:size]  # aligned with the cache's lines, for faster products
-        for (panel, scale), columns in panels.items():
-            own = values[: ends[panel, scale]][-columns.size :]
-            np.multiply(columns, scale, out=own.reshape(columns.shape))
-        return Packed(values, np.array(rectangles))

@@ -23,10 +23,11 @@ from threadpoolctl import threadpool_limits
 from sparsestream import LOT, AdaptiveStream, BlockDCT, Dynamics, KalmanSmoother, Stream, recover
 from sparsestream._checks import Array, Samples
 from sparsestream._kernels.jit import as_python
-from sparsestream.solvers import methods
+from sparsestream.solvers import safeguards
 from sparsestream.solvers.descent import descend
-from sparsestream.solvers.homotopy import path_on, run_rounds
+from sparsestream.solvers.homotopy import run_rounds
 from sparsestream.solvers.matrices.blocks import Blocks
+from sparsestream.solvers.path import follow_path
 from sparsestream.streams.estimator import Estimator, engine_of, push_all
 from sparsestream.streams.l1 import L1Engine
 
@@ -47,7 +48,7 @@ def profile(signals: Iterable[str]) -> pd.DataFrame:
         experiment = Experiment(signal, R=4)
         data, profiler = experiment.measurements(), cProfile.Profile()
         stream = experiment.stream("auto", data)
-        with mock.patch.object(methods, "run_rounds", as_python(run_rounds)):
+        with mock.patch.object(safeguards, "run_rounds", as_python(run_rounds)):
             experiment.run("auto")  # load the compiled code
             profiler.runcall(push_all, stream, list(data))
         seconds = {entry.code: entry.totaltime for entry in profiler.getstats()}
@@ -67,7 +68,7 @@ def _parts_of_a_push(stream: Estimator) -> dict[str, list[Any]]:
         "gradients": [Blocks.gradient],
         "Gram entries": [Blocks.working_sets],
         "descent": [descend],
-        "homotopy path": [path_on],
+        "homotopy path": [follow_path],
     }
 
 

@@ -1,4 +1,4 @@
-"""A block-banded matrix, such as a stream's window, as a `System` that compiled code can take."""
+"""A block-banded matrix, such as a stream's window, as a `Matrix` that compiled code can take."""
 
 from typing import NamedTuple
 
@@ -8,12 +8,14 @@ from ..._checks import Array, Indices
 from ..._kernels import dense_products, sparse_products
 from ..._kernels.arrays import empty, load_lanes, zero_rows
 from ..._kernels.band import attach_border, empty_band, mirror_band
+from ..._kernels.cholesky import factor_memory
 from ..._kernels.dense_products import columns_at
 from ..._kernels.jit import in_place, kernel
 from ..._kernels.sparse_products import Compressed
-from ..._kernels.vectors import assign, count_below, extended, nonzeros
-from ..cholesky import factor_memory
-from ..problem import WorkingSet
+from ..._kernels.vectors import assign, between, extended, nonzeros
+from .matrix import WorkingSet
+
+NO_SPARSE_PANEL = 2 * ((np.empty(0), np.empty(0, np.intp), np.zeros(1, np.intp)),)
 
 
 class Blocks(NamedTuple):
@@ -36,6 +38,12 @@ class Blocks(NamedTuple):
     norms: Array
     fit: Array
 
+    def residual(self, x: Array) -> Array:
+        return blocks_residual(self, x)
+
+    def correlate(self, residual: Array, wanted: Indices) -> Array:
+        return blocks_correlate(self, residual, wanted)
+
     def gradient(self, x: Array, bounds: Array) -> Array:
         return fresh_gradient(self, x)
 
@@ -52,6 +60,14 @@ class Blocks(NamedTuple):
         return [WorkingSet(gram, start, stop, wanted, factor_memory(len(gram)))]
 
 
+def one_block(columns: Array, y: Array, norms: Array) -> Blocks:
+    """From A^T in whole lanes, which the caller must hold. It gives products and no working set."""
+    layout = np.array([[0, len(columns), len(y), 1]], np.intp)
+    panels = np.array([[columns.ctypes.data, *columns.shape]], np.intp)
+    fit = np.empty(len(norms) + len(y))
+    return Blocks(layout, panels, np.ones(1), 0, *NO_SPARSE_PANEL, y, norms, fit)
+
+
 @in_place
 def placement(blocks: Blocks, k: int) -> tuple[int, int]:
     """The columns of block k's matrix that are left out, and where in x its column 0 would be."""
@@ -61,36 +77,47 @@ def placement(blocks: Blocks, k: int) -> tuple[int, int]:
 
 
 @kernel
-def fresh_gradient(blocks: Blocks, x: Array) -> Array:
-    """A^T (A x - y), block by block. It keeps x and the residual in `blocks.fit`."""
-    gradient, support, work = np.zeros(len(x)), nonzeros(x, 0, len(x)), empty(len(blocks.y))
-    residual, top = blocks.fit[len(x) :], 0
+def blocks_residual(blocks: Blocks, x: Array) -> Array:
+    """A x - y, block by block, from the support of x."""
+    residual, work, top = np.empty(len(blocks.y)), empty(len(blocks.y)), 0
+    support = nonzeros(x, 0, len(x))
     for k in range(len(blocks.layout)):
         (skip, shift), bottom = placement(blocks, k), top + blocks.layout[k, 2]
-        first, end = shift + skip, shift + blocks.panels[k, 1]
-        own, scale = (
-            support[count_below(support, first) : count_below(support, end)],
-            blocks.scales[k],
-        )
-
-        load_lanes(work, -1 / scale, blocks.y[top:bottom])
+        own = between(support, shift + skip, shift + blocks.panels[k, 1])
+        load_lanes(work, -1 / blocks.scales[k], blocks.y[top:bottom])
         if blocks.panels[k, 0]:
             dense_products.add_columns(columns_at(blocks.panels[k]), own, x, shift, work)
         else:
             sparse_products.add_rows(*blocks.sparse_columns, own, x, shift, work)
         for i in range(bottom - top):
-            residual[top + i] = scale * work[i]
-
-        load_lanes(work, scale, residual[top:bottom])
-        if blocks.panels[k, 0]:
-            dense_products.add_correlations(
-                columns_at(blocks.panels[k]), work, skip, gradient[first:]
-            )
-        else:
-            sparse_products.add_correlations(*blocks.sparse_columns, work, skip, gradient[first:])
+            residual[top + i] = blocks.scales[k] * work[i]
         top = bottom
+    return residual
+
+
+@kernel
+def blocks_correlate(blocks: Blocks, residual: Array, wanted: Indices) -> Array:
+    """The `wanted` entries of A^T residual, and zeros. Those come in rising order."""
+    out, work, top = np.zeros(len(blocks.norms)), empty(len(blocks.y)), 0
+    for k in range(len(blocks.layout)):
+        (skip, shift), bottom = placement(blocks, k), top + blocks.layout[k, 2]
+        own = between(wanted, shift + skip, shift + blocks.panels[k, 1])
+        load_lanes(work, blocks.scales[k], residual[top:bottom])
+        if blocks.panels[k, 0]:
+            dense_products.add_correlations(columns_at(blocks.panels[k]), work, own, shift, out)
+        else:
+            sparse_products.add_correlations(*blocks.sparse_columns, work, own, shift, out)
+        top = bottom
+    return out
+
+
+@kernel
+def fresh_gradient(blocks: Blocks, x: Array) -> Array:
+    """A^T (A x - y). It keeps x and the residual in `blocks.fit`."""
+    residual = blocks_residual(blocks, x)
     assign(blocks.fit[: len(x)], x)
-    return gradient
+    assign(blocks.fit[len(x) :], residual)
+    return blocks_correlate(blocks, residual, np.arange(len(x)))
 
 
 @kernel

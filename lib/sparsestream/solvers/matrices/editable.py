@@ -5,9 +5,9 @@ from typing import Self
 import numpy as np
 
 from ..._checks import Array, Indices, Mask
+from ..._kernels.arrays import picked
+from ..._kernels.cholesky import forget
 from ..._kernels.jit import kernel
-from ..cholesky import forget
-from ..path import picked
 from .dense import DenseMatrix
 from .kept import Kept, retain
 from .matrix import RANGE
@@ -101,7 +101,7 @@ class EditableMatrix(DenseMatrix):
 
     def _anew(self, A: Array) -> Self:
         new = type(self)(A, len(A) // _SPARE_SHARE + _SPARE_ROWS)
-        new.keep(np.sort(self.kept.members()))
+        new.working_sets(np.sort(self.kept.members()), [])
         return new
 
 

@@ -10,11 +10,11 @@ import numpy as np
 
 from ..._checks import Array, Indices, Mask, check_memory
 from ..._kernels.arrays import groups_of, negated, zero_rows
+from ..._kernels.cholesky import factor_memory, forget
 from ..._kernels.dense_products import extend_gram
 from ..._kernels.jit import kernel, shared
 from ..._kernels.lanes import LANES
-from ..cholesky import factor_memory, forget
-from ..problem import WorkingSet
+from .matrix import UserMatrix, WorkingSet
 
 _HEADROOM, _SPARE = 1.5, 32  # the room for columns, against those that are wanted
 _SQUARES = 2.3  # the Gram matrix and its factor take this many times the square of that room
@@ -47,6 +47,26 @@ class Kept(NamedTuple):
         new.atoms[:count], new.gram[:count, :count] = self.atoms[:count], self.gram[:count, :count]
         new.columns[:count], new.filled[0] = self.members(), count
         return new
+
+
+class KeepingMatrix(UserMatrix):
+    """One with a single working set, which grows in place."""
+
+    kept: Kept
+
+    def working_sets(self, wanted: Indices, last: list[WorkingSet]) -> list[WorkingSet]:
+        if len(wanted) > len(self.kept.columns):
+            self.kept = self.kept.enlarged(room_for(len(wanted), self.shape[1]))
+        size = admit(self.kept, wanted, self.shape[1])
+        if size > self.kept.filled[0]:
+            self.fetch(size)
+        return [as_working_set(self.kept)]
+
+    def fetch(self, size: int) -> None:
+        """Make members of the columns that were admitted."""
+        kept, new = self.kept, slice(self.kept.filled[0], size)
+        kept.atoms[new, : self.shape[0]] = self.atoms(kept.columns[new])
+        complete(kept, size)
 
 
 @kernel

@@ -1,24 +1,66 @@
-"""What a user's dense matrix, sparse matrix and operator have in common."""
+"""What the homotopy asks of a matrix, and what the forms of a user's A have in common."""
 
 from abc import ABC, abstractmethod
-from typing import Any, Self
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from ..._checks import Array, Indices, Mask, finite_array, power_of_two_below
-from ..problem import WorkingSet
-from .kept import Kept, admit, as_working_set, complete, room_for
+from ..._kernels.jit import method, shared
 
 RANGE = 1e60  # of a column's norm, so that products of squared norms stay within float64
 
 
-class Matrix(ABC):
-    """The `System` (A / column_units, y). Each solve sets its own y.
+class WorkingSet(NamedTuple):
+    """Some columns of A, their Gram matrix as a `Band`, and the memory of its Cholesky factor."""
+
+    gram: Array
+    start: Indices
+    stop: Indices
+    columns: Indices
+    factor: Array
+
+
+@shared
+def no_working_sets() -> list[WorkingSet]:
+    """An empty list, of which the compiler can tell what it will hold."""
+    none = np.empty(0, np.intp)
+    return [WorkingSet(np.empty((0, 0)), none, none, none, np.empty(0)) for _ in none]
+
+
+class Matrix(Protocol):
+    """The pair (A, y), however it is stored. Compiled code can take one that is a named tuple."""
+
+    @property
+    def y(self) -> Array: ...
+
+    @property
+    def norms(self) -> Array:
+        """The length of each column of A."""
+
+    def gradient(self, x: Array, bounds: Array) -> Array:
+        """A^T (A x - y), from a fresh residual.
+
+        An entry off the support need not be exact, if it and the true one are within its bound.
+        """
+
+    def working_sets(self, wanted: Indices, last: list[WorkingSet]) -> list[WorkingSet]:
+        """One with the `wanted` columns, or several that are orthogonal to each other.
+
+        Those columns come in rising order. The sets of the `last` round may be extended.
+        """
+
+
+gradient_of, working_sets_of = method("gradient"), method("working_sets")
+
+
+class UserMatrix(ABC):
+    """The `Matrix` (A / column_units, y) of a user's A. Each solve sets its own y.
 
     column_units   powers of two that keep A's squares from overflowing, or None if all are 1
     """
 
-    has_costly_columns = False
+    has_costly_columns = False  # whether one costs as much as a gradient, so that none is spare
 
     def __init__(self, height: int, norms: Array, column_units: Array | None = None) -> None:
         self.shape, self.norms, self.column_units = (height, len(norms)), norms, column_units
@@ -29,25 +71,16 @@ class Matrix(ABC):
         """A x."""
 
     @abstractmethod
-    def correlate(self, residual: Array) -> Array:
-        """A^T residual."""
+    def correlate(self, residual: Array, wanted: Indices | None = None) -> Array:
+        """A^T residual. Any entries that are not `wanted` may be left at zero."""
 
     @abstractmethod
     def atoms(self, columns: Indices) -> Array:
         """Some columns of A, as the rows of an array."""
 
     @abstractmethod
-    def keep(self, wanted: Indices) -> list[WorkingSet]:
-        """Working sets with the wanted columns. They are kept for later rounds and solves."""
-
-    @abstractmethod
-    def packed(self) -> Any: ...
-
-    def for_rounds(self) -> tuple[Self, bool]:
-        return self, False
-
     def working_sets(self, wanted: Indices, last: list[WorkingSet]) -> list[WorkingSet]:
-        return self.keep(wanted)
+        """They are kept for later rounds and solves."""
 
     def residual(self, x: Array) -> Array:
         return self.times(x) - self.y
@@ -58,26 +91,6 @@ class Matrix(ABC):
     def path_cost(self, x: Array, violators: int, doubtful: int) -> float:
         """What the path from x would cost, in gradients; 0 if those cannot stand in for it."""
         return 0.0
-
-
-class KeepingMatrix(Matrix):
-    """One with a single working set, which grows in place."""
-
-    kept: Kept
-
-    def keep(self, wanted: Indices) -> list[WorkingSet]:
-        if len(wanted) > len(self.kept.columns):
-            self.kept = self.kept.enlarged(room_for(len(wanted), self.shape[1]))
-        size = admit(self.kept, wanted, self.shape[1])
-        if size > self.kept.filled[0]:
-            self.fetch(size)
-        return [as_working_set(self.kept)]
-
-    def fetch(self, size: int) -> None:
-        """Make members of the columns that were admitted."""
-        kept, new = self.kept, slice(self.kept.filled[0], size)
-        kept.atoms[new, : self.shape[0]] = self.atoms(kept.columns[new])
-        complete(kept, size)
 
 
 def in_range(norms: Array) -> Mask:

@@ -1,16 +1,15 @@
-"""A SciPy or PyLops operator as a `System`. All that is known of it comes from its products."""
+"""A SciPy or PyLops operator as a `Matrix`. All that is known of it comes from its products."""
 
 from collections.abc import Callable
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
 from ..._checks import Array, Indices, finite, operator_matrix, real_problem
 from ..._kernels.vectors import support_size
-from ..problem import WorkingSet
 from .dense import DenseMatrix
-from .kept import Kept, correlate_members, members_residual
-from .matrix import KeepingMatrix, Matrix, in_range
+from .kept import KeepingMatrix, Kept, correlate_members, members_residual
+from .matrix import UserMatrix, WorkingSet, in_range
 
 _SMALL = 2**18  # entries, which take 2 MB. Such an operator is cheaper to solve as an array
 _PROBES = 8  # for the norms, which only rank and scale. Half are then within a fifth of the truth
@@ -21,7 +20,7 @@ _USELESS = 1e-4  # from this on, it is not linear, even by the standard of float
 _MARGIN = 100  # the factor by which one error may exceed the one that was measured
 
 
-def operator_system(operator: Any) -> Matrix:
+def probed_operator(operator: Any) -> UserMatrix:
     """Probe an operator. It is made dense if it is small, or if its products cannot be trusted."""
     real_problem("A", np.empty(0, operator.dtype or float))
     m, n = map(int, operator.shape)
@@ -48,7 +47,7 @@ def operator_system(operator: Any) -> Matrix:
     return Operator(operator, norms)
 
 
-def _dense(operator: Any, fault: str = "") -> Matrix:
+def _dense(operator: Any, fault: str = "") -> UserMatrix:
     advice = f". It must be made dense because it {fault}" if fault else ""
     return DenseMatrix(real_problem("A", operator_matrix("A", operator, advice)))
 
@@ -82,7 +81,7 @@ class Operator(KeepingMatrix):
     def times(self, x: Array) -> Array:
         return _product(self._operator.matvec, x)
 
-    def correlate(self, residual: Array) -> Array:
+    def correlate(self, residual: Array, wanted: Indices | None = None) -> Array:
         return _product(self._operator.rmatvec, residual)
 
     def atoms(self, columns: Indices) -> Array:
@@ -94,7 +93,7 @@ class Operator(KeepingMatrix):
 
     def working_sets(self, wanted: Indices, last: list[WorkingSet]) -> list[WorkingSet]:
         """After a solve's first round no column is dropped, as it might be needed again."""
-        return self.keep(np.union1d(wanted, self.kept.members()) if last else wanted)
+        return super().working_sets(np.union1d(wanted, self.kept.members()) if last else wanted, [])
 
     def fetch(self, size: int) -> None:
         """A^T A e_j has the Gram entries of column j."""
@@ -109,18 +108,6 @@ class Operator(KeepingMatrix):
         size = min(support_size(x) + violators, self.shape[0])
         return float(size - support_size(x[self.kept.members()]))
 
-    def packed(self) -> Self:
-        """It has the methods of `Packed` itself."""
-        return self
-
-    def sparse_residual(self, x: Array, y: Array) -> tuple[Array, int]:
-        return self.times(x) - y, support_size(x)
-
-    def correlations(self, r: Array, size: int, wanted: Indices | None = None) -> Array:
-        return self.correlate(r)
-
-    some_correlations = correlations
-
 
 class Float32Operator(Operator):
     """One that computes in float32, so that no product of it can show an optimum.
@@ -129,7 +116,7 @@ class Float32Operator(Operator):
     working set keeps those columns, and has an exact gradient. The adjoint only rules others out.
     """
 
-    fetch, path_cost = KeepingMatrix.fetch, Matrix.path_cost
+    fetch, path_cost = KeepingMatrix.fetch, UserMatrix.path_cost
 
     def __init__(self, operator: Any, norms: Array, rounding: float) -> None:
         super().__init__(operator, norms, kept_height=int(operator.shape[0]))
@@ -137,7 +124,7 @@ class Float32Operator(Operator):
 
     def residual(self, x: Array) -> Array:
         if support_size(x[self.kept.members()]) < support_size(x):
-            self.keep(np.flatnonzero(x))
+            self.working_sets(np.flatnonzero(x), [])
         return members_residual(self.kept, x, self.y)[0][: len(self.y)]
 
     def gradient(self, x: Array, bounds: Array | None = None) -> Array:

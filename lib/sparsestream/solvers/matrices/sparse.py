@@ -1,4 +1,4 @@
-"""A user's sparse matrix as a `System`. Its Gram matrices are bands."""
+"""A user's sparse matrix as a `Matrix`. Its Gram matrices are bands."""
 
 from typing import Any, Self
 
@@ -8,13 +8,11 @@ from scipy.sparse.csgraph import connected_components
 
 from ..._checks import Array, Indices, Mask, check_memory, finite_array
 from ..._kernels.band import band_of_rows
+from ..._kernels.cholesky import factor_memory
 from ..._kernels.lanes import LANES
 from ..._kernels.vectors import extended, support_size
-from ..cholesky import factor_memory
-from ..packed import Packed
-from ..problem import WorkingSet
 from .kept import room_for
-from .matrix import Matrix, column_units
+from .matrix import UserMatrix, WorkingSet, column_units
 
 # Operations besides those on entries: for each column in a step or a gradient; for Python's calls.
 _PER_COLUMN, _OVERHEAD = 4, 20_000
@@ -22,7 +20,7 @@ _CAUTION = 0.3  # of the path's cost, as many of the columns that are counted ne
 _BLOCK = 256  # columns; a smaller working set costs more in Python's calls than in its steps
 
 
-class SparseMatrix(Matrix):
+class SparseMatrix(UserMatrix):
     """It has its own copy, by columns. Working sets are kept while they have what is wanted."""
 
     def __init__(self, A: Any) -> None:
@@ -39,13 +37,13 @@ class SparseMatrix(Matrix):
     def times(self, x: Array) -> Array:
         return self.A @ x
 
-    def correlate(self, residual: Array) -> Array:
+    def correlate(self, residual: Array, wanted: Indices | None = None) -> Array:
         return self._transposed @ residual
 
     def atoms(self, columns: Indices) -> Array:
         return self.A[:, columns].T.toarray()
 
-    def keep(self, wanted: Indices) -> list[WorkingSet]:
+    def working_sets(self, wanted: Indices, last: list[WorkingSet]) -> list[WorkingSet]:
         """The Gram matrix falls into blocks that share no row of A. Each is solved by itself."""
         kept, members = self._kept
         is_lean = len(members) <= room_for(len(wanted), self.shape[1])
@@ -64,15 +62,6 @@ class SparseMatrix(Matrix):
         steps = min(violators + doubtful, size) + (support - support_size(x[self._kept[1]])) / LANES
         step = size * (size * self._spread / LANES + _PER_COLUMN)  # it reads the band, in lanes
         return _CAUTION * steps * step / (self.A.nnz + _PER_COLUMN * self.shape[1] + _OVERHEAD)
-
-    def packed(self) -> Packed:
-        """A rectangle for each unbroken run of entries down a column."""
-        entries = self.A.tocoo()
-        column, row = entries.col.astype(np.intp), entries.row.astype(np.intp)
-        first = np.flatnonzero((np.diff(column, prepend=-1) != 0) | (np.diff(row, prepend=-1) != 1))
-        height = np.diff(first, append=entries.nnz)
-        rectangles = [column[first], np.ones_like(first), row[first], height, first]
-        return Packed(entries.data, np.column_stack(rectangles))
 
     def unscaled(self) -> Any:
         """A as it was given."""

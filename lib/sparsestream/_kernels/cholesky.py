@@ -14,10 +14,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks import Array, Indices
-from .._kernels.arrays import empty, groups_of, totals, transpose
-from .._kernels.interrupts import allow_interrupt
-from .._kernels.jit import in_place, inlined, kernel
-from .._kernels.lanes import LANES, Lanes, in_lanes, zero_tile
+from .arrays import empty, groups_of, totals, transpose
+from .interrupts import allow_interrupt
+from .jit import in_place, inlined, kernel
+from .lanes import LANES, Lanes, in_lanes, zero_tile
 
 # Deleted slots stay idle, and slow each solve. After so many updates, a new factor pays.
 _SPARE_GROUPS, _COLUMNS_PER_SPARE_GROUP = 5, 64

@@ -6,18 +6,13 @@ until they have cost as much as the path still would. That takes at most about t
 the better choice. On a well-conditioned support they reach the optimum, and the path is not needed.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
-from .._checks import Array
-from .._kernels.jit import kernel
-from .baseline_loops import dual_infeasibility, proximal_step
-from .optimality import keep_largest, violations
-from .problem import Lasso
-
-# The path's cost in gradients: from x, its violators, and the entries that it may have too many.
-PathCost = Callable[[Array, int, int], float]
+from ..._checks import Array
+from ..._kernels.jit import kernel
+from ..._kernels.vectors import proximal_step
+from ..optimality import dual_infeasibility, keep_largest, violations
+from .matrix import UserMatrix
 
 _FEWEST = 12  # iterations; so few reach nothing, so a cheaper path is taken at once
 _MEMORY = 5  # a step must improve on the worst of this many objectives
@@ -28,7 +23,7 @@ _ALIGNED = 0.8  # if the two step lengths agree less well, the shorter is taken
 
 
 def descend_first(
-    problem: Lasso, path_cost: PathCost, w: Array, x: Array, positive: bool, aim: float
+    problem: UserMatrix, w: Array, x: Array, positive: bool, aim: float
 ) -> tuple[Array, Array, int]:
     """Shrinkage with the adaptive Barzilai-Borwein steps of Zhou, Gao and Dai (2006).
 
@@ -39,7 +34,7 @@ def descend_first(
     """
     norms, rows, gradient, count = problem.norms, len(problem.y), problem.gradient(x), 1
     worst, first_support, violators = violations(gradient, w, x, norms, positive)
-    if worst <= aim or path_cost(x, violators, 0) < _FEWEST:
+    if worst <= aim or problem.path_cost(x, violators, 0) < _FEWEST:
         return x, gradient, count
     curvature, continuation = float(np.mean(norms**2)), np.inf
     recent = np.zeros(_MEMORY)  # objectives, less the present one
@@ -62,7 +57,7 @@ def descend_first(
         worst, support, violators = violations(gradient, w, x, norms, positive)
         is_stuck = length == 0.0 and continuation == 1.0
         gained = max(support - first_support, 0)
-        if worst <= aim or is_stuck or count >= path_cost(x, violators, gained):
+        if worst <= aim or is_stuck or count >= problem.path_cost(x, violators, gained):
             break
     if worst > aim and support > rows:
         keep_largest(x, norms, rows)
