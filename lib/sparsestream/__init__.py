@@ -21,6 +21,7 @@ from .recover import recover
 from .solvers.api import solve
 from .solvers.solution import ConvergenceWarning, Solution
 from .solvers.solver import Solver
+from .solvers.whole_path import solve_path
 from .stream import Stream
 from .streams.dynamics import Dynamics
 from .streams.report import WindowReport
@@ -50,4 +51,5 @@ __all__ = [
     "recover",
     "save_signal",
     "solve",
+    "solve_path",
 ]

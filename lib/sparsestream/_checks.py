@@ -16,6 +16,7 @@ Indices = NDArray[np.intp]
 Progress = Callable[[int], Any]  # is told how much was just done, as tqdm's `update` is
 
 MEMORY_LIMIT = 8 * 2**30  # bytes
+NOT_LINEAR = 1e-4  # a relative error in an operator's product that float32 does not explain
 _FLOAT = np.dtype(float)
 
 
@@ -40,13 +41,14 @@ def _dense(name: str, value: Any) -> NDArray[Any]:
     if scipy.sparse.issparse(value):
         return value.toarray()
     if hasattr(value, "matvec"):
+        check_linear(name, value)
         return operator_matrix(name, value)
-    if np.ma.is_masked(value):
-        raise ValueError(f"{name} has masked entries; fill or remove them")
     try:
         array = np.asarray(value)
     except ValueError as error:
         raise ValueError(f"{name} is not a rectangular array of numbers") from error
+    if _is_masked(value, array.ndim):
+        raise ValueError(f"{name} has masked entries; fill or remove them")
     if array.dtype == object:  # nullable pandas columns, or a list with None in it
         missing = np.asarray(value.isna() if hasattr(value, "isna") else np.equal(array, None))  # type: ignore[call-overload]
         if all(isinstance(entry, numbers.Complex | np.bool_) for entry in array[~missing]):
@@ -55,10 +57,27 @@ def _dense(name: str, value: Any) -> NDArray[Any]:
     return array
 
 
+def _is_masked(value: Any, ndim: int) -> bool:
+    """Whether it has masked entries, also as a list of rows. A masked number becomes NaN."""
+    if ndim > 1 and isinstance(value, list | tuple):
+        return any(_is_masked(row, ndim - 1) for row in value)
+    return np.ma.is_masked(value)
+
+
+def check_linear(name: str, operator: Any) -> NDArray[Any]:
+    """Refuse an operator unless ``A (30 u - v) = 30 A u - A v`` for random u and v. Gives A u."""
+    u, v = np.random.default_rng(0).standard_normal((2, operator.shape[1]))
+    of_u, of_v, of_both = (np.array(operator.matvec(own.copy())) for own in (u, v, 30 * u - v))
+    with np.errstate(over="ignore", invalid="ignore"):
+        if np.abs(30 * of_u - of_v - of_both).sum() > NOT_LINEAR * np.abs(of_both).sum():
+            raise ValueError(f"{name} is not linear: A (c u - v) differs from c A u - A v")
+    return of_u
+
+
 def operator_matrix(name: str, operator: Any, advice: str = "") -> NDArray[Any]:
     """The matrix of a SciPy or PyLops operator, from its product with each unit vector."""
     m, n = map(int, operator.shape)
-    dtype = np.result_type(operator.dtype or float, float)
+    dtype = np.result_type(getattr(operator, "dtype", None) or float, float)
     check_memory(f"{name}, a {m} x {n} operator made dense,", dtype.itemsize * m * n, advice)
     columns = np.empty((n, m), dtype)
     for j in range(n):
@@ -85,7 +104,7 @@ def real_problem(name: str, value: Any) -> Array:
     if array.dtype.kind == "c":
         raise ValueError(
             f"{name} is complex, and the homotopy is exact only for real problems; "
-            "solve for the real and imaginary parts, or use AdaptiveStream"
+            "'A complex problem' in docs/solver.md shows how to write it as a real one"
         )
     return array
 
@@ -121,6 +140,15 @@ def whole_number(name: str, value: Any, least: int = 1) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
         raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}")
     return int(value)
+
+
+def worker_number(workers: Any) -> int:
+    """`workers`, or for -1 the cores that this process may use."""
+    if workers != -1:
+        return whole_number("workers, unless -1,", workers)
+    import joblib  # which takes a tenth of a second
+
+    return joblib.cpu_count()
 
 
 def real_number(name: str, value: Any, least: float = 0.0) -> float:

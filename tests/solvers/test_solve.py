@@ -136,11 +136,13 @@ def test_numerically_singular_problems_are_right_or_say_so():
 
 
 def test_a_path_that_drifts_is_mended(lasso, monkeypatch):
+    monkeypatch.setattr("sparsestream.solvers.arrays.SMALL", 0)  # the rounds run as Python
     monkeypatch.setattr(homotopy, "RIDGE", 1e-3)  # an error far beyond any rounding
     assert violation(*lasso, ss.solve(*lasso).x) <= 1e-9
 
 
 def test_falling_short_warns_and_reports_the_violation(lasso, monkeypatch):
+    monkeypatch.setattr("sparsestream.solvers.arrays.SMALL", 0)
     monkeypatch.setattr(homotopy, "_MAX_ROUNDS", 2)
     monkeypatch.setattr(homotopy, "RIDGE", 1e-3)
     with pytest.warns(ss.ConvergenceWarning):

@@ -13,7 +13,6 @@ import sparsestream as ss
 from hard_problems import MATRICES, objective, violation
 from hard_updates import Mirror
 from sparsestream.solvers import homotopy
-from sparsestream.solvers.matrices.dense import KeptArray
 
 
 def check_changes(mirror, count):
@@ -97,12 +96,12 @@ def wide():
 def test_a_check_skips_only_columns_that_cannot_reach_their_bound(wide):
     A, y, w = wide
     rng, solver, skipped = np.random.default_rng(1), ss.Solver(A, y, w), 0
-    x, matrix = solver.solve().x, solver._state.matrix
+    x, matrix = solver.solve().x, solver._own.form
     for column in rng.integers(900, size=200):
         moved = y + rng.normal(0, 0.1) * A[:, column]  # which moves its own entry the most
         true, bounds = A.T @ (A @ x - moved), np.full(900, rng.choice([w, 1e3, 1e3]))
         bounds[column] = abs(true[column]) * rng.uniform(0.9, 1.1)
-        found = KeptArray(*matrix.arrays(), moved).gradient(x, bounds)
+        found = matrix._replace(y=solver._own.placed(moved)).gradient(x, bounds)
         inexact = np.abs(found - true) > 1e-10
         assert not x[inexact].any() and (np.maximum(abs(found), abs(true)) < bounds)[inexact].all()
         skipped += inexact.any()

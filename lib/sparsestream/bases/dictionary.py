@@ -71,12 +71,12 @@ class Dictionary(Basis):
         self.atom_lengths = np.where(lengths > 0, lengths, 1.0)
         self._pieces = np.ascontiguousarray(atoms / self.atom_lengths).reshape(-1, N, K)
         self._pieces[np.abs(self._pieces) < _FAINT] = 0.0
-        self.is_orthonormal = K <= N and np.allclose(
-            self.analyze_columns(self._pieces.reshape(-1, K)),
-            np.eye((2 * self.reach + 1) * K, K, -self.reach * K),
-            atol=_ROUNDING,
+        atoms = self._pieces.reshape(-1, K)
+        grams = (atoms[lag:].T @ atoms[: len(atoms) - lag] for lag in range(0, len(atoms), N))
+        self.is_orthonormal = K <= N and all(  # most fail at the first lag, and so at little cost
+            np.allclose(gram, np.eye(K) * (k == 0), atol=_ROUNDING) for k, gram in enumerate(grams)
         )
-        self.coherence = _typical_coherence(self._pieces.reshape(-1, K))
+        self.coherence = _typical_coherence(atoms)
 
     @classmethod
     def convolution(cls, kernel: ArrayLike, block_length: int, baseline: bool = True) -> Self:

@@ -9,26 +9,18 @@ import numpy as np
 from .._checks import Array
 from .._kernels.cholesky import forget
 from .._kernels.interrupts import allow_interrupt
-from .._kernels.jit import borrowing, kernel
-from .._kernels.vectors import largest, nonzeros
+from .._kernels.jit import kernel
 from .descent import descend, needs_path, sweeps_for
-from .matrices.dense import KeptArray, keep_columns
-from .matrices.kept import Kept, as_working_set, correlate_members, members_residual
-from .matrices.matrix import RANGE, Matrix, gradient_of, no_working_sets, working_sets_of
+from .matrices.matrix import Matrix, gradient_of, no_working_sets, working_sets_of
 from .optimality import (
     EXACT,
     Scales,
-    has_faint_weights,
-    is_confirmed,
     likeliest,
-    make_usable,
-    scales_of,
     violations,
     working_set_size,
 )
 from .path import follow_path
 
-UNFINISHED = -1.0
 RIDGE = 2e-14  # see follow_path; it moves the gradient by this fraction of the distance travelled
 _MAX_ROUNDS = 200
 _NEAR = 0.15  # of the typical weight; a column so near its bound may be wanted, with its gradient
@@ -99,66 +91,3 @@ def run_rounds(
         allow_interrupt(count + 1, len(x) * len(matrix.y))
     x[:] = best
     return steps, products, least
-
-
-@kernel
-def resume(
-    A: Array, in_use: Array, norms: Array, kept: Kept, checked: Array, y: Array, w: Array, x: Array,
-    positive: bool,
-) -> tuple[int, int, float]:  # fmt: skip
-    """Move x in place. Gives the steps, the other products, and `Solution.kkt` or `UNFINISHED`.
-
-    The first path runs on the last working set. So if no other column enters, only the final check
-    looks at the rest of A.
-    """
-    scale, _, aim = scales = scales_of(y, w, norms)
-    if not 1 / RANGE < scale < RANGE or has_faint_weights(w, norms, scale):
-        if largest(np.abs(y)) > 0.0:
-            return 0, 0, UNFINISHED
-        x[:] = 0.0
-        return 0, 0, 0.0
-    support = make_usable(x, w, norms, scale, positive)
-    residual, covered = members_residual(kept, x, y)
-    if covered < support:
-        if support > len(y) or not keep_columns(A, in_use, kept, nonzeros(x, 0, len(x))):
-            return 0, 0, UNFINISHED
-        residual, _ = members_residual(kept, x, y)
-
-    gradient, first_steps = np.zeros(len(x)), 0
-    correlate_members(kept, residual, gradient)
-    if violations(gradient, w, x, norms, positive)[0] > aim:
-        last = as_working_set(kept)
-        first_steps = follow_path(last, gradient, w, x, norms, aim / 2, positive, RIDGE, support)
-
-    matrix = KeptArray(A, in_use, norms, kept, checked, y)
-    steps, products, worst = run_rounds(matrix, scales, gradient[:0], w, x, positive, False, False)
-    is_done = is_confirmed(worst, x, norms, scale)
-    return first_steps + steps, products, worst / scale if is_done else UNFINISHED
-
-
-@borrowing
-def resume_one(
-    A: Array, in_use: Array, norms: Array, kept: Kept, checked: Array, y: Array, w: Array, x: Array,
-    positive: bool,
-) -> tuple[int, int, float]:  # fmt: skip
-    """`resume` for Python. Counting references would add a tenth to a small update."""
-    return resume(A, in_use, norms, kept, checked, y, w, x, positive)
-
-
-@borrowing
-def resume_each(
-    A: Array, in_use: Array, norms: Array, kept: Kept, checked: Array, Y: Array, W: Array, X: Array,
-    positive: bool, first: int, results: Array,
-) -> int:  # fmt: skip
-    """`resume` each row of X from `first` on. Gives the first that is unfinished, or their number.
-
-    W has a row for each, or one for all. A row of `results` gets the steps, products and kkt.
-    """
-    for j in range(first, len(Y)):
-        y, w, x = Y[j], W[j % len(W)], X[j]
-        steps, products, kkt = resume(A, in_use, norms, kept, checked, y, w, x, positive)
-        results[j, 0], results[j, 1], results[j, 2] = steps, steps + products, kkt
-        if kkt == UNFINISHED:
-            return j
-        allow_interrupt(j, A.size * len(A))
-    return len(Y)

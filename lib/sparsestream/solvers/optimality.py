@@ -16,7 +16,7 @@ FAINT = 1e-9  # of ||a|| ||y||: a weight below this is hard to tell from roundin
 # The violation to aim for is far below the typical weight, and between two fractions of ||y||.
 _BELOW_WEIGHTS = 1e-10
 _TIGHTEST, _LOOSEST = 2e-15, 1e-12  # ten roundings; and a thousandth of what is promised
-_EPSILON = 1e-16  # of the coefficients' length: the uncertainty of the check itself
+EPSILON = 1e-16  # one rounding; of the coefficients' length, the uncertainty of the check itself
 
 _NEVER, _SUPPORT = -(2**15), 2**15 - 1  # ranks of a column that cannot enter, and of one in use
 _WEIGHT_PENALTY = 4.0  # a violator of typical weight has this many times that weight as its scale
@@ -81,7 +81,7 @@ def is_confirmed(worst: float, x: Array, norms: Array, scale: float) -> bool:
     energy = 0.0
     for i in range(len(x)):
         energy += (x[i] * norms[i]) ** 2
-    return worst + _EPSILON * np.sqrt(energy) <= EXACT * scale
+    return worst + EPSILON * np.sqrt(energy) <= EXACT * scale
 
 
 @inlined

@@ -4,6 +4,8 @@
 
 from a warm start at epsilon = 0 to the solution at epsilon = 1. It works on some `columns` of the
 problem, which come with their Gram matrix as a `WorkingSet`.
+
+For `solve_path` the weights move too: W becomes ``(1 - fall epsilon) W``. In the paper, fall = 0.
 """
 
 import numpy as np
@@ -26,7 +28,7 @@ _STEPS_PER_COLUMN, _SPARE_STEPS = 20, 100  # a longer path is cycling, and start
 
 @kernel
 def starting_point(
-    gradient: Array, w: Array, x: Array, slack: Array, positive: bool, seed: int
+    gradient: Array, w: Array, x: Array, slack: Array, positive: bool, seed: int, fall: float
 ) -> tuple[Array, Array, Array]:
     """The signs z, constraints p and vector u that make x optimal at epsilon = 0.
 
@@ -34,6 +36,7 @@ def starting_point(
 
     Off the support the paper leaves z free within (-1, 1). Small, unequal values there put the
     path in general position, so that columns which tie in the data enter one at a time.
+    If the weights fall, x must be optimal all along, and so p starts at the gradient itself.
     """
     z, p, u = np.empty(len(x)), np.empty(len(x)), np.empty(len(x))
     for i in range(len(x)):
@@ -41,8 +44,8 @@ def starting_point(
         scatter = _GOLDEN * (i + 1) * (i + 1 + seed)
         jitter = _JITTER * (1.0 + scatter - np.floor(scatter))
         room = abs(gradient[i]) + slack[i] if positive else min(w[i], abs(gradient[i]))
-        p[i] = -w[i] * z[i] if z[i] != 0.0 else jitter * room
-        u[i] = p[i] - gradient[i]
+        p[i] = -w[i] * z[i] if z[i] != 0.0 else gradient[i] if fall else jitter * room
+        u[i] = (1.0 - fall if z[i] != 0.0 else 1.0) * p[i] - gradient[i]
     return z, p, u
 
 
@@ -79,8 +82,9 @@ def shortest(steps: Array, limit: float) -> tuple[float, int]:
 
 @in_place
 def first_to_enter(
-    p: Array, d: Array, w: Array, z: Array, slack: Array, positive: bool, left: float, steps: Array
-) -> tuple[float, int]:
+    p: Array, d: Array, w: Array, z: Array, slack: Array, positive: bool, left: float,
+    fall: float, steps: Array,
+) -> tuple[float, int]:  # fmt: skip
     """The step delta+ at which an inactive constraint binds, and its index (-1 if none does).
 
         delta+ = min over i off the support of ((+-w[i] - p[i]) / d[i])+   (equation 29a)
@@ -89,9 +93,11 @@ def first_to_enter(
     """
     for i in range(len(p)):  # with no branch, so that it vectorises
         end = p[i] + left * d[i]
-        binds = ((-end if positive else abs(end)) > w[i] + slack[i]) & (z[i] == 0.0)
-        step = (np.copysign(w[i], end) - p[i]) / d[i]
-        step = step if (d[i] * end > 0.0) & (step > 0.0) else 0.0
+        binds = ((-end if positive else abs(end)) > (1.0 - fall) * w[i] + slack[i]) & (z[i] == 0.0)
+        bound = np.copysign(w[i], end)
+        rate = d[i] + fall * bound if fall else d[i]
+        step = ((1.0 - fall + fall * left) * bound - p[i]) / rate
+        step = step if (rate * end > 0.0) & (step > 0.0) else 0.0
         steps[i] = step if binds else np.inf
     return shortest(steps, left)
 
@@ -123,6 +129,7 @@ def first_to_leave(
 def follow_path(
     working_set: WorkingSet, gradient: Array, weights: Array, solution: Array, norms: Array,
     tie: float, positive: bool, ridge: float, seed: int, trace: Array | None = None,
+    fall: float = 0.0,
 ) -> int:  # fmt: skip
     """Algorithm 1: move `solution` in place from epsilon = 0 towards 1. Gives the steps.
 
@@ -137,7 +144,7 @@ def follow_path(
     x, w, slack = picked(solution, columns), picked(weights, columns), picked(norms, columns)
     for i in range(len(x)):
         slack[i] *= tie
-    z, p, u = starting_point(picked(gradient, columns), w, x, slack, positive, seed)
+    z, p, u = starting_point(picked(gradient, columns), w, x, slack, positive, seed, fall)
     dx, d, work = zeros(len(gram) + 1), zeros(len(x)), zeros(len(x))
     factor = factor_in(memory, len(gram))
     size, room = take_up(factor, z, u)  # the factor's slots, and the updates that it has room for
@@ -148,21 +155,23 @@ def follow_path(
             size, room = factorise(factor, gram, start, z, u, ridge)
         back_substitute(factor, size, dx)  # dx = (A^T A)^-1 u on the support (equation 28)
         constraint_slopes(gram, start, stop, factor.columns[:size], z, dx, u, d)
-        delta, entering = first_to_enter(p, d, w, z, slack, positive, left, work)
+        delta, entering = first_to_enter(p, d, w, z, slack, positive, left, fall, work)
         delta, leaving = first_to_leave(x, dx, w, z, positive, delta, work)
 
         for i in range(len(x)):
             x[i] += delta * dx[i]
             p[i] += delta * d[i]
+        left, steps = left - delta, steps + 1
         if (i := leaving) >= 0:
-            x[i], dx[i], p[i], z[i] = 0.0, 0.0, -w[i] * z[i], 0.0
+            p[i], u[i] = -(1.0 - fall + fall * left) * w[i] * z[i], u[i] - fall * w[i] * z[i]
+            x[i], dx[i], z[i] = 0.0, 0.0, 0.0
             delete(factor, size, i)
             room -= 1
         elif (i := entering) >= 0:
-            z[i] = -1.0 if p[i] + (left - delta) * d[i] > 0.0 else 1.0
+            z[i] = -1.0 if p[i] + left * d[i] > 0.0 else 1.0
+            u[i] += fall * w[i] * z[i]
             append(factor, size, gram, start, stop, i, u[i], ridge)
             size, room = size + 1, room - 1
-        left, steps = left - delta, steps + 1
         if trace is not None:
             trace[steps - 1, 0] = left
             assign(trace[steps - 1, 1:], x)

@@ -16,8 +16,7 @@ from .._kernels.vectors import sum_of_squares
 from .baselines import sparsa, yall1
 from .homotopy import run_rounds
 from .matrices.blocks import Blocks
-from .matrices.first_order import descend_first
-from .matrices.matrix import UserMatrix
+from .matrices.matrix import UNKNOWN, UserMatrix
 from .optimality import (
     EXACT,
     FAINT,
@@ -32,9 +31,10 @@ from .optimality import (
 from .solution import Solution, with_work
 from .unpenalised import Elimination, can_eliminate
 
+Solve = Callable[..., Solution]
+
 METHODS = ("homotopy", "sparsa", "yall1")
 _UNDERFLOW = 1e-140  # a shorter y, as of a fading stream, has products that underflow
-_UNKNOWN = np.empty(0)
 _SETTLED = 0.01 * FAINT  # the violation below which faint weights have decided the support
 _RESOLVED = 0.25  # of a column's weight, or of the usual one; what was hidden violates by far more
 _NO_MISFIT, _NO_MISFIT_IF_INEXACT = 1e-3, 0.1  # of the penalty: less leaves little to gain
@@ -58,10 +58,10 @@ def minimise(
     if method != "homotopy":
         return (sparsa if method == "sparsa" else yall1)(matrix, weights, x, positive)
 
-    run, gradient, earlier, lean = run_rounds, _UNKNOWN, 0, False
+    run, gradient, earlier, lean = run_rounds, UNKNOWN, 0, False
     if not isinstance(matrix, Blocks):
         run, lean = as_python(run_rounds), matrix.has_costly_columns
-        x, gradient, earlier = descend_first(matrix, weights, x, positive, scales[2])
+        x, gradient, earlier = matrix.improved_start(weights, x, positive, scales)
     steps, products, worst = run(matrix, scales, gradient, weights, x, positive, descends, lean)
     converged = is_confirmed(worst, x, norms, scales[0])
     return Solution(x, steps, converged, worst / scales[0], float(earlier + steps + products))
@@ -77,24 +77,15 @@ def _prepare(y: Array, norms: Array, w: Array, x: Array, positive: bool) -> tupl
 
 
 def solve_safely(
-    matrix: UserMatrix,
-    y: Array,
-    weights: Array,
-    x0: Array,
-    positive: bool,
+    matrix: UserMatrix, y: Array, weights: Array, x0: Array, positive: bool,
     method: str = "homotopy",
-) -> Solution:
+) -> Solution:  # fmt: skip
     """Solve a checked problem. It sets the matrix's y, and changes no argument but that."""
     return _in_units(_solve_scaled, matrix, y, weights, x0, positive, method)
 
 
 def _in_units(
-    solve: Callable[..., Solution],
-    matrix: UserMatrix,
-    y: Array,
-    weights: Array,
-    x0: Array,
-    *rest: Any,
+    solve: Solve, matrix: UserMatrix, y: Array, weights: Array, x0: Array, *rest: Any
 ) -> Solution:
     """Solve with y and any extreme columns scaled by powers of two, which round nothing."""
     unit = power_of_two_below(np.abs(y).max(initial=0.0))
@@ -120,7 +111,7 @@ def _solve_scaled(
     # The projection may have magnified the rounding of nearly dependent columns.
     second = _directly(matrix, weights, x0, positive, method)
     best, other = sorted([first, second], key=lambda one: _objective(matrix, weights, one.x))
-    return with_work(best, other.steps, other.products)
+    return with_work(best, other)
 
 
 def _objective(matrix: UserMatrix, weights: Array, x: Array) -> float:
@@ -153,7 +144,7 @@ def _could_hide(matrix: UserMatrix, weights: Array, method: str) -> bool:
 
 
 def _by_continuation(
-    solve: Callable[..., Solution], matrix: UserMatrix, weights: Array, x0: Array, positive: bool
+    solve: Solve, matrix: UserMatrix, weights: Array, x0: Array, positive: bool
 ) -> Solution:
     """Solve, even with weights so faint that any exact fit passes for optimal (basis pursuit).
 
@@ -167,7 +158,7 @@ def _by_continuation(
     first = solve(np.maximum(raised, weights), x0, positive)
     last = solve(weights, first.x, positive)
     last = replace(last, converged=last.converged and first.kkt <= _SETTLED)
-    return with_work(last, first.steps, first.products)
+    return with_work(last, first)
 
 
 def _leaves_nothing(
@@ -195,21 +186,21 @@ def _with_unpenalised(
 
     Under `positive`, one stays in if the start rightly holds it at zero, or if it turns negative.
     """
-    free, steps, products = weights == 0, 0, 0.0
+    free, spent = weights == 0, Solution(x0, 0, False, np.inf)
     scale = float(np.linalg.norm(matrix.y)) or 1.0
     if positive:
         start = x0.copy()
         make_usable(start, weights, matrix.norms, scale, positive)
         free &= (start > 0) | (matrix.gradient(start) < 0)
     while len((elimination := Elimination(matrix, free)).columns):
-        projected, y = elimination.projected_matrix(), elimination.project(matrix.y)
-        others = np.where(elimination.unseen(projected), np.inf, weights)
+        projected, y, others = elimination.problem(weights)
         found = _in_units(_directly, projected, y, others, x0, positive, method)
-        x = elimination.fitted(found.x)
-        steps, products = steps + found.steps, products + found.products
+        found = spent = with_work(found, spent)
+        x, (columns, values) = found.x, elimination.fitted(found.support, found.x[found.support])
+        x[columns] = values
         if not (positive and (x < 0).any()):
             worst = excesses(matrix.gradient(x), weights, x, matrix.norms, positive).max()
             is_exact = method != "homotopy" or is_confirmed(worst, x, matrix.norms, scale)
-            return Solution(x, steps, found.converged and is_exact, worst / scale, products)
+            return replace(found, converged=found.converged and is_exact, kkt=worst / scale)
         free = free & (x >= 0)
-    return with_work(_directly(matrix, weights, x0, positive, method), steps, products)
+    return with_work(_directly(matrix, weights, x0, positive, method), spent)

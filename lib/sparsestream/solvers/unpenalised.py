@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import qr, solve_triangular
 from scipy.sparse.linalg import LinearOperator
 
-from .._checks import Array, Mask
+from .._checks import Array, Indices, Mask
 from .matrices.dense import DenseMatrix
 from .matrices.matrix import UserMatrix
 from .matrices.operator import probed_operator
@@ -36,6 +36,8 @@ class Elimination:
         rank = np.count_nonzero(np.abs(np.diag(R)) > _INDEPENDENT)
         self._matrix, self.columns = matrix, columns[order[:rank]]
         self._Q, self._R = Q[:, :rank], R[:rank, :rank] * lengths[order[:rank]]
+        self._along_y = matrix.y @ self._Q
+        self._along_A = np.array([matrix.correlate(q.copy()) for q in self._Q.T])
 
     def project(self, values: Array) -> Array:
         """P values. The second pass removes what the first rounded."""
@@ -43,24 +45,24 @@ class Elimination:
             values = values - self._Q @ (self._Q.T @ values)
         return values
 
-    def projected_matrix(self) -> UserMatrix:
+    def problem(self, weights: Array) -> tuple[UserMatrix, Array, Array]:
+        """P A, P y and the weights. A column of which P leaves only rounding error is ruled out."""
         matrix = self._matrix
         if isinstance(matrix, DenseMatrix):
-            return DenseMatrix(self.project(matrix.atoms(np.arange(matrix.shape[1])).T))
-        products = {
-            "matvec": lambda x: self.project(matrix.times(x)),
-            "rmatvec": lambda r: matrix.correlate(self.project(r)),
-        }
-        return probed_operator(LinearOperator(matrix.shape, dtype=float, **products))
-
-    def unseen(self, projected: UserMatrix) -> Mask:
-        """The columns of which the projection leaves only rounding error."""
+            projected: UserMatrix = DenseMatrix(self.project(matrix.A))
+        else:
+            products = {
+                "matvec": lambda x: self.project(matrix.times(x)),
+                "rmatvec": lambda r: matrix.correlate(self.project(r)),
+            }
+            projected = probed_operator(LinearOperator(matrix.shape, dtype=float, **products))
         units = 1.0 if projected.column_units is None else projected.column_units
-        return projected.norms * units <= _ROUNDING * self._matrix.norms
+        is_unseen, y = projected.norms * units <= _ROUNDING * matrix.norms, self.project(matrix.y)
+        is_unseen[self.columns] = True
+        y *= np.linalg.norm(y) > _ROUNDING * np.linalg.norm(matrix.y)
+        return projected, y, np.where(is_unseen, np.inf, weights)
 
-    def fitted(self, x: Array) -> Array:
-        """x, with the coefficients of the eliminated columns filled in."""
-        whole = x.copy()
-        for _ in range(2):
-            whole[self.columns] -= solve_triangular(self._R, self._matrix.residual(whole) @ self._Q)
-        return whole
+    def fitted(self, columns: Indices, values: Array) -> tuple[Indices, Array]:
+        """Some entries of x, and after them the eliminated ones: R^-1 Q^T (y - A x)."""
+        own = solve_triangular(self._R, self._along_y - self._along_A[:, columns] @ values)
+        return np.append(columns, self.columns), np.append(values, own)

@@ -15,7 +15,7 @@ from sparsestream import load_signal
 from ..plots import speed
 from ..plots.style import use_style
 from ..signals import CHIRPS, FRAMES
-from . import costs, deconvolution, earlier, race, updates
+from . import costs, deconvolution, earlier, race, shapes, updates
 
 # (N, P, pushes): ten times the length, then longer windows, then longer blocks.
 _SIZES = [(256, 5, 128), (256, 5, 1280), *((256, P, 128) for P in (10, 20, 50))]
@@ -23,6 +23,10 @@ _SIZES += [(N, 5, 32) for N in (512, 1024, 2048)]
 # (rows, columns, spikes)
 _UPDATED = [(50, 200, 5), (100, 400, 10), (200, 1000, 20), (200, 1000, 50), (1000, 5000, 100)]
 _DICTIONARIES = [(16, 32, 3), (64, 256, 5), (64, 256, 15), (144, 512, 15), (256, 1024, 30)]
+_SLIDING = [(1000, 50, 5), (100_000, 50, 5), (20_000, 200, 20), (20_000, 500, 50)]
+_TALL = [(20_000, 50, 5), (20_000, 200, 20), (10_000, 1000, 50)]
+_PATHS = [(100, 400, 10), (200, 1000, 20), (500, 10_000, 50), (20_000, 200, 20), (5000, 1000, 50)]
+_SPARSE = [(5000, 20_000, 300), (10_000, 50_000, 1000), (40_000, 200_000, 4000)]
 _LAST_RELEASE = "f6bf22c"  # version 0.4
 _PACKAGES = ["numpy", "scipy", "numba"]
 _PACKAGES += ["scikit-learn", "skglm", "celer", "spams-bin", "daqp", "filterpy", "oasis-deconv"]
@@ -48,7 +52,12 @@ def main(arguments: list[str] | None = None) -> None:
         "windows": lambda: race.windows(CHIRPS + FRAMES, count=8, repeats=7),
         "cold": lambda: race.cold_solves([(256, 1024), (1000, 5000)], repeats=7),
         "updates": lambda: updates.against_daqp(_UPDATED, count=30, repeats=5),
-        "many": lambda: updates.against_spams(_DICTIONARIES, count=2000, repeats=3),
+        "rows": lambda: shapes.rows(_SLIDING, count=500, repeats=5),
+        "tall": lambda: shapes.tall(_TALL, repeats=7),
+        "path": lambda: shapes.paths(_PATHS, repeats=7),
+        "sparse": lambda: shapes.sparse(_SPARSE, repeats=7),
+        "small": lambda: shapes.small([(20, 50, 3), (50, 200, 5), (100, 400, 10)], repeats=300),
+        "many": lambda: shapes.many(_DICTIONARIES, count=2000, repeats=5),
         "operators": lambda: updates.against_fista(2**17, sizes=(200, 2000), count=8),
         "kalman": lambda: race.kalman(repeats=3),
         "spikes": lambda: deconvolution.against_oasis(neurons, repeats=3),

@@ -58,14 +58,15 @@ class Problem:
 Peer = Callable[[Problem, float], Callable[[], Array]]
 
 
-def _skglm(p: Problem, tol: float) -> Callable[[], Array]:
+def by_skglm(p: Problem, tol: float, first: int = 0) -> Callable[[], Array]:
+    """`first` is the size of its first working set, unless that is a fifth of the rows."""
     alpha = p.weights.max() / len(p.y)
     solver = skglm.solvers.AndersonCD(
         tol=tol * alpha,
         fit_intercept=False,
         max_iter=40,
         max_epochs=1000,
-        p0=max(10, len(p.y) // 5),
+        p0=first or max(10, len(p.y) // 5),
     )
     loss, penalty = (
         skglm.datafits.Quadratic(),
@@ -170,12 +171,12 @@ def _on_sparse(peer: Peer) -> Peer:
 
 
 LIBRARIES: dict[str, Peer] = {
-    "skglm": _skglm,
+    "skglm": by_skglm,
     "celer": _celer,
     "Lasso": _coordinate_descent,
     "LassoLars": _lars,
     "spams.lasso": _spams,
-    "skglm, CSC": _on_sparse(_skglm),
+    "skglm, CSC": _on_sparse(by_skglm),
     "celer, CSC": _on_sparse(_celer),
     "Lasso, CSC": _on_sparse(_coordinate_descent),
 }

@@ -1,4 +1,4 @@
-"""`Solver` and many signals against the best rival for each kind of work."""
+"""`Solver` on wide arrays and on operators, against the best rival for each kind of work."""
 
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
@@ -8,9 +8,8 @@ from typing import Any
 import daqp
 import numpy as np
 import pandas as pd
-import spams
 
-from sparsestream import Solver, solve
+from sparsestream import Solver
 from sparsestream._checks import Array
 
 from ..operators import convolution, partial_dct, partial_hadamard
@@ -21,7 +20,7 @@ Shape = tuple[int, int, int]  # rows, columns and spikes
 Change = tuple[Array, Array]  # the whole A and y after it
 
 NOISE = 0.01
-_WEIGHT = 3.0  # deviations of a^T noise
+WEIGHT = 3.0  # deviations of a^T noise
 _WEIGHT_IF_WIDE = 4.0  # or hundreds of an operator's columns would enter by chance
 _DRIFT = 0.003  # of each spike's size, in one update
 _TIGHTEST = 1e-9  # of the weight. FISTA need not follow us below this
@@ -101,7 +100,7 @@ def _daqp(changes: list[Change], weight: float, moves_rows: bool) -> Callable[[i
 
 def against_daqp(shapes: Iterable[Shape], count: int, repeats: int) -> pd.DataFrame:
     """The mean time of `count` updates of a Gaussian matrix's problem, after a first solve."""
-    rows, weight = {}, _WEIGHT * NOISE
+    rows, weight = {}, WEIGHT * NOISE
     for work, shape in product(WORK, shapes):
         changes, moves_rows = _changes(work, shape, count), work == WORK[2]
         starts = [partial(start, changes, weight, moves_rows) for start in (_ours, _daqp)]
@@ -109,7 +108,7 @@ def against_daqp(shapes: Iterable[Shape], count: int, repeats: int) -> pd.DataFr
         times = [own.mean() for own in in_turns(runs, repeats).values()]
         answers = [list(map(start(), range(1, count + 1))) for start in starts]
         worst = [_worst(changes[1:], weight, own) for own in answers]
-        rows[work, _size(shape)] = _row(np.count_nonzero(answers[0]) / count, times, worst)
+        rows[work, size_of(shape)] = _row(np.count_nonzero(answers[0]) / count, times, worst)
     return pd.DataFrame(rows).T
 
 
@@ -122,7 +121,7 @@ def _worst(problems: list[Change], weight: float, answers: Iterable[Array]) -> f
     return max(violation(A, y, weight, x) for (A, y), x in zip(problems, answers, strict=True))
 
 
-def _size(shape: Shape) -> str:
+def size_of(shape: Shape) -> str:
     return f"{shape[0]} x {shape[1]}, {shape[2]} spikes"
 
 
@@ -137,36 +136,6 @@ def _row(support: float, times: Iterable[float], worst: Iterable[float]) -> dict
         "our violation": our_worst,
         "rival's violation": their_worst,
     }
-
-
-def against_spams(shapes: Iterable[Shape], count: int, repeats: int) -> pd.DataFrame:
-    """The time for each of `count` signals. SPAMS takes the dictionary or its Gram matrix."""
-    rows, weight = {}, _WEIGHT * NOISE
-    for shape in shapes:
-        (m, n, size), rng = shape, np.random.default_rng(0)
-        A = np.asfortranarray(rng.standard_normal((m, n)) / np.sqrt(m))
-        X = np.column_stack([spikes(n, size, rng) for _ in range(count)])
-        Y = np.asfortranarray(A @ X + NOISE * rng.standard_normal((m, count)))
-        lasso = partial(spams.lasso, Y, lambda1=weight, numThreads=1)
-        calls: dict[str, Callable[[], Any]] = {
-            "ours": partial(solve, A, Y, weight),
-            "SPAMS": partial(lasso, D=A),
-            "by its Gram matrix": partial(_by_gram_matrix, lasso, A, Y),
-        }
-        runs = {name: partial(_time, call) for name, call in calls.items()}
-        ours, *theirs = (own.item() / count for own in in_turns(runs, repeats).values())
-        answers = calls["ours"]().x.T, calls["SPAMS"]().toarray().T
-        worst = [_worst([(A, y) for y in Y.T], weight, own) for own in answers]
-        rows[_size(shape)] = _row(np.count_nonzero(answers[0]) / count, (ours, min(theirs)), worst)
-    return pd.DataFrame(rows).T
-
-
-def _by_gram_matrix(lasso: Callable[..., Any], A: Array, Y: Array) -> Any:
-    return lasso(Q=(A.T @ A).T, q=(Y.T @ A).T)
-
-
-def _time(call: Callable[[], object]) -> Array:
-    return np.array([timed(call)])
 
 
 def fista(A: Any, y: Array, weight: float, x: Array, lipschitz: float) -> Iterator[Array]:

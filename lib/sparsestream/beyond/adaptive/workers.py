@@ -13,7 +13,7 @@ from concurrent.futures import FIRST_COMPLETED, Executor, wait
 from itertools import islice
 from typing import Any
 
-from ..._checks import whole_number
+from ..._checks import worker_number
 
 Function = Callable[[Any], Any]
 Workers = int | Callable[..., Any] | Executor  # as in SciPy: a number, -1 for all cores, or a map
@@ -23,11 +23,11 @@ _SATURATED = 1.5  # times the quickest batch's time; a batch that takes longer h
 
 def worker_count(workers: Any) -> int:
     """The number of processes that a number of `workers` asks for. A pool's worker starts none."""
-    count = None if workers == -1 else whole_number("workers, unless -1,", workers)
+    count = worker_number(workers)
     process = multiprocessing.current_process()
     if process.daemon or type(process).__name__.startswith("Loky"):
         return 1
-    return count or _loky().cpu_count()
+    return count
 
 
 def side_by_side(

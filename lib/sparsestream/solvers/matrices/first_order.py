@@ -11,8 +11,8 @@ import numpy as np
 from ..._checks import Array
 from ..._kernels.jit import kernel
 from ..._kernels.vectors import proximal_step
-from ..optimality import dual_infeasibility, keep_largest, violations
-from .matrix import UserMatrix
+from ..optimality import Scales, dual_infeasibility, keep_largest, violations
+from .matrix import Start, UserMatrix
 
 _FEWEST = 12  # iterations; so few reach nothing, so a cheaper path is taken at once
 _MEMORY = 5  # a step must improve on the worst of this many objectives
@@ -22,9 +22,7 @@ _STAGE_ENDS = 1.5  # when no gradient is more than this many times its weight
 _ALIGNED = 0.8  # if the two step lengths agree less well, the shorter is taken
 
 
-def descend_first(
-    problem: UserMatrix, w: Array, x: Array, positive: bool, aim: float
-) -> tuple[Array, Array, int]:
+def descend_first(problem: UserMatrix, w: Array, x: Array, positive: bool, scales: Scales) -> Start:
     """Shrinkage with the adaptive Barzilai-Borwein steps of Zhou, Gao and Dai (2006).
 
         x <- soft(x - gradient / curvature, continuation w / curvature)
@@ -32,6 +30,7 @@ def descend_first(
     It is SpaRSA's iteration. But it compares objectives by their differences, which rounding does
     not hide near the optimum. Gives the new x, its gradient, and the gradients that it took.
     """
+    aim = scales[2]
     norms, rows, gradient, count = problem.norms, len(problem.y), problem.gradient(x), 1
     worst, first_support, violators = violations(gradient, w, x, norms, positive)
     if worst <= aim or problem.path_cost(x, violators, 0) < _FEWEST:

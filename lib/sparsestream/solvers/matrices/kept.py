@@ -11,10 +11,9 @@ import numpy as np
 from ..._checks import Array, Indices, Mask, check_memory
 from ..._kernels.arrays import groups_of, negated, zero_rows
 from ..._kernels.cholesky import factor_memory, forget
-from ..._kernels.dense_products import extend_gram
-from ..._kernels.jit import kernel, shared
+from ..._kernels.jit import in_place, kernel, shared
 from ..._kernels.lanes import LANES
-from .matrix import UserMatrix, WorkingSet
+from .matrix import RANGE, UserMatrix, WorkingSet
 
 _HEADROOM, _SPARE = 1.5, 32  # the room for columns, against those that are wanted
 _SQUARES = 2.3  # the Gram matrix and its factor take this many times the square of that room
@@ -31,12 +30,8 @@ class Kept(NamedTuple):
 
     @classmethod
     def with_room(cls, room: int, height: int) -> "Kept":
-        groups = groups_of(room) | 1 if room else 0  # odd, or rows would collide in the cache
-        size = LANES * groups
-        check_memory(f"a working set of {room:,} columns", 8 * size * (_SQUARES * size + height))
-        columns, count = np.zeros(size, np.intp), np.zeros(1, np.intp)
-        atoms, gram = zero_rows(size, height), zero_rows(size, size)
-        return cls(atoms, gram, columns, count, factor_memory(size))
+        check_memory(f"a working set of {room:,} columns", 8 * room * (_SQUARES * room + height))
+        return empty_kept(room, height)
 
     def members(self) -> Indices:
         return self.columns[: self.filled[0]]
@@ -66,7 +61,15 @@ class KeepingMatrix(UserMatrix):
         """Make members of the columns that were admitted."""
         kept, new = self.kept, slice(self.kept.filled[0], size)
         kept.atoms[new, : self.shape[0]] = self.atoms(kept.columns[new])
-        complete(kept, size)
+        entries = kept.atoms[new] @ kept.atoms[:size].T
+        kept.gram[new, :size], kept.gram[:size, new], kept.filled[0] = entries, entries.T, size
+
+
+@shared
+def empty_kept(room: int, height: int) -> Kept:
+    size = LANES * (groups_of(room) | 1) if room else 0  # odd, or rows would collide in the cache
+    columns, count = np.zeros(size, np.intp), np.zeros(1, np.intp)
+    return Kept(zero_rows(size, height), zero_rows(size, size), columns, count, factor_memory(size))
 
 
 @kernel
@@ -112,11 +115,19 @@ def retain(kept: Kept, stays: Mask) -> None:
     forget(kept.factor)
 
 
-@kernel
-def complete(kept: Kept, size: int) -> None:
-    """Make members of the columns that were admitted, once their atoms are in place."""
-    extend_gram(kept.atoms, np.arange(size), kept.filled[0], kept.gram)
-    kept.filled[0] = size
+@in_place
+def take_into_norms(norms: Array, rounded: Array, row: Array, sign: float, most: float) -> None:
+    """Each ||a||^2 gains the square of a row's entry, or loses it.
+
+    That rounds it, and the column's Gram entries. `rounded` sums its energy at each rounding. Past
+    `most` times what the column now has, or out of range, it is infinite: the column is *stale*.
+    """
+    for j in range(len(norms)):
+        energy = norms[j] ** 2 + sign * row[j] ** 2
+        total = rounded[j] + max(energy, norms[j] ** 2)
+        is_sound = (total <= most * energy) & (energy > RANGE**-2) & (energy < RANGE**2)
+        rounded[j] = rounded[j] if row[j] == 0.0 else total if is_sound else np.inf
+        norms[j] = norms[j] if row[j] == 0.0 else np.sqrt(energy)
 
 
 @shared

@@ -7,8 +7,12 @@ import numpy as np
 
 from ..._checks import Array, Indices, Mask, finite_array, power_of_two_below
 from ..._kernels.jit import method, shared
+from ..optimality import Scales
+
+Start = tuple[Array, Array, int]  # x, its gradient, and the gradients that it took
 
 RANGE = 1e60  # of a column's norm, so that products of squared norms stay within float64
+UNKNOWN = np.empty(0)  # in place of a gradient
 
 
 class WorkingSet(NamedTuple):
@@ -61,6 +65,7 @@ class UserMatrix(ABC):
     """
 
     has_costly_columns = False  # whether one costs as much as a gradient, so that none is spare
+    splits = True  # whether the wanted columns may come as several working sets
 
     def __init__(self, height: int, norms: Array, column_units: Array | None = None) -> None:
         self.shape, self.norms, self.column_units = (height, len(norms)), norms, column_units
@@ -88,7 +93,21 @@ class UserMatrix(ABC):
     def gradient(self, x: Array, bounds: Array | None = None) -> Array:
         return self.correlate(self.residual(x))
 
-    def path_cost(self, x: Array, violators: int, doubtful: int) -> float:
+    def gradients(self, columns: Indices, X: Array) -> Array:
+        """One for each row of X, which has the entries of an x on the last working set."""
+        whole = np.zeros((len(X), self.shape[1]))
+        whole[:, columns] = X
+        return np.array([self.gradient(x) for x in whole])
+
+    def error(self, x: Array) -> float:
+        """See `Gram.error`. A gradient from a fresh residual has none to speak of."""
+        return 0.0
+
+    def improved_start(self, w: Array, x: Array, positive: bool, scales: Scales) -> Start:
+        """By steps that are cheaper than the path's, if there are such."""
+        return x, UNKNOWN, 0
+
+    def path_cost(self, x: Array, violators: int = 0, doubtful: int = 0) -> float:
         """What the path from x would cost, in gradients; 0 if those cannot stand in for it."""
         return 0.0
 

@@ -1,13 +1,15 @@
 """A SciPy or PyLops operator as a `Matrix`. All that is known of it comes from its products."""
 
 from collections.abc import Callable
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
-from ..._checks import Array, Indices, finite, operator_matrix, real_problem
+from ..._checks import NOT_LINEAR, Array, Indices, finite, operator_matrix
 from ..._kernels.vectors import support_size
 from .dense import DenseMatrix
+from .first_order import descend_first
 from .kept import KeepingMatrix, Kept, correlate_members, members_residual
 from .matrix import UserMatrix, WorkingSet, in_range
 
@@ -16,15 +18,13 @@ _PROBES = 8  # for the norms, which only rank and scale. Half are then within a 
 
 # Relative errors of a product.
 _DOUBLE = 1e-14  # up to this, it was computed in float64
-_USELESS = 1e-4  # from this on, it is not linear, even by the standard of float32
 _MARGIN = 100  # the factor by which one error may exceed the one that was measured
 
 
 def probed_operator(operator: Any) -> UserMatrix:
-    """Probe an operator. It is made dense if it is small, or if its products cannot be trusted."""
-    real_problem("A", np.empty(0, operator.dtype or float))
+    """An operator is made dense if it is small, or if its products cannot be trusted."""
     m, n = map(int, operator.shape)
-    if m * n <= _SMALL:
+    if max(m, n) * n <= _SMALL:
         return _dense(operator)
     rng = np.random.default_rng(0)
     v, probes = rng.standard_normal(n), (rng.standard_normal(m) for _ in range(_PROBES))
@@ -35,26 +35,37 @@ def probed_operator(operator: Any) -> UserMatrix:
         return _dense(operator, f"has no working adjoint ({error!r})")
     with np.errstate(over="ignore"):
         norms = np.sqrt(sum(_product(operator.rmatvec, probe) ** 2 for probe in probes) / _PROBES)
-    rounding = max(rounding, back_rounding, _DOUBLE)
     if not in_range(norms[back != 0]).all():
         return _dense(operator, "has columns whose squares do not fit a float64")
-    if not rounding < _USELESS:
-        return _dense(operator, "is not linear")
-    if len(back) != n or abs(u @ image - back @ v) > _MARGIN * rounding * np.linalg.norm(image):
+    rounding, allowed = max(rounding, back_rounding, _DOUBLE), _MARGIN * np.linalg.norm(image)
+    mismatch = abs(u @ image - back @ v) if len(back) == n else np.inf
+    if rounding * allowed < mismatch < np.inf and norms.any():
+        # It may be rounding, as of a kernel in float32. That is in all entries, unlike most faults.
+        some = rng.choice(np.flatnonzero(norms), _PROBES)
+        errors = np.array([u @ _column(operator, j) for j in some]) - back[some]
+        rounding = max(rounding, float(np.median(np.abs(errors) / norms[some])))
+    if not (rounding < NOT_LINEAR and mismatch <= rounding * allowed):
         return _dense(operator, "has a wrong adjoint: u . matvec(v) is not rmatvec(u) . v")
     if rounding > _DOUBLE:
-        return Float32Operator(operator, norms, rounding)
+        return _dense(operator) if m * n <= _SMALL else Float32Operator(operator, norms, rounding)
+    if m * n <= _SMALL:  # and flat, so that its rows take fewer products
+        return DenseMatrix(np.reshape([_product(operator.rmatvec, e) for e in np.eye(m)], (m, n)))
     return Operator(operator, norms)
 
 
 def _dense(operator: Any, fault: str = "") -> UserMatrix:
     advice = f". It must be made dense because it {fault}" if fault else ""
-    return DenseMatrix(real_problem("A", operator_matrix("A", operator, advice)))
+    real = SimpleNamespace(shape=operator.shape, matvec=lambda v: np.real(operator.matvec(v)))
+    return DenseMatrix(operator_matrix("A", real, advice))
+
+
+def _column(operator: Any, j: int) -> Array:
+    return _product(operator.matvec, np.eye(1, operator.shape[1], j)[0])
 
 
 def _product(apply: Callable[[Array], Any], v: Array) -> Array:
     """An operator may overwrite its input, and may reuse its output's buffer."""
-    out = real_problem("A", np.array(apply(v.copy())).ravel())
+    out = np.array(np.real(apply(v.copy())), float).ravel()
     return out if np.isfinite(out).all() or not np.isfinite(v).all() else finite("A", out)
 
 
@@ -72,7 +83,7 @@ class Operator(KeepingMatrix):
     The norms are estimates, until a column has been fetched.
     """
 
-    has_costly_columns = True
+    has_costly_columns, improved_start = True, descend_first
 
     def __init__(self, operator: Any, norms: Array, kept_height: int = 0) -> None:
         super().__init__(int(operator.shape[0]), norms)
@@ -87,7 +98,7 @@ class Operator(KeepingMatrix):
     def atoms(self, columns: Indices) -> Array:
         out = np.empty((len(columns), self.shape[0]))
         for atom, column in zip(out, columns, strict=True):
-            atom[:] = self.times(np.eye(1, self.shape[1], column)[0])
+            atom[:] = _column(self._operator, column)
             self.norms[column] = np.linalg.norm(atom)
         return out
 
@@ -103,7 +114,7 @@ class Operator(KeepingMatrix):
             gram[k, : k + 1] = gram[: k + 1, k] = entries
             count[0] = k + 1
 
-    def path_cost(self, x: Array, violators: int, doubtful: int) -> float:
+    def path_cost(self, x: Array, violators: int = 0, doubtful: int = 0) -> float:
         """A gradient for each column that the working set lacks."""
         size = min(support_size(x) + violators, self.shape[0])
         return float(size - support_size(x[self.kept.members()]))

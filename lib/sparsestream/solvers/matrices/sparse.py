@@ -1,16 +1,17 @@
 """A user's sparse matrix as a `Matrix`. Its Gram matrices are bands."""
 
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import scipy.sparse
 from scipy.sparse.csgraph import connected_components
 
-from ..._checks import Array, Indices, Mask, check_memory, finite_array
+from ..._checks import Array, Indices, check_memory, finite_array
 from ..._kernels.band import band_of_rows
 from ..._kernels.cholesky import factor_memory
 from ..._kernels.lanes import LANES
 from ..._kernels.vectors import extended, support_size
+from .first_order import descend_first
 from .kept import room_for
 from .matrix import UserMatrix, WorkingSet, column_units
 
@@ -22,6 +23,8 @@ _BLOCK = 256  # columns; a smaller working set costs more in Python's calls than
 
 class SparseMatrix(UserMatrix):
     """It has its own copy, by columns. Working sets are kept while they have what is wanted."""
+
+    improved_start = descend_first
 
     def __init__(self, A: Any) -> None:
         A = scipy.sparse.csc_array(A, copy=True)
@@ -51,11 +54,12 @@ class SparseMatrix(UserMatrix):
             return kept
         part = self.A[:, wanted]
         gram = (part.T @ part).tocsr()
-        kept = [_working_set(block, wanted[own]) for own, block in _blocks(gram)]
+        parts = _blocks(gram) if self.splits else [(np.arange(len(wanted)), gram)]
+        kept = [_working_set(block, wanted[own]) for own, block in parts]
         self._kept = kept, wanted
         return kept
 
-    def path_cost(self, x: Array, violators: int, doubtful: int) -> float:
+    def path_cost(self, x: Array, violators: int = 0, doubtful: int = 0) -> float:
         """A step for each violator and doubtful entry, and a factor of what is not kept."""
         support = support_size(x)
         size = min(support + violators, self.shape[0])
@@ -68,19 +72,6 @@ class SparseMatrix(UserMatrix):
         if self.column_units is None:
             return self.A
         return self.A @ scipy.sparse.diags_array(self.column_units)
-
-    def with_rows(self, rows: Any) -> Self:
-        return type(self)(scipy.sparse.vstack([self.unscaled(), scipy.sparse.csc_array(rows)]))
-
-    def with_only(self, stays: Mask) -> Self:
-        return type(self)(self.unscaled()[np.flatnonzero(stays)])
-
-    def with_columns(self, indices: Indices, columns: Any) -> Self:
-        n = self.shape[1]
-        both = scipy.sparse.hstack([self.unscaled(), scipy.sparse.csc_array(columns)], "csc")
-        order = np.arange(n)
-        order[indices] = n + np.arange(len(indices))
-        return type(self)(both[:, order])
 
 
 def _blocks(gram: Any) -> list[tuple[Indices, Any]]:

@@ -1,0 +1,103 @@
+"""Whole solves of an array in one compiled call: from a kept working set, from scratch, or many.
+
+A small solve takes less time than Python's calls would. What is not ordinary is left for
+`solve_safely`: extreme scales, faint weights, a working set that needs more room, and an optimum
+that cannot be confirmed. Until then its `kkt` is infinite.
+"""
+
+import numpy as np
+
+from .._checks import Array
+from .._kernels.interrupts import allow_interrupt
+from .._kernels.jit import borrowing, kernel, method
+from .._kernels.vectors import assign, largest, nonzeros
+from .homotopy import RIDGE, run_rounds
+from .matrices.dense import KeptArray, norms_by_rows
+from .matrices.gram import Gram, gram_of, is_tall
+from .matrices.kept import empty_kept, room_for
+from .matrices.matrix import RANGE, gradient_of, no_working_sets, working_sets_of
+from .optimality import has_faint_weights, is_confirmed, make_usable, scales_of, violations
+from .path import follow_path
+from .solution import Solution
+
+Form = KeptArray | Gram
+Work = tuple[int, int, float]  # the steps, all products, and `Solution.kkt`
+
+SMALL = 2**18  # entries, which take 2 MB. Python's calls are a small part of a larger solve
+NARROW = 512  # columns; a wider Gram matrix takes longer than the gradients of most solves
+_UNFINISHED = 0, 0, np.inf
+
+error_of = method("error")
+
+
+def solve_array(A: Array, y: Array, weights: Array, x: Array, positive: bool) -> Solution:
+    """From scratch, and from the start x, which it moves."""
+    if is_tall(*A.shape) and A.shape[1] <= NARROW:
+        return resumed(gram_of(A, y), weights, x, positive)
+    if A.size > SMALL:
+        return _solution(x, *_UNFINISHED)
+    by_rows = A if A.flags.carray else A.copy()
+    return _solution(x, *solve_small(by_rows, y.copy(), weights, x, positive))
+
+
+def resumed(form: Form | None, weights: Array, x: Array, positive: bool) -> Solution:
+    return _solution(x, *(resume_one(form, weights, x, positive) if form else _UNFINISHED))
+
+
+def _solution(x: Array, steps: int, products: int, kkt: float) -> Solution:
+    return Solution(x, steps, kkt < np.inf, kkt, float(products))
+
+
+@kernel
+def resume(matrix: Form, w: Array, x: Array, positive: bool) -> Work:
+    """Move x in place to the optimum.
+
+    The first path runs on the last working set. So if no other column enters, only the final check
+    looks at the rest of A.
+    """
+    norms, first_steps = matrix.norms, 0
+    scale, _, aim = scales = scales_of(matrix.y, w, norms)
+    if not 1 / RANGE < scale < RANGE or has_faint_weights(w, norms, scale):
+        if largest(np.abs(matrix.y)) > 0.0:
+            return _UNFINISHED
+        x[:] = 0.0
+        return 0, 0, 0.0
+    seed = support = make_usable(x, w, norms, scale, positive)
+    if support:
+        sets = working_sets_of(matrix, nonzeros(x, 0, len(x)), no_working_sets())
+        if not len(sets):
+            return _UNFINISHED
+        slope = gradient_of(matrix, x, np.full(len(x), np.inf))  # exact on the working set
+        if violations(slope, w, x, norms, positive)[0] > aim:
+            first_steps = follow_path(sets[0], slope, w, x, norms, aim / 2, positive, RIDGE, seed)
+
+    steps, products, worst = run_rounds(matrix, scales, norms[:0], w, x, positive, False, False)
+    steps, worst = first_steps + steps, worst + error_of(matrix, x)
+    kkt = worst / scale if is_confirmed(worst, x, norms, scale) else np.inf
+    return steps, steps + products, kkt
+
+
+@borrowing
+def resume_one(matrix: Form, w: Array, x: Array, positive: bool) -> Work:
+    """`resume` for Python. Counting references would add a tenth to a small update."""
+    return resume(matrix, w, x, positive)
+
+
+@kernel
+def solve_small(A: Array, y: Array, w: Array, x: Array, positive: bool) -> Work:
+    """`resume` with a new working set, which has room for any support."""
+    (m, n), (norms, in_range) = A.shape, norms_by_rows(A)
+    if not in_range:
+        return _UNFINISHED
+    matrix = KeptArray(A, y, norms, norms[:0], empty_kept(room_for(m, n), m), np.zeros(n + m))
+    return resume(matrix, w, x, positive)
+
+
+@borrowing
+def resume_each(gram: Gram, Y: Array, W: Array, X: Array, positive: bool, work: Array) -> None:
+    """`resume` each row of X. Y has A^T y and then ||y|| for each; W has a row for each or all."""
+    for j in range(len(X)):
+        assign(gram.correlations, Y[j])
+        gram.y[0] = Y[j, -1]
+        work[j, 0], work[j, 1], work[j, 2] = resume(gram, W[j % len(W)], X[j], positive)
+        allow_interrupt(j, gram.kept.atoms.size * len(gram.kept.columns))
