@@ -47,11 +47,12 @@ def matrix(rng, kind, m, n):
     return A
 
 
-def problem(seed, kind=None):
+def problem(seed, kind=None, tall=False):
     """Arguments for `solve`."""
     rng = np.random.default_rng(seed)
     most = rng.choice([4, 12, 40, 100], p=[0.2, 0.4, 0.35, 0.05])
     m, n = rng.integers(1, most + 1), rng.integers(1, 2 * most + 1)
+    m = m + 256 + 2 * n if tall else m
     A = matrix(rng, kind or rng.choice(MATRICES), m, n)
     spikes = rng.choice([-1.0, 1.0], n) * (rng.random(n) < rng.choice([0.1, 0.3, 1]))
     y = A @ spikes + rng.choice([0, 0, 0.01, 1]) * rng.standard_normal(m)
@@ -89,7 +90,7 @@ def objective(A, y, weights, x):
 if __name__ == "__main__":
     found = []
     for seed in range(int(sys.argv[1])):
-        arguments = problem(seed)
+        arguments = problem(seed, tall=seed % 10 == 0)
         solution = ss.solve(**arguments)
         found.append(violation(x=solution.x, **arguments))
         if found[-1] > 1e-9 or not solution.converged:

@@ -15,13 +15,14 @@ from hard_problems import MATRICES, matrix, problem, violation
 class Mirror:
     """A solver, and the problem that it should have. Each change below makes itself on both."""
 
-    def __init__(self, seed, kind=None, form=np.array):
+    def __init__(self, seed, kind=None, form=np.array, tall=False):
         self.rng = np.random.default_rng((seed, 1))
         self.kind = kind or self.rng.choice(MATRICES)
-        given = problem(seed, self.kind)
+        given = problem(seed, self.kind, tall)
         self.A, self.y, self.weights = given["A"], given["y"], given["weights"]
         self.positive, peaks = given["positive"], np.abs(self.A).max(axis=0)
         self.units = np.where(peaks > 0, peaks, peaks.max() or 1.0)
+        self.gains = np.ones(len(self.y))  # by which forgetting has scaled each row
         self.solver = ss.Solver(**{**given, "A": form(self.A)})
 
     def new_y(self):
@@ -58,7 +59,13 @@ class Mirror:
             self.solver.remove_rows(np.arange(m, m + count))
             return
         self.A, self.y = np.vstack([self.A, rows]), np.append(self.y, y)
+        self.gains = np.append(self.gains, np.ones(len(y)))
         self.solver.add_rows(rows, y)
+
+    def forget(self):
+        factor = self.rng.choice([1, 0.99, 0.5, 1e-3])
+        self.gains = self.gains * np.sqrt(factor)
+        self.solver.forget(factor)
 
     def remove_rows(self):
         m = len(self.y)
@@ -66,6 +73,7 @@ class Mirror:
             : self.rng.choice([1, 1, 2, 3 * m // 4, m], p=[0.24] * 4 + [0.04])
         ]
         self.A, self.y = np.delete(self.A, gone, axis=0), np.delete(self.y, gone)
+        self.gains = np.delete(self.gains, gone)
         self.solver.remove_rows(gone)
 
     def set_columns(self):
@@ -86,18 +94,21 @@ class Mirror:
     def change(self):
         changes = [self.new_y, self.new_weights, self.add_rows, self.remove_rows, self.set_columns]
         for _ in range(self.rng.choice([1, 1, 1, 2, 6])):
-            self.rng.choice(3 * changes + [self.new_scale, self.pickle])()
+            self.rng.choice(3 * changes + [self.new_scale, self.pickle, self.forget])()
+
+    def problem(self):
+        return self.gains[:, None] * self.A, self.gains * self.y, self.weights
 
     def solve(self):
         """The solution, and its violation by the independent check."""
         solution = self.solver.solve()
-        return solution, violation(self.A, self.y, self.weights, solution.x, self.positive)
+        return solution, violation(*self.problem(), solution.x, self.positive)
 
 
 if __name__ == "__main__":
     found, warned = [], 0
     for seed in range(int(sys.argv[1])):
-        mirror = Mirror(seed)
+        mirror = Mirror(seed, tall=seed % 3 == 0)
         for number in range(40):
             solution, worst = mirror.solve()
             warned += not solution.converged

@@ -6,6 +6,7 @@ import sys
 import tracemalloc
 
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.sparse
 
@@ -20,12 +21,12 @@ def check_changes(mirror, count):
     nonzero = 0
     for _ in range(count):
         solution, worst = mirror.solve()
-        problem = mirror.A, mirror.y, mirror.weights
+        problem = mirror.problem()
         cold = ss.solve(*problem, positive=mirror.positive)
         if cold.converged:
             assert solution.converged and worst <= 1e-9
             found, least = (objective(*problem, one.x) for one in (solution, cold))
-            assert found <= least + 1e-6 * (mirror.y @ mirror.y)
+            assert found <= least + 1e-6 * (problem[1] @ problem[1])
         nonzero += solution.x.any()
         mirror.change()
     return nonzero
@@ -35,6 +36,12 @@ def check_changes(mirror, count):
 @pytest.mark.parametrize("kind", MATRICES)
 def test_random_changes_stay_exact(kind):
     assert sum(check_changes(Mirror(seed, kind), 40) for seed in range(25)) > 300
+
+
+@pytest.mark.filterwarnings("ignore::sparsestream.ConvergenceWarning")
+@pytest.mark.parametrize("kind", MATRICES)
+def test_random_changes_to_a_tall_array_stay_exact(kind):
+    assert sum(check_changes(Mirror(seed, kind, tall=True), 25) for seed in range(15)) > 100
 
 
 @pytest.mark.filterwarnings("ignore::sparsestream.ConvergenceWarning")
@@ -153,6 +160,33 @@ def test_a_hundred_thousand_updates_do_not_drift():
     assert laps[9][1] < 1.1 * laps[1][1] and 0 < laps[9][2] < 1.1 * laps[1][2]
 
 
+def test_masked_rows_are_refused_in_a_list_too():
+    solver, row = ss.Solver(np.eye(2), [1, 1], 0.1), np.ma.masked_equal([1.0, -999.0], -999.0)
+    for rows in (row, [row], (np.ones(2), row)):
+        with pytest.raises(ValueError, match="rows has masked entries"):
+            solver.add_rows(rows, np.ones(len(np.atleast_2d(rows))))
+    solver.add_rows([np.ma.masked_equal([1.0, 0.0], -999.0)], [1.0])
+    np.testing.assert_allclose(solver.solve().x, [0.95, 0.9])
+
+
+@pytest.mark.parametrize("names", [["a", "b"], [0, 1]])
+def test_the_columns_of_a_table_must_keep_their_order(names):
+    table = pd.DataFrame(np.eye(2), columns=names)
+    solver, swapped = ss.Solver(table, [1, 5], 0.0), table[names[::-1]]
+    for call in (
+        lambda: solver.add_rows(swapped, [1, 5]),
+        lambda: solver.add_rows(swapped.iloc[0], 1),
+        lambda: solver.set_columns([0, 1], swapped),
+        lambda: solver.update(weights=swapped.iloc[0]),
+        lambda: ss.solve(table, [1, 5], 0.0, x0=swapped.iloc[0]),
+    ):
+        with pytest.raises(ValueError, match="A's columns in another order"):
+            call()
+    solver.add_rows(table, [1, 5])
+    solver.add_rows(pd.Series([1.0, 0.0]), 1)
+    np.testing.assert_allclose(solver.solve().x, [1, 5])
+
+
 def test_it_owns_its_data(lasso):
     A, y, w = (value.copy() for value in lasso)
     row, column, x0 = A[:1].copy(), A[:, :1].copy(), np.ones(100)
@@ -199,6 +233,9 @@ REFUSED = {
     "among A's 100 columns": lambda s: s.set_columns([-101], np.ones((40, 1))),
     "a column twice": lambda s: s.set_columns([99, -1], np.ones((40, 2))),
     r"columns must have shape \(40, 2\)": lambda s: s.set_columns([0, 1], np.ones((2, 40))),
+    "factor must be positive": lambda s: s.forget(0),
+    "factor must be at most 1": lambda s: s.forget(1.01),
+    "factor must be a finite number": lambda s: s.forget(np.nan),
     "columns contains infinity": lambda s: s.set_columns([0], np.full((40, 1), np.inf)),
 }
 

@@ -19,6 +19,7 @@ from .solution import Solution, warn_if_short, with_work
 
 _COLUMNS_PER_SIGNAL = 32  # with fewer signals, the Gram matrix takes longer than it saves
 _WHOLE = 2  # nor is it formed if it is more than so many times A and x together
+_ONE_WORKING_SET = 512  # columns; among so few, choosing a working set costs more than it saves
 _BATCHES, _MOST_SIGNALS = 16, 512  # the threads' tasks; more, if each would have more signals
 _FEWEST_ENTRIES = 2**20  # of A, times a task's signals: less would be mostly Python's calls
 
@@ -133,7 +134,9 @@ def _shared_gram(A: Array | UserMatrix, count: int) -> Gram | None:
     m, n = A.shape
     pays = n <= _COLUMNS_PER_SIGNAL * count or (is_tall(m, n) and n <= NARROW)
     fits = n <= _WHOLE * (m + count) and 16 * n * n <= MEMORY_LIMIT  # twice, while it is formed
-    return gram_of(A, np.zeros(m)) if isinstance(A, np.ndarray) and pays and fits else None
+    if not (isinstance(A, np.ndarray) and pays and fits):
+        return None
+    return gram_of(A, np.zeros(m), np.zeros(n), keeps_all=n <= _ONE_WORKING_SET)
 
 
 @np.errstate(over="ignore", invalid="ignore")

@@ -1,5 +1,6 @@
 """A user's A, y, weights and warm start, checked against each other."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -73,6 +74,8 @@ def checked_y(y: Any, m: int, many: bool = False) -> Array:
 
 def finite_values(name: str, value: Any) -> Array:
     """As `finite_array`, and quicker on a short one."""
+    if isinstance(value, float) and math.isfinite(value):
+        return np.array(value)
     array = real_problem(name, value)
     return array if is_finite(array.ravel("K")) else finite(name, array)
 

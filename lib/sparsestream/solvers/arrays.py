@@ -8,14 +8,16 @@ that cannot be confirmed. Until then its `kkt` is infinite.
 import numpy as np
 
 from .._checks import Array
+from .._kernels.arrays import picked
 from .._kernels.interrupts import allow_interrupt
 from .._kernels.jit import borrowing, kernel, method
-from .._kernels.vectors import assign, largest, nonzeros
+from .._kernels.lanes import LANES
+from .._kernels.vectors import assign, largest, nonzeros, support_size
 from .homotopy import RIDGE, run_rounds
 from .matrices.dense import KeptArray, norms_by_rows
 from .matrices.gram import Gram, gram_of, is_tall
-from .matrices.kept import empty_kept, room_for
-from .matrices.matrix import RANGE, gradient_of, no_working_sets, working_sets_of
+from .matrices.kept import as_working_set, empty_kept, room_for
+from .matrices.matrix import RANGE, no_working_sets, working_sets_of
 from .optimality import has_faint_weights, is_confirmed, make_usable, scales_of, violations
 from .path import follow_path
 from .solution import Solution
@@ -25,19 +27,30 @@ Work = tuple[int, int, float]  # the steps, all products, and `Solution.kkt`
 
 SMALL = 2**18  # entries, which take 2 MB. Python's calls are a small part of a larger solve
 NARROW = 512  # columns; a wider Gram matrix takes longer than the gradients of most solves
+_FEW, _SPARE_COLUMNS = 0.4, 24  # of all columns; and those that join the violators
 _UNFINISHED = 0, 0, np.inf
 
-error_of = method("error")
+error_of, members_gradient = method("error"), method("members_gradient")
 
 
 def solve_array(A: Array, y: Array, weights: Array, x: Array, positive: bool) -> Solution:
     """From scratch, and from the start x, which it moves."""
-    if is_tall(*A.shape) and A.shape[1] <= NARROW:
-        return resumed(gram_of(A, y), weights, x, positive)
+    if A.shape[1] <= NARROW and (gram := gram_if_due(A, y, weights)):
+        return resumed(gram, weights, x, positive)
     if A.size > SMALL:
         return _solution(x, *_UNFINISHED)
     by_rows = A if A.flags.carray else A.copy()
     return _solution(x, *solve_small(by_rows, y.copy(), weights, x, positive))
+
+
+def gram_if_due(A: Array, y: Array, weights: Array) -> Gram | None:
+    """That of a tall array, unless a few of its columns are likely to be all that is needed."""
+    if not is_tall(*A.shape):
+        return None
+    with np.errstate(over="ignore", invalid="ignore"):
+        correlations = y @ A
+    likely = _SPARE_COLUMNS + np.count_nonzero(np.abs(correlations) > weights)
+    return gram_of(A, y, correlations) if likely > _FEW * len(weights) else None
 
 
 def resumed(form: Form | None, weights: Array, x: Array, positive: bool) -> Solution:
@@ -55,21 +68,21 @@ def resume(matrix: Form, w: Array, x: Array, positive: bool) -> Work:
     The first path runs on the last working set. So if no other column enters, only the final check
     looks at the rest of A.
     """
-    norms, first_steps = matrix.norms, 0
+    norms, kept, first_steps = matrix.norms, matrix.kept, 0
     scale, _, aim = scales = scales_of(matrix.y, w, norms)
     if not 1 / RANGE < scale < RANGE or has_faint_weights(w, norms, scale):
         if largest(np.abs(matrix.y)) > 0.0:
             return _UNFINISHED
         x[:] = 0.0
         return 0, 0, 0.0
-    seed = support = make_usable(x, w, norms, scale, positive)
-    if support:
-        sets = working_sets_of(matrix, nonzeros(x, 0, len(x)), no_working_sets())
-        if not len(sets):
-            return _UNFINISHED
-        slope = gradient_of(matrix, x, np.full(len(x), np.inf))  # exact on the working set
+    support = make_usable(x, w, norms, scale, positive)
+    is_covered = support_size(picked(x, kept.columns[: kept.filled[0]])) == support
+    if not (is_covered or len(working_sets_of(matrix, nonzeros(x, 0, len(x)), no_working_sets()))):
+        return _UNFINISHED
+    if support or kept.filled[0] == len(x):
+        slope, last = members_gradient(matrix, x), as_working_set(kept)
         if violations(slope, w, x, norms, positive)[0] > aim:
-            first_steps = follow_path(sets[0], slope, w, x, norms, aim / 2, positive, RIDGE, seed)
+            first_steps = follow_path(last, slope, w, x, norms, aim / 2, positive, RIDGE, support)
 
     steps, products, worst = run_rounds(matrix, scales, norms[:0], w, x, positive, False, False)
     steps, worst = first_steps + steps, worst + error_of(matrix, x)
@@ -100,4 +113,4 @@ def resume_each(gram: Gram, Y: Array, W: Array, X: Array, positive: bool, work: 
         assign(gram.correlations, Y[j])
         gram.y[0] = Y[j, -1]
         work[j, 0], work[j, 1], work[j, 2] = resume(gram, W[j % len(W)], X[j], positive)
-        allow_interrupt(j, gram.kept.atoms.size * len(gram.kept.columns))
+        allow_interrupt(j, gram.kept.atoms.size * int(1 + work[j, 0]) // LANES)

@@ -10,14 +10,12 @@ import numpy as np
 import scipy.sparse
 
 from .._checks import Array, Indices
-from .._kernels.arrays import picked
-from .._kernels.cholesky import forget
 from .._kernels.jit import borrowing, kernel, method
 from .._kernels.vectors import is_finite, support_size
 from .arrays import Form, resumed
 from .matrices.dense import DenseMatrix, KeptArray, kept_array_of
 from .matrices.gram import RECENT, Gram, gram_of, is_tall
-from .matrices.kept import room_for
+from .matrices.kept import room_for, take_into_gram
 from .matrices.matrix import UserMatrix
 from .matrices.sparse import SparseMatrix
 from .safeguards import solve_safely
@@ -28,6 +26,7 @@ _FADED = 1e-16  # of the newest row's gain. A row with less is rounding error, a
 # cheaper, up to the size at which a step of the path costs as much as a fast transform.
 _LARGEST_KEPT = 1024
 _SPARE_ROWS, _SPARE_SHARE, _SPARE_SHARE_IF_TALL = 16, 8, 2  # a wide array's are read in each check
+_SPARE_COLUMNS = 24  # a new working set has room for twice the support and so many
 _FEW = 16  # it is quicker to start anew than to change more than one row or column in so many
 # A tall array's Gram matrix costs about one gradient for each 16 columns. It is formed at once for
 # so many columns, and for more once the gradients have cost as much.
@@ -130,7 +129,8 @@ class OwnArray(OwnMatrix):
 
     def __init__(self, parts: Sequence[Any], y: Array, gains: Array, faded: int = 0) -> None:
         m, n = len(y), parts[0].shape[1]
-        spare = _SPARE_ROWS + m // (_SPARE_SHARE_IF_TALL if is_tall(m, n) else _SPARE_SHARE)
+        spare = _SPARE_ROWS + m // _SPARE_SHARE if len(parts) > 1 else 0  # once rows have come
+        spare = m // _SPARE_SHARE_IF_TALL if is_tall(m, n) else spare
         self.A = np.zeros((m + spare, n))
         np.concatenate(parts, out=self.A[:m])
         self.y, self.gains = np.append(y, np.zeros(spare)), np.append(gains, np.zeros(spare))
@@ -193,8 +193,9 @@ class OwnArray(OwnMatrix):
         gone = ~unseen[unseen < 0]
         self.A[gone], self.y[gone], self.counts[_SEEN] = 0.0, 0.0, logged
         if wants_gram:
-            return gram_of(self.A[:end], self.y[:end])
-        return kept_array_of(self.A, self.y, room_for(2 * support_size(x), n))
+            with np.errstate(over="ignore", invalid="ignore"):
+                return gram_of(self.A[:end], self.y[:end], self.y[:end] @ self.A[:end])
+        return kept_array_of(self.A, self.y, room_for(2 * (support_size(x) + _SPARE_COLUMNS), n))
 
 
 @borrowing
@@ -251,22 +252,18 @@ def in_slots(y: Array, gains: Array) -> Array:
     return out
 
 
-@kernel
+@borrowing
 def catch_up(form: Form, slots: Slots) -> bool:
     """A^T A gains a a^T for each row a that came, and loses it for each that left.
 
     Gives whether the form has taken them all.
     """
-    kept, counts = form.kept, slots.counts
-    forget(kept.factor)
+    counts = slots.counts
     for entry in slots.log[counts[_SEEN] : counts[_LOGGED]]:
         slot, sign = (entry, 1.0) if entry >= 0 else (~entry, -1.0)
         if not take_row(form, slots.A, slots.y, slot, sign):
             return False
-        own = picked(slots.A[slot], kept.columns[: kept.filled[0]])
-        for k in range(kept.filled[0]):
-            for j in range(kept.filled[0]):
-                kept.gram[k, j] += sign * own[k] * own[j]
+        take_into_gram(form.kept, slots.A[slot], sign)
         if sign < 0:
             slots.A[slot], slots.y[slot] = 0.0, 0.0
         counts[_SEEN] += 1

@@ -13,17 +13,18 @@ import numpy as np
 from .._checks import Array, Indices
 from .._kernels.jit import kernel
 from .._kernels.vectors import inner, support_size
-from .homotopy import RIDGE
-from .optimality import is_confirmed, likeliest, scales_of, violations
+from .optimality import EXACT, likeliest, scales_of, uncertainty, violations
 from .path import follow_path
 from .solution import Knot, Solution, SolutionPath
 
 Stage = tuple[Array, Indices, Array]  # falling scales, some columns, and a row of x on those
 
+_RIDGE = 4e-16  # two roundings. No later round takes its bias out, and copies only tie
 _ACCEPTED = 1e-11  # of ||y||: the violation up to which a segment is taken
+_ROUNDINGS = 4  # and so many times its `uncertainty`, which no better path would remove
 _ROUNDING = 1e-12  # of ||y|| in a coefficient's effect, and of a stage's scale: less is zero
-_SPARE_COLUMNS = 64  # a working set has half as many columns again as the support, and so many
-_COLUMNS_PER_STEP = 2  # of those spare ones; a longer stage would need a column that it lacks
+_SPARE_COLUMNS = 48  # a working set has half as many columns again as the support, and so many
+_COLUMNS_PER_STEP = 4  # of those spare ones; a longer stage would need a column that it lacks
 _FEWEST_STEPS, _MOST_ENTRIES = 4, 2**20  # in a stage; and of its gradients together
 _DEEPEST = 1e3  # a stage starts at weights of at most so many ||a|| ||y||, or falls by no more
 
@@ -54,7 +55,7 @@ class Tracer:
         self.length, norms = float(np.linalg.norm(matrix.y)) or 1.0, matrix.norms
         start = solve(np.where(w > 0, np.inf, 0.0), np.zeros(len(w)))
         self.x, self.steps, self.products = start.x, start.steps, start.products
-        self.worst, self.is_sure, self.stalls = start.kkt * self.length, start.converged, 0
+        self.worst, self.stalls = start.kkt * self.length if start.converged else np.inf, 0
         gradient = matrix.gradient(self.x, np.zeros(len(w)))
         pull = -gradient if positive else np.abs(gradient)
         may_enter = (w > 0) & (pull > _ROUNDING * self.length * norms)
@@ -77,8 +78,9 @@ class Tracer:
             else:
                 self._take(*self._jump(), np.inf)
                 self.stalls += 1
-        end = self.steps, self.is_sure, self.worst / self.length, self.steps + self.products
-        return SolutionPath(self.knots, Solution(self.x, *end))
+        kkt = float(self.worst) / self.length
+        end = Solution(self.x, self.steps, kkt <= EXACT, kkt, self.steps + self.products)
+        return SolutionPath(self.knots, end)
 
     def _stage(self) -> Stage:
         """Some steps of Algorithm 1, after the point where it starts."""
@@ -87,17 +89,13 @@ class Tracer:
         (one,) = self.matrix.working_sets(self.wanted, [])
         spare = len(one.columns) - np.count_nonzero(x) if len(one.columns) < len(x) else len(x)
         most = max(min(spare // _COLUMNS_PER_STEP, _MOST_ENTRIES // len(x)), _FEWEST_STEPS)
-        trace = np.empty((1 + most, 1 + len(one.columns)))
+        trace, w = np.empty((1 + most, 1 + len(one.columns))), scaled(self.w, scale)
         trace[0, 0], trace[0, 1:] = 1.0, x[one.columns]
-        w = scaled(self.w, scale)
         problem = one, self.matrix.gradient(x, w), w, x, norms, _ROUNDING * self.length
-        steps = follow_path(*problem, self.positive, RIDGE, 0, trace[1:], 1 - goal / scale)
-        self.steps, left, X = self.steps + steps, trace[: 1 + steps, 0], trace[: 1 + steps, 1:]
-        X[np.abs(X) * norms[one.columns] < _ROUNDING * self.length] = 0.0
-        left[left < _ROUNDING] = 0.0
-        moves = (left[:-1] - left[1:] > _ROUNDING) | ((X[:-1] != 0) != (X[1:] != 0)).any(axis=1)
-        stay = np.append(True, (moves | (left[1:] == 0)) & (left[:-1] > 0))
-        return np.minimum(goal + (scale - goal) * left[stay], scale), one.columns, X[stay]
+        steps = follow_path(*problem, self.positive, _RIDGE, 0, trace[1:], 1 - goal / scale)
+        left, X = distinct_points(trace[: 1 + steps], _ROUNDING * self.length / norms[one.columns])
+        self.steps += steps
+        return np.minimum(goal + (scale - goal) * left, scale), one.columns, X
 
     def _jump(self) -> Stage:
         """A whole solve a little further on. It gets past a tie that no stage could."""
@@ -113,34 +111,34 @@ class Tracer:
 
     def _take(self, scales: Array, columns: Indices, X: Array, accepted: float) -> None:
         """Go on as far as the segments pass their check, or to the end if that comes first."""
-        matrix, norms = self.matrix, self.matrix.norms
-        gradients = matrix.gradients(columns, X)
-        worst = segment_violations(scales, columns, X, gradients, self.w, norms, self.positive)
-        good = int(np.argmin(np.append(worst <= accepted * self.length, False)))
-        guide = min(good + 1, len(worst))  # where the columns that were missed show
-        sizes = np.count_nonzero((X[:-1] != 0) | (X[1:] != 0), axis=1)[:good]
+        norms, gradients = self.matrix.norms, self.matrix.gradients(columns, X)
+        doubt = _ROUNDINGS * uncertainty(np.abs(X).max(axis=0), norms[columns])
+        problem = self.w, norms, self.positive, accepted * self.length + doubt
+        sizes, worst = passed_segments(scales, columns, X, gradients, *problem)
+        guide = min(len(sizes) + 1, len(X) - 1)  # where the columns that were missed show
         good = self._before_the_end(scales, columns, X, sizes)
-        for scale, row, size in zip(scales[1:], X[1:], sizes[:good].tolist(), strict=False):
-            if self.last_size == len(self.knots[-1].columns) == size:  # the support did not change
+        own, taken = columns.copy(), X[: good + 1].copy()
+        counts = np.count_nonzero(taken, axis=1).tolist()
+        for k, size in enumerate(sizes[:good].tolist()):
+            if self.last_size == counts[k] == size:  # the support did not change there
                 self.knots.pop()
-            own, self.last_size = row.nonzero(), size
-            self.knots.append(Knot(scale, columns[own], row[own]))
+            self.knots.append(Knot(scales[k + 1], own, taken[k + 1]))
+            self.last_size = size
         self.x, self.scale = self._spread(columns, X[good]), scales[good]
         self.wanted = self._likeliest(gradients[guide], scales[guide])
-        peaks = self._spread(columns, np.abs(X[: good + 1]).max(axis=0))
-        own = worst[:good].max(initial=0.0) + matrix.error(peaks)
-        self.is_sure &= is_confirmed(own, peaks, norms, self.length)
-        self.worst, self.products = max(self.worst, own), self.products + len(worst)
+        peaks = self._spread(columns, np.abs(taken).max(axis=0))
+        worst += self.matrix.error(peaks) + uncertainty(peaks, norms)
+        self.worst, self.products = max(self.worst, worst), self.products + len(X) + 1
 
     def _before_the_end(self, scales: Array, columns: Indices, X: Array, sizes: Indices) -> int:
         """How many segments, of supports of these sizes, come before it. It may cut one short."""
-        count = int(np.argmin(np.append(sizes <= self.ends.nonzeros, False)))
-        self.has_ended = count < len(sizes)
+        too_large = np.nonzero(sizes > self.ends.nonzeros)[0]
+        count, self.has_ended = too_large[0] if len(too_large) else len(sizes), len(too_large) > 0
 
         def is_within(k: int) -> bool:
             return self._is_within_residual(self._spread(columns, X[k]))
 
-        if count and is_within(count):
+        if count and self.ends.residual and is_within(count):
             self.has_ended, count = True, bisect.bisect(range(count), False, 1, key=is_within)
             before, after = (self.misfit(self._spread(columns, X[k])) for k in (count - 1, count))
             back = _reach(after, before - after, self.ends.residual)
@@ -178,16 +176,38 @@ def scaled(w: Array, scale: float) -> Array:
 
 
 @kernel
-def segment_violations(
+def distinct_points(trace: Array, least: Array) -> tuple[Array, Array]:
+    """1 - epsilon and x, without the steps that went nowhere. An entry under `least` is zero."""
+    left, X, count = np.empty(len(trace)), np.empty((len(trace), len(least))), 0
+    for k in range(len(trace)):
+        left[count] = trace[k, 0] if trace[k, 0] > _ROUNDING else 0.0
+        is_new = count == 0 or left[count] == 0.0 or left[count - 1] - left[count] > _ROUNDING
+        for i in range(len(least)):
+            X[count, i] = 0.0 if abs(trace[k, 1 + i]) < least[i] else trace[k, 1 + i]
+            is_new |= (X[count, i] != 0.0) != (X[max(count - 1, 0), i] != 0.0)
+        count += is_new
+        if left[count - 1] == 0.0:
+            break
+    return left[:count], X[:count]
+
+
+@kernel
+def passed_segments(
     scales: Array, columns: Indices, X: Array, gradients: Array, w: Array, norms: Array,
-    positive: bool,
-) -> Array:  # fmt: skip
-    """Equation 26 is linear along a segment. So it holds there if, with its signs, at both ends."""
-    worst, signs = np.zeros(len(X) - 1), np.zeros(len(w))
-    for k in range(len(worst)):
+    positive: bool, accepted: float,
+) -> tuple[Indices, float]:  # fmt: skip
+    """The size of each one's support, up to the first that fails; and their worst violation.
+
+    Equation 26 is linear along a segment. So it holds there if, with its signs, at both ends.
+    """
+    sizes, signs, worst = np.empty(len(X) - 1, np.intp), np.zeros(len(w)), 0.0
+    for k in range(len(sizes)):
         for i in range(len(columns)):
-            signs[columns[i]] = X[k, i] + X[k + 1, i]
-        for end in (k, k + 1):
-            own = violations(gradients[end], scaled(w, scales[end]), signs, norms, positive)[0]
-            worst[k] = max(worst[k], own)
-    return worst
+            signs[np.uintp(columns[i])] = X[k, i] + X[k + 1, i]
+        for end in (k + 1, k):
+            weights = scaled(w, scales[end])
+            own, sizes[k], _ = violations(gradients[end], weights, signs, norms, positive)
+            if own > accepted:
+                return sizes[:k], worst
+            worst = max(worst, own)
+    return sizes, worst

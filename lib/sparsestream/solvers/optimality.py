@@ -16,7 +16,7 @@ FAINT = 1e-9  # of ||a|| ||y||: a weight below this is hard to tell from roundin
 # The violation to aim for is far below the typical weight, and between two fractions of ||y||.
 _BELOW_WEIGHTS = 1e-10
 _TIGHTEST, _LOOSEST = 2e-15, 1e-12  # ten roundings; and a thousandth of what is promised
-EPSILON = 1e-16  # one rounding; of the coefficients' length, the uncertainty of the check itself
+EPSILON = 1e-16  # the relative error of one rounding
 
 _NEVER, _SUPPORT = -(2**15), 2**15 - 1  # ranks of a column that cannot enter, and of one in use
 _WEIGHT_PENALTY = 4.0  # a violator of typical weight has this many times that weight as its scale
@@ -76,12 +76,17 @@ def dual_infeasibility(gradient: Array, w: Array, positive: bool) -> float:
 
 
 @borrowing
-def is_confirmed(worst: float, x: Array, norms: Array, scale: float) -> bool:
-    """Whether a violation shows the optimum. With huge coefficients, a check may pass by luck."""
+def uncertainty(x: Array, norms: Array) -> float:
+    """That of a violation. With huge coefficients, a check may pass by luck."""
     energy = 0.0
     for i in range(len(x)):
         energy += (x[i] * norms[i]) ** 2
-    return worst + EPSILON * np.sqrt(energy) <= EXACT * scale
+    return EPSILON * np.sqrt(energy)
+
+
+@borrowing
+def is_confirmed(worst: float, x: Array, norms: Array, scale: float) -> bool:
+    return worst + uncertainty(x, norms) <= EXACT * scale
 
 
 @inlined

@@ -76,7 +76,7 @@ def with_work(solution: Solution, other: Solution) -> Solution:
 
 
 class Knot(NamedTuple):
-    """x at one scale, as its support and its values there."""
+    """x at one scale, as some columns that hold its support, and its values there."""
 
     scale: float
     columns: Indices

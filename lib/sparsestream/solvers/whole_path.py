@@ -1,5 +1,6 @@
 """`solve_path`: check a user's problem, and trace it in the form that suits it."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -9,15 +10,16 @@ from numpy.typing import ArrayLike
 from .._checks import Array, flag, power_of_two_below, real_number, whole_number
 from .._kernels.interrupts import interruptible
 from .arguments import as_matrix, checked_problem
-from .arrays import NARROW, resumed
-from .knots import Ends, Tracer
+from .arrays import NARROW, gram_if_due, resumed
+from .knots import Ends, Tracer, scaled
 from .matrices.dense import DenseMatrix
-from .matrices.gram import gram_of, is_tall
-from .matrices.matrix import UserMatrix
-from .optimality import is_confirmed
+from .matrices.matrix import UserMatrix, in_range
+from .optimality import EXACT, uncertainty
 from .safeguards import minimise
 from .solution import SolutionPath, warn_if_short
 from .unpenalised import Elimination, can_eliminate
+
+_ROUNDINGS = 10  # by which the projection may add to the `uncertainty` of the eliminated columns
 
 
 def solve_path(
@@ -68,21 +70,28 @@ def solve_path(
 
 def _traced(A: Array | UserMatrix, y: Array, w: Array, positive: bool, ends: Ends) -> SolutionPath:
     """A tall array is traced on its Gram matrix, unless that is too coarse to confirm the path."""
-    pays = is_tall(*A.shape) and A.shape[1] <= NARROW + 2 * ends.nonzeros and w.all()
-    if isinstance(A, np.ndarray) and pays and (gram := gram_of(A, y)):
+    may_pay = A.shape[1] <= NARROW + 2 * ends.nonzeros and w.all()
+    if (
+        isinstance(A, np.ndarray)
+        and may_pay
+        and (gram := gram_if_due(A, y, scaled(w, ends.smallest)))
+    ):
         solve = partial(resumed, gram, positive=positive)
         path = Tracer(gram, solve, lambda x: A @ x - y, w, positive, ends).to_the_end()
         if path.solution.converged:
             return path
 
     # As in `solve_safely`, y and any extreme columns are scaled by powers of two.
-    matrix, unit = as_matrix(A), power_of_two_below(np.abs(y).max(initial=0.0))
+    matrix, peak = as_matrix(A), np.abs(y).max(initial=0.0)
+    unit = 1.0 if in_range(peak) else power_of_two_below(peak)
     units = np.ones(len(w)) if matrix.column_units is None else matrix.column_units
     matrix.y, matrix.splits = y / unit, False
     w, ends = w / unit / units, ends._replace(residual=ends.residual / unit)
     found = _with_unpenalised(matrix, w, positive, ends) if can_eliminate(matrix, w) else None
     solve = partial(minimise, "homotopy", matrix, positive=positive)
     path = found or Tracer(matrix, solve, matrix.residual, w, positive, ends).to_the_end()
+    if unit == 1 and matrix.column_units is None:
+        return path
     return path.changed(lambda columns, values: (columns, values / units[columns] * unit))
 
 
@@ -97,9 +106,8 @@ def _with_unpenalised(
     A = projected.unscaled() if isinstance(projected, DenseMatrix) else projected
     ends = ends._replace(nonzeros=ends.nonzeros - len(elimination.columns))
     path = _traced(A, y, w, positive, ends).changed(elimination.fitted)
-    length = float(np.linalg.norm(matrix.y))
-    for _, columns, values in path.points:
-        is_sure = is_confirmed(path.solution.kkt * length, values, matrix.norms[columns], length)
-        if not is_sure or (positive and (values < 0).any()):
-            return None
-    return path if path.solution.converged else None
+    doubt = max(uncertainty(values, matrix.norms[columns]) for _, columns, values in path.points)
+    kkt = path.solution.kkt + _ROUNDINGS * doubt / float(np.linalg.norm(matrix.y) or 1.0)
+    path.solution = replace(path.solution, kkt=kkt)
+    is_negative = positive and any((point.values < 0).any() for point in path.points)
+    return path if kkt <= EXACT and not is_negative else None

@@ -218,7 +218,7 @@ def sparse_matrix(m: int, n: int, columns: str) -> Any:
 def _sparse(A: Any, support: int, repeats: int) -> Any:
     rng, n = np.random.default_rng(0), A.shape[1]
     y = A @ spikes(n, support, rng) + 0.1 * rng.standard_normal(A.shape[0])
-    weight = solve_path(A, y, nonzeros=support).knots[-1]
+    weight = solve_path(A, y, nonzeros=support).knots[-2:].mean()
     problem = peers.Problem(A, y, np.full(n, weight), np.zeros(n))
     rivals: dict[str, Run] = {}
     for first in {10, 100, support}:  # the size of its first working set

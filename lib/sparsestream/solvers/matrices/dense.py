@@ -83,6 +83,11 @@ class KeptArray(NamedTuple):
         """None, if the kept one is too small."""
         return [as_working_set(self.kept) for _ in range(int(keep_columns(self, wanted)))]
 
+    def members_gradient(self, x: Array) -> Array:
+        gradient = np.zeros(len(x))
+        correlate_members(self.kept, members_residual(self.kept, x, self.y)[0], gradient)
+        return gradient
+
     def error(self, x: Array) -> float:
         return 0.0
 

@@ -1,7 +1,7 @@
-"""A warm start from gradients alone, for a sparse matrix or a fast operator.
+"""A warm start from gradients alone, for a fast operator.
 
-There a gradient is cheap, and the path is not: each column that it lacks costs a step, and for an
-operator a product too. How many iterations would do instead is not known in advance. So they go on
+There a gradient is cheap, and the path is not: each column that it lacks costs a step and a
+product. How many iterations would do instead is not known in advance. So they go on
 until they have cost as much as the path still would. That takes at most about twice the time of
 the better choice. On a well-conditioned support they reach the optimum, and the path is not needed.
 """
@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._checks import Array
 from ..._kernels.jit import kernel
-from ..._kernels.vectors import proximal_step
+from ..._kernels.vectors import proximal_step, sum_of_squares
 from ..optimality import Scales, dual_infeasibility, keep_largest, violations
 from .matrix import Start, UserMatrix
 
@@ -28,7 +28,10 @@ def descend_first(problem: UserMatrix, w: Array, x: Array, positive: bool, scale
         x <- soft(x - gradient / curvature, continuation w / curvature)
 
     It is SpaRSA's iteration. But it compares objectives by their differences, which rounding does
-    not hide near the optimum. Gives the new x, its gradient, and the gradients that it took.
+    not hide near the optimum.
+
+    If columns are much alike, many violators stand for one that is missing. Their `crowding` is the
+    least ||A d||^2 of any step d, against what it would be if the columns were orthogonal.
     """
     aim = scales[2]
     norms, rows, gradient, count = problem.norms, len(problem.y), problem.gradient(x), 1
@@ -36,6 +39,7 @@ def descend_first(problem: UserMatrix, w: Array, x: Array, positive: bool, scale
     if worst <= aim or problem.path_cost(x, violators, 0) < _FEWEST:
         return x, gradient, count
     curvature, continuation = float(np.mean(norms**2)), np.inf
+    start, first_violators, crowding = (x, gradient), violators, np.inf
     recent = np.zeros(_MEMORY)  # objectives, less the present one
     while True:
         if continuation > 1.0:
@@ -46,6 +50,8 @@ def descend_first(problem: UserMatrix, w: Array, x: Array, positive: bool, scale
         trial, length = proximal_step(x, gradient, w, continuation, 1.0 / curvature, positive)
         moved, count = problem.gradient(trial), count + 1
         rise, bend, turn = secant(x, trial, gradient, moved, w, continuation)
+        if bend > 0.0:
+            crowding = min(crowding, max(bend / sum_of_squares((trial - x) * norms), 1.0))
         if rise <= recent.max() - _DECREASE * curvature * length:
             x, gradient, recent = trial, moved, recent - rise
             recent[count % _MEMORY] = 0.0
@@ -58,6 +64,8 @@ def descend_first(problem: UserMatrix, w: Array, x: Array, positive: bool, scale
         gained = max(support - first_support, 0)
         if worst <= aim or is_stuck or count >= problem.path_cost(x, violators, gained):
             break
+        if count > max(problem.path_cost(start[0], int(first_violators / crowding)), _FEWEST):
+            return *start, count
     if worst > aim and support > rows:
         keep_largest(x, norms, rows)
         return x, problem.gradient(x), count + 1

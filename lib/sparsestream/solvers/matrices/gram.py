@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._checks import Array, Indices
+from ..._kernels.cholesky import factor_memory
 from ..._kernels.jit import kernel
 from ..._kernels.vectors import assign, support_size
 from ..optimality import EPSILON
@@ -51,6 +52,9 @@ class Gram(NamedTuple):
     def gradient(self, x: Array, bounds: Array) -> Array:
         return members_residual(self.kept, x, self.correlations)[0][: len(x)]
 
+    def members_gradient(self, x: Array) -> Array:
+        return members_residual(self.kept, x, self.correlations)[0][: len(x)]
+
     def gradients(self, columns: Indices, X: Array) -> Array:
         """As `UserMatrix.gradients`."""
         return X @ self.kept.atoms[: len(columns), : len(self.norms)] - self.correlations
@@ -64,8 +68,10 @@ class Gram(NamedTuple):
         return gram_error(self.norms, self.y[0], self.rounded, x)
 
     def for_a_thread(self) -> "Gram":
-        """It shares the whole, and has its own y and working set."""
-        kept = Kept.with_room(len(self.kept.columns), len(self.norms))
+        """It has its own y, and its own working set unless that has all columns already."""
+        kept = self.kept._replace(factor=factor_memory(len(self.kept.columns)))
+        if kept.filled[0] < len(self.norms):
+            kept = Kept.with_room(len(kept.columns), len(self.norms))
         return self._replace(y=np.zeros(1), correlations=np.zeros(len(self.norms)), kept=kept)
 
     def take_row(self, A: Array, y: Array, slot: int, sign: float) -> bool:
@@ -106,15 +112,16 @@ class Gram(NamedTuple):
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def gram_of(A: Array, y: Array) -> Gram | None:
-    """None if y or a column is out of range."""
+def gram_of(A: Array, y: Array, correlations: Array, keeps_all: bool = False) -> Gram | None:
+    """From A, y and A^T y. None if y or a column is out of range."""
     (m, n), step = A.shape, max(_OPERATIONS // (A.shape[1] + 1) ** 2, RECENT)
-    kept, whole = Kept.with_room(room_for(m, n), n), np.empty((n + 1, n + 1))
+    kept, whole = Kept.with_room(n if keeps_all else room_for(m, n), n), np.empty((n + 1, n + 1))
     np.matmul(A[:step].T, A[:step], out=whole[:n, :n])
     for top in range(step, m, step):
         whole[:n, :n] += A[top : top + step].T @ A[top : top + step]
-    whole[n] = whole[:, n] = np.append(y @ A, y @ y)
+    whole[n] = whole[:, n] = np.append(correlations, y @ y)
     new = _gram(whole, _roundings(m) * whole.diagonal(), kept)
+    keep_rows(new, np.arange(n if keeps_all else 0))
     in_range = column_units(A, new.norms) is None and column_units(y[:, None], new.y) is None
     return new if in_range else None
 

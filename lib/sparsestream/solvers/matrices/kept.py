@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._checks import Array, Indices, Mask, check_memory
-from ..._kernels.arrays import groups_of, negated, zero_rows
+from ..._kernels.arrays import groups_of, negated, picked, zero_rows
 from ..._kernels.cholesky import factor_memory, forget
 from ..._kernels.jit import in_place, kernel, shared
 from ..._kernels.lanes import LANES
@@ -112,6 +112,16 @@ def retain(kept: Kept, stays: Mask) -> None:
         for j in range(len(places)):
             kept.gram[k, j] = kept.gram[place, np.uintp(places[j])]
     kept.filled[0] = len(places)
+    forget(kept.factor)
+
+
+@kernel
+def take_into_gram(kept: Kept, row: Array, sign: float) -> None:
+    """The members' Gram matrix gains a a^T for a row a, or loses it. The factor is dropped."""
+    own = picked(row, kept.columns[: kept.filled[0]])
+    for k in range(kept.filled[0]):
+        for j in range(len(own)):
+            kept.gram[k, j] += sign * own[k] * own[j]
     forget(kept.factor)
 
 
