@@ -1,6 +1,7 @@
 """Signals and measurements for the tests, made without the package's own experiments."""
 
 import shutil
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -69,3 +70,24 @@ BASES = {
     "lapped": ss.LappedWavelet(N, "db4", levels=3),
     "long lapped": ss.LappedWavelet(N, "db4", levels=4),
 }
+
+
+def interrupted_at(line, call):
+    """Whether the call reached so many lines of the library's Python, where it was interrupted."""
+    count = 0
+
+    def trace(frame, event, _):
+        nonlocal count
+        count += event == "line"
+        if count == line and event == "line":
+            raise KeyboardInterrupt
+        return trace if "sparsestream" in frame.f_code.co_filename else None
+
+    sys.settrace(trace)
+    try:
+        call()
+    except KeyboardInterrupt:
+        return True
+    finally:
+        sys.settrace(None)
+    return False

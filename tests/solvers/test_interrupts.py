@@ -59,6 +59,9 @@ def test_a_signal_at_any_time_is_a_keyboard_interrupt():
         lambda: ss.solve(A, Y[:, 0], 0.1),
         lambda: ss.solve(A, Y[:, 0], 1.0, method="sparsa"),
         lambda: ss.solve(A, Y, 0.1),
+        lambda: ss.solve(A, np.tile(Y, 20), 5.0, workers=2),
+        lambda: ss.solve_path(A, Y[:, 0]),
+        lambda: ss.solve(A.T.repeat(4, axis=0), A[:4].ravel(), 0.1),
         lambda: ss.Solver(A, Y[:, 0], 0.1).solve(),
         lambda: ss.LOT(N).synthesize(ss.LOT(N).analyze(tones(400))),
     ]

@@ -1,5 +1,7 @@
 """Operators, sparse matrices and many ties: exact answers, in bounded work and memory."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pylops
 import pytest
@@ -181,6 +183,68 @@ def test_an_operator_that_gives_bad_values(wide, factor, cause):
     form = LinearOperator(A.shape, lambda v: factor * (A @ v), lambda v: v @ A, dtype=float)
     with pytest.raises(ValueError, match=cause):
         ss.solve(form, y, w)
+
+
+@pytest.mark.parametrize("shape", [(20, 50), (400, 1200)])
+@pytest.mark.parametrize("bend", [lambda v: v + 1, np.abs, np.sort, lambda v: np.clip(v, -50, 50)])
+def test_an_operator_that_is_not_linear_is_refused(shape, bend):
+    G = np.random.default_rng(0).standard_normal(shape)
+    with pytest.raises(ValueError, match="A is not linear"):
+        ss.solve(LinearOperator(shape, lambda v: bend(G @ v), G.T.dot, dtype=float), G[:, 0], 1)
+
+
+@pytest.mark.parametrize("n", [64, 4096])
+def test_an_operator_is_judged_by_its_products_and_not_its_label(n):
+    H, x = np.fft.fft(0.8 ** np.arange(n)), np.eye(1, n, 9)[0]
+
+    def filtered(v, H=H):
+        return np.fft.ifft(H * np.fft.fft(v))
+
+    products = {"matvec": filtered, "rmatvec": lambda r: filtered(r, H.conj())}
+    F = pylops.signalprocessing.FFT(n, real=True)
+    for A in (
+        LinearOperator((n, n), dtype=complex, **products),
+        SimpleNamespace(shape=(n, n), **products),
+        F.H @ pylops.Diagonal(H[: n // 2 + 1], dtype=complex) @ F,
+    ):
+        assert ss.solve(A, filtered(x).real, 0.01).support.tolist() == [9]
+
+
+def test_a_kernel_in_float32_is_no_wrong_adjoint(monkeypatch):
+    monkeypatch.setattr(_checks, "MEMORY_LIMIT", 2**26)  # so that it cannot be made dense
+    kernel, n = np.exp(-np.arange(41) / 8), 6000
+    A = pylops.signalprocessing.Convolve1D(n, kernel.astype("f4"), method="fft")
+    _, y = spikes_behind(A, 20, np.random.default_rng(0))
+    solution, exact = ss.solve(A, y, 0.2), ss.solve(banded(kernel, n), y, 0.2)
+    np.testing.assert_allclose(solution.x, exact.x, atol=1e-4)
+    assert solution.converged
+
+
+def test_a_flat_operator_is_made_dense_by_its_rows():
+    G = np.random.default_rng(0).standard_normal((4, 65_536))
+    A, calls = counted(aslinearoperator(G))
+    assert violation(G, G[:, 0], 1.0, ss.solve(A, G[:, 0], 1.0).x) <= 1e-9 and len(calls) < 30
+
+
+def test_gradient_steps_cost_an_ill_conditioned_operator_little(monkeypatch):
+    n, rng = 5000, np.random.default_rng(0)
+    A = LinearOperator((n, n), np.cumsum, lambda v: np.cumsum(v[::-1])[::-1], dtype=float)
+    y = spikes_behind(A, 15, rng)[1] + 0.3 * rng.standard_normal(n)
+    usual = ss.solve(A, y, 20.0)
+    monkeypatch.setattr(operator.Operator, "improved_start", operator.UserMatrix.improved_start)
+    assert usual.converged and usual.products < 1.5 * ss.solve(A, y, 20.0).products
+
+
+@pytest.mark.parametrize("positive", [False, True])
+def test_an_intercept_does_not_link_a_sparse_matrix_into_one_block(positive, monkeypatch):
+    monkeypatch.setattr(_checks, "MEMORY_LIMIT", 2**26)  # a block of under 3,000 columns
+    n, rng = 50_000, np.random.default_rng(0)
+    A = scipy.sparse.hstack([np.ones((n, 1)), banded(0.9 ** np.arange(40), n)]).tocsc()
+    y = 3 + A[:, 1:] @ (rng.random(n) < 0.01) + 0.1 * rng.standard_normal(n)
+    solution = ss.solve(A, y, np.r_[0, np.ones(n)], positive=positive)
+    c = A.T @ (y - A @ solution.x)
+    assert solution.converged and len(solution.support) > 500 and abs(c[0]) < 1e-6
+    assert c.max() < 1 + 1e-8 and np.allclose(c[solution.support[1:]] ** 2, 1, atol=1e-8)
 
 
 def banded(kernel, n):

@@ -82,3 +82,33 @@ def test_memory_follows_the_input_and_the_result(n, count):
     ss.solve(A[:, :9], Y[:, :9], 1.0)  # compiles
     given_and_made = (A.nbytes + Y.nbytes + 8 * n * count) / 1e6
     assert peak_megabytes(lambda: ss.solve(A, Y, 1.0)) < 7 * given_and_made
+
+
+@pytest.mark.parametrize("form", [np.array, scipy.sparse.csr_array, aslinearoperator])
+@pytest.mark.parametrize("n, count", [(100, 1500), (700, 400), (9000, 12)])
+def test_threads_give_the_same_answers(form, n, count):
+    rng = np.random.default_rng(0)
+    A, count = rng.standard_normal((40, n)), count if form is np.array else 12
+    Y, W = A[:, :3] @ rng.standard_normal((3, count)), rng.uniform(1, 2, (n, count))
+    Y[:, 1], Y[:, 2], W[:, 2] = 0, 1e-200 * Y[:, 2], 1e-200 * W[:, 2]
+    one, several = (ss.solve(form(A), Y, W, workers=workers) for workers in (1, 3))
+    assert np.array_equal(one.x, several.x) and one.steps == several.steps and several.converged
+    assert max(violation(A, Y[:, j], W[:, j], several.x[:, j]) for j in (0, 3, -1)) <= 1e-9
+    assert several.x[:, 2].any()
+
+
+@pytest.mark.parametrize("workers", [0, -2, 1.5, "2"])
+def test_a_bad_number_of_workers_is_named(lasso, workers):
+    with pytest.raises(ValueError, match="^workers"):
+        ss.solve(*lasso, workers=workers)
+    assert ss.solve(lasso[0], lasso[0], 1.0, workers=-1).converged
+
+
+def test_a_gram_matrix_is_formed_only_if_it_pays_and_fits(monkeypatch):
+    A, found = np.random.default_rng(0).standard_normal((600, 1200)), []
+    ss.solve(A, A[:, :700], 300.0), ss.solve(A, A[:, :1], 300.0)  # compiles
+    square = 8 * 1200**2 / 1e6
+    assert peak_megabytes(lambda: ss.solve(A, A[:, :1], 300.0)) < square / 10
+    monkeypatch.setattr("sparsestream.solvers.api.MEMORY_LIMIT", 1e6 * square)
+    assert peak_megabytes(lambda: found.append(ss.solve(A, A[:, :100], 300.0))) < square / 2
+    assert found[0].x.argmax(axis=0).tolist() == list(range(100))

@@ -2,7 +2,6 @@
 
 import copy
 import pickle
-import sys
 import tracemalloc
 
 import numpy as np
@@ -13,6 +12,7 @@ import scipy.sparse
 import sparsestream as ss
 from hard_problems import MATRICES, objective, violation
 from hard_updates import Mirror
+from helpers import interrupted_at
 from sparsestream.solvers import homotopy
 
 
@@ -259,27 +259,6 @@ def test_rows_are_removed_as_by_np_delete(lasso, indices):
     assert (
         violation(np.delete(A, indices, 0), 2 * np.delete(y, indices), w, solver.solve().x) < 1e-9
     )
-
-
-def interrupted_at(line, call):
-    """Whether the call reached so many lines of the solvers' Python, where it was interrupted."""
-    count = 0
-
-    def trace(frame, event, _):
-        nonlocal count
-        count += event == "line"
-        if count == line and event == "line":
-            raise KeyboardInterrupt
-        return trace if "sparsestream" in frame.f_code.co_filename else None
-
-    sys.settrace(trace)
-    try:
-        call()
-    except KeyboardInterrupt:
-        return True
-    finally:
-        sys.settrace(None)
-    return False
 
 
 CALLS = {

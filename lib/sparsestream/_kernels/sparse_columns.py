@@ -48,13 +48,17 @@ def lengths(A: Columns) -> Array:
 
 @kernel
 def sweep(
-    A: Columns, columns: Indices, w: Array, norms: Array, positive: bool, residual: Array, X: Array
-) -> None:
+    A: Columns, columns: Indices, w: Array, norms: Array, positive: bool, residual: Array, X: Array,
+    enough: float,
+) -> int:  # fmt: skip
     """Coordinate descent on some columns. Each row of X is one sweep on from the row before.
 
-    x[i] <- soft(x[i] - a_i^T residual / ||a_i||^2, w[i] / ||a_i||^2)
+        x[i] <- soft(x[i] - a_i^T residual / ||a_i||^2, w[i] / ||a_i||^2)
+
+    Gives the sweeps. They end once none moves the residual by more than `enough`.
     """
     for count in range(1, len(X)):
+        has_settled = True
         for i in range(len(columns)):
             step, last = 1.0 / norms[i] ** 2, X[count - 1, i]
             moved = last - step * column_product(A, columns[i], residual)
@@ -62,3 +66,7 @@ def sweep(
             X[count, i] = np.copysign(size, moved) if size > 0.0 else 0.0
             if X[count, i] != last:
                 add_column(A, columns[i], X[count, i] - last, residual)
+                has_settled &= abs(X[count, i] - last) * norms[i] <= enough
+        if has_settled:
+            break
+    return count

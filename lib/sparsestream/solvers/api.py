@@ -12,7 +12,7 @@ from .._kernels.interrupts import interruptible
 from .._threads import one_thread
 from .arguments import as_matrix, checked_problem
 from .arrays import NARROW, SMALL, resume_each, solve_array
-from .matrices.gram import Gram, gram_of, is_tall
+from .matrices.gram import Gram, gram_of, inner_products, is_tall
 from .matrices.matrix import RANGE, UserMatrix
 from .safeguards import METHODS, solve_safely
 from .solution import Solution, warn_if_short, with_work
@@ -143,4 +143,4 @@ def _shared_gram(A: Array | UserMatrix, count: int) -> Gram | None:
 def _summaries(A: Any, Y: Array) -> Array:
     """For each row y: A^T y and then ||y||, which is 0 only if y is."""
     lengths = np.maximum(np.sqrt(np.einsum("ij,ij->i", Y, Y)), Y.any(axis=1) / RANGE)
-    return np.column_stack([Y @ A, lengths])
+    return np.column_stack([inner_products(Y.T, A), lengths])

@@ -6,7 +6,17 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from .._checks import Array, check_linear, counted, finite, finite_array, real_array, real_problem
+from .._checks import (
+    Array,
+    Indices,
+    check_linear,
+    counted,
+    finite,
+    finite_array,
+    real_array,
+    real_problem,
+)
+from .._kernels.jit import borrowing
 from .._kernels.vectors import is_finite
 from .matrices.dense import DenseMatrix
 from .matrices.matrix import UserMatrix
@@ -116,16 +126,25 @@ def checked_start(x0: Any, n: int, signals: int | None) -> Array:
     return start.copy()
 
 
-def checked_indices(indices: Any, size: int, what: str) -> list[int]:
+def checked_indices(indices: Any, size: int, what: str) -> Indices:
     """Places among `size` rows or columns, from whole numbers, a slice or a mask as in NumPy."""
     if isinstance(indices, slice):
-        return list(range(size)[indices])
+        return np.arange(*indices.indices(size))
     array = np.array(indices, ndmin=1)
     if array.ndim != 1 or (len(array) and array.dtype.kind not in "iub"):
         raise ValueError(f"indices must be whole numbers in one axis, not {array!r:.80}")
-    if array.dtype == bool and len(array) == size:
-        return np.flatnonzero(array).tolist()
-    places = array.tolist()
-    if places and (array.dtype == bool or min(places) < -size or max(places) >= size):
+    is_mask = array.dtype.kind == "b" and len(array) > 0
+    places = np.flatnonzero(array) if is_mask else array.astype(np.intp)
+    if (is_mask and len(array) != size) or not _count_from_start(places, size):
         raise ValueError(f"indices must lie among A's {size} {what}, and are {array!r:.80}")
-    return [place % size for place in places]
+    return places
+
+
+@borrowing
+def _count_from_start(places: Indices, size: int) -> bool:
+    """Turn those that count from the end, and give whether all are in range."""
+    in_range = True
+    for k in range(len(places)):
+        places[k] += size if places[k] < 0 else 0
+        in_range &= 0 <= places[k] < size
+    return in_range

@@ -15,7 +15,7 @@ from .._kernels.lanes import LANES
 from .._kernels.vectors import assign, largest, nonzeros, support_size
 from .homotopy import RIDGE, run_rounds
 from .matrices.dense import KeptArray, norms_by_rows
-from .matrices.gram import Gram, gram_of, is_tall
+from .matrices.gram import Gram, gram_of, inner_products, is_tall
 from .matrices.kept import as_working_set, empty_kept, room_for
 from .matrices.matrix import RANGE, no_working_sets, working_sets_of
 from .optimality import has_faint_weights, is_confirmed, make_usable, scales_of, violations
@@ -47,8 +47,7 @@ def gram_if_due(A: Array, y: Array, weights: Array) -> Gram | None:
     """That of a tall array, unless a few of its columns are likely to be all that is needed."""
     if not is_tall(*A.shape):
         return None
-    with np.errstate(over="ignore", invalid="ignore"):
-        correlations = y @ A
+    correlations = inner_products(y, A)
     likely = _SPARE_COLUMNS + np.count_nonzero(np.abs(correlations) > weights)
     return gram_of(A, y, correlations) if likely > _FEW * len(weights) else None
 

@@ -4,19 +4,29 @@ To forget, a `Solver` does not shrink its old rows. It multiplies each new one b
 """
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 import scipy.sparse
 
 from .._checks import Array, Indices
-from .._kernels.jit import borrowing, kernel, method
 from .._kernels.vectors import is_finite, support_size
 from .arrays import Form, resumed
 from .matrices.dense import DenseMatrix, KeptArray, kept_array_of
-from .matrices.gram import RECENT, Gram, gram_of, is_tall
-from .matrices.kept import room_for, take_into_gram
+from .matrices.gram import RECENT, Gram, gram_of, inner_products, is_tall
+from .matrices.kept import room_for
 from .matrices.matrix import UserMatrix
+from .matrices.slots import (
+    END,
+    FADED,
+    ROWS,
+    SEEN,
+    STRETCH,
+    Slots,
+    catch_up,
+    in_slots,
+    write_columns,
+)
 from .matrices.sparse import SparseMatrix
 from .safeguards import solve_safely
 from .solution import Solution, with_work
@@ -31,10 +41,6 @@ _FEW = 16  # it is quicker to start anew than to change more than one row or col
 # A tall array's Gram matrix costs about one gradient for each 16 columns. It is formed at once for
 # so many columns, and for more once the gradients have cost as much.
 _COLUMNS_PER_GRADIENT, _COLUMNS_AT_ONCE = 16, 1024
-_STRETCH = 512  # slots, whose rows are counted together so that one is quickly found
-ROWS, FADED, _END, _LOGGED, _SEEN = range(5)  # the entries of `counts`
-
-take_row = method("take_row")
 
 
 class OwnMatrix:
@@ -80,7 +86,8 @@ class OwnMatrix:
     def without_rows(self, numbers: Indices) -> Self:
         (A, y, gains), faded = self.contents(), self.counts[FADED]
         stay = np.delete(np.arange(len(y)), numbers[numbers >= faded] - faded)
-        return type(self)([A[stay]], y[stay], gains[stay], faded - np.sum(numbers < faded))
+        faded -= len(np.unique(numbers[numbers < faded]))
+        return type(self)([A[stay]], y[stay], gains[stay], faded)
 
     def with_columns(self, places: Indices, columns: Any) -> Self:
         (A, y, gains), faded = self.contents(), self.counts[FADED]
@@ -107,23 +114,6 @@ def _stacked(stack: Any, parts: Sequence[Any]) -> Any:
     return stack([scipy.sparse.csc_array(part) for part in parts], "csc")
 
 
-class Slots(NamedTuple):
-    """An array's rows in the order in which they came, with gaps. One kernel makes each change.
-
-    gains    0 for a slot with no row. A and y are 0 there, once its row's leaving has been seen
-    filled   the rows in each stretch of slots
-    log      the slot of each row that came, and ~slot for each that left
-    counts   as for `OwnMatrix`; the slots that were used; the log's entries, and those seen
-    """
-
-    A: Array
-    y: Array
-    gains: Array
-    filled: Indices
-    log: Indices
-    counts: Indices
-
-
 class OwnArray(OwnMatrix):
     """An array, which takes small changes in place. Its `form` is a cache that sees them later."""
 
@@ -134,7 +124,7 @@ class OwnArray(OwnMatrix):
         self.A = np.zeros((m + spare, n))
         np.concatenate(parts, out=self.A[:m])
         self.y, self.gains = np.append(y, np.zeros(spare)), np.append(gains, np.zeros(spare))
-        filled = np.clip(m - np.arange(0, m + spare, _STRETCH), 0, _STRETCH)
+        filled = np.clip(m - np.arange(0, m + spare, STRETCH), 0, STRETCH)
         self.counts, log = np.array([faded + m, faded, m, 0, 0]), np.empty(m + 2 * spare, np.intp)
         self.slots = Slots(self.A, self.y, self.gains, filled, log, self.counts)
         self.form: Form | None = None
@@ -155,7 +145,7 @@ class OwnArray(OwnMatrix):
     def fits(self, added: int) -> bool:
         """Whether there is room for so many more rows. If they leave: whether enough would stay."""
         if added >= 0:
-            return self.counts.item(_END) + added <= len(self.y)
+            return self.counts.item(END) + added <= len(self.y)
         rows = self.counts.item(ROWS) - self.counts.item(FADED) + added
         return len(self.y) <= 3 * (rows + _SPARE_ROWS)
 
@@ -191,80 +181,7 @@ class OwnArray(OwnMatrix):
                 return form.renewed(self.A[:end], self.y[:end], stale)
         self.form, unseen = None, self.slots.log[seen:logged]
         gone = ~unseen[unseen < 0]
-        self.A[gone], self.y[gone], self.counts[_SEEN] = 0.0, 0.0, logged
+        self.A[gone], self.y[gone], self.counts[SEEN] = 0.0, 0.0, logged
         if wants_gram:
-            with np.errstate(over="ignore", invalid="ignore"):
-                return gram_of(self.A[:end], self.y[:end], self.y[:end] @ self.A[:end])
+            return gram_of(self.A[:end], self.y[:end], inner_products(self.y[:end], self.A[:end]))
         return kept_array_of(self.A, self.y, room_for(2 * (support_size(x) + _SPARE_COLUMNS), n))
-
-
-@borrowing
-def append_rows(slots: Slots, rows: Array, y: Array, gain: float) -> None:
-    counts = slots.counts
-    for k in range(len(y)):
-        slot = counts[_END]
-        for j in range(rows.shape[1]):
-            slots.A[slot, j] = gain * rows[k, j]
-        slots.y[slot], slots.gains[slot], slots.log[counts[_LOGGED]] = gain * y[k], gain, slot
-        slots.filled[slot // _STRETCH] += 1
-        for entry in (ROWS, _END, _LOGGED):
-            counts[entry] += 1
-
-
-@borrowing
-def free_rows(slots: Slots, numbers: Indices) -> None:
-    """Remove the rows with these rising numbers. The search for each goes on from the last."""
-    counts, slot, number = slots.counts, 0, slots.counts[FADED]  # that of the next row from there
-    for k in range(len(numbers)):
-        counts[ROWS] -= 1
-        if numbers[k] - k < counts[FADED]:
-            counts[FADED] -= 1
-            continue
-        while number < numbers[k] or slots.gains[slot] == 0.0:
-            filled = slots.filled[slot // _STRETCH]
-            if slot % _STRETCH == 0 and number + filled <= numbers[k]:
-                slot, number = slot + _STRETCH, number + filled
-            else:
-                slot, number = slot + 1, number + (slots.gains[slot] > 0.0)
-        slots.gains[slot], slots.log[counts[_LOGGED]] = 0.0, ~slot
-        slots.filled[slot // _STRETCH] -= 1
-        slot, number, counts[_LOGGED] = slot + 1, number + 1, counts[_LOGGED] + 1
-
-
-@borrowing
-def write_columns(slots: Slots, places: Indices, columns: Array) -> None:
-    row = 0
-    for slot in range(len(slots.y)):
-        if slots.gains[slot]:
-            for k in range(len(places)):
-                slots.A[slot, np.uintp(places[k])] = slots.gains[slot] * columns[row, k]
-            row += 1
-
-
-@kernel
-def in_slots(y: Array, gains: Array) -> Array:
-    """The last entries of y, each in its row's slot and times its gain."""
-    out, row = np.zeros(len(gains)), len(y)
-    for slot in range(len(gains) - 1, -1, -1):
-        if gains[slot]:
-            row -= 1
-            out[slot] = gains[slot] * y[row]
-    return out
-
-
-@borrowing
-def catch_up(form: Form, slots: Slots) -> bool:
-    """A^T A gains a a^T for each row a that came, and loses it for each that left.
-
-    Gives whether the form has taken them all.
-    """
-    counts = slots.counts
-    for entry in slots.log[counts[_SEEN] : counts[_LOGGED]]:
-        slot, sign = (entry, 1.0) if entry >= 0 else (~entry, -1.0)
-        if not take_row(form, slots.A, slots.y, slot, sign):
-            return False
-        take_into_gram(form.kept, slots.A[slot], sign)
-        if sign < 0:
-            slots.A[slot], slots.y[slot] = 0.0, 0.0
-        counts[_SEEN] += 1
-    return True

@@ -55,7 +55,7 @@ class Tracer:
         self.length, norms = float(np.linalg.norm(matrix.y)) or 1.0, matrix.norms
         start = solve(np.where(w > 0, np.inf, 0.0), np.zeros(len(w)))
         self.x, self.steps, self.products = start.x, start.steps, start.products
-        self.worst, self.stalls = start.kkt * self.length if start.converged else np.inf, 0
+        self.worst, self.stalls = start.kkt * self.length + uncertainty(self.x, norms), 0
         gradient = matrix.gradient(self.x, np.zeros(len(w)))
         pull = -gradient if positive else np.abs(gradient)
         may_enter = (w > 0) & (pull > _ROUNDING * self.length * norms)
@@ -65,7 +65,7 @@ class Tracer:
         self.wanted = self._likeliest(gradient, self.scale)
         self.has_ended = self._is_within_residual(self.x)
         self.knots = [Knot(self.scale, start.support, self.x[start.support])]
-        self.last_size = -1  # of the support on the last segment
+        self.last_size = len(start.support)  # that of the support on the last segment
 
     def to_the_end(self) -> SolutionPath:
         while self.scale > self.ends.smallest and not self.has_ended and self.worst < np.inf:

@@ -18,7 +18,8 @@ from .arguments import (
     finite_values,
     labels_of,
 )
-from .editable import ROWS, OwnArray, OwnMatrix, append_rows, free_rows
+from .editable import OwnArray, OwnMatrix
+from .matrices.slots import ROWS, append_rows, free_rows
 from .solution import Solution, warn_if_short
 
 _MOST_GAIN = 1e4  # past this, all rows are scaled down before another comes, and faded ones go
@@ -96,7 +97,8 @@ class Solver:
     def remove_rows(self, indices: ArrayLike | slice) -> None:
         """Remove some of the present rows. The others are renumbered, as by `np.delete`."""
         own = self._own
-        numbers = np.array(sorted({*checked_indices(indices, own.counts.item(ROWS), "rows")}), int)
+        numbers = checked_indices(indices, own.counts.item(ROWS), "rows")
+        numbers.sort()
         if own.is_sparse() or not (isinstance(own, OwnArray) and own.fits(-len(numbers))):
             self._own = interruptible(own.without_rows, numbers)
         else:
@@ -105,7 +107,7 @@ class Solver:
     def set_columns(self, indices: ArrayLike | slice, columns: Any) -> None:
         """Replace some columns of A by `columns`, which has shape (m, len(indices))."""
         own, places = self._own, checked_indices(indices, len(self._x), "columns")
-        if len(set(places)) < len(places):
+        if len(np.unique(places)) < len(places):
             raise ValueError("indices names a column twice")
         if self._labels and np.ndim(columns) == 2:
             check_order("columns", labels_of(columns), [self._labels[place] for place in places])
@@ -114,9 +116,9 @@ class Solver:
         if columns.shape != (shape := (own.counts.item(ROWS), len(places))):
             raise ValueError(f"columns must have shape {shape}, not {columns.shape}")
         if isinstance(own, OwnArray):
-            own.set_columns(np.array(places, int), columns)
+            own.set_columns(places, columns)
         else:
-            self._own = interruptible(own.with_columns, np.array(places, int), columns)
+            self._own = interruptible(own.with_columns, places, columns)
 
     def forget(self, factor: float) -> None:
         """Multiply the squared error of all present rows by `factor`, which lies in (0, 1].

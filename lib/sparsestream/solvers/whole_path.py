@@ -71,11 +71,8 @@ def solve_path(
 def _traced(A: Array | UserMatrix, y: Array, w: Array, positive: bool, ends: Ends) -> SolutionPath:
     """A tall array is traced on its Gram matrix, unless that is too coarse to confirm the path."""
     may_pay = A.shape[1] <= NARROW + 2 * ends.nonzeros and w.all()
-    if (
-        isinstance(A, np.ndarray)
-        and may_pay
-        and (gram := gram_if_due(A, y, scaled(w, ends.smallest)))
-    ):
+    last_weights = scaled(w, ends.smallest)
+    if isinstance(A, np.ndarray) and may_pay and (gram := gram_if_due(A, y, last_weights)):
         solve = partial(resumed, gram, positive=positive)
         path = Tracer(gram, solve, lambda x: A @ x - y, w, positive, ends).to_the_end()
         if path.solution.converged:

@@ -1,9 +1,9 @@
 """A warm start from gradients alone, for a fast operator.
 
 There a gradient is cheap, and the path is not: each column that it lacks costs a step and a
-product. How many iterations would do instead is not known in advance. So they go on
-until they have cost as much as the path still would. That takes at most about twice the time of
-the better choice. On a well-conditioned support they reach the optimum, and the path is not needed.
+product. How many iterations would do instead is not known in advance. So they go on until they have
+cost as much as the path would, from there or from the start. That takes about twice the time of the
+better choice at most. On a well-conditioned support they reach the optimum, and no path is needed.
 """
 
 import numpy as np

@@ -19,8 +19,8 @@ from .matrix import WorkingSet, column_units
 
 RECENT = 64  # rows; the BLAS adds so many at once nearly as fast as it adds more
 _MOST_ROUNDINGS = 1e5  # which leave an error of 1e-11, a hundredth of what is promised
-_BLOCK = 512  # the BLAS adds up no more terms than this in turn, and then the sums of such blocks
-_OPERATIONS = 2**33  # in one product, which Ctrl-C must wait for
+_BLOCK = 2048  # rows in one product, as the BLAS may add up all its terms in turn...
+_OPERATIONS = 2**33  # ...or fewer rows if it would take more than this, as Ctrl-C must wait for it
 _TALL, _SHORT = 2, 256  # rows for each column; and in all, as fewer are quickly read
 
 
@@ -102,23 +102,22 @@ class Gram(NamedTuple):
     @np.errstate(over="ignore", invalid="ignore")
     def renewed(self, A: Array, y: Array, stale: Indices) -> "Gram | None":
         """With the entries of y and of some columns formed anew; None if those are out of range."""
-        new, chosen = self.without_recent(), np.vstack([A.T[stale], y])
+        new, chosen = self.without_recent(), np.column_stack([A[:, stale], y])
         whole, rounded, stale = new.whole, new.settled, np.append(stale, A.shape[1])
-        whole[stale] = rows = np.column_stack([chosen @ A, chosen @ y])
-        whole[:, stale], energies = rows.T, whole[stale, stale]
+        rows = np.column_stack([inner_products(chosen, A), inner_products(y, chosen)])
+        whole[stale], whole[:, stale] = rows, rows.T
+        energies = whole[stale, stale]
         rounded[stale] = _roundings(len(A)) * energies
-        in_range = column_units(chosen.T, np.sqrt(energies)) is None
+        in_range = column_units(chosen, np.sqrt(energies)) is None
         return _gram(whole, rounded, self.kept) if in_range else None
 
 
 @np.errstate(over="ignore", invalid="ignore")
 def gram_of(A: Array, y: Array, correlations: Array, keeps_all: bool = False) -> Gram | None:
     """From A, y and A^T y. None if y or a column is out of range."""
-    (m, n), step = A.shape, max(_OPERATIONS // (A.shape[1] + 1) ** 2, RECENT)
+    m, n = A.shape
     kept, whole = Kept.with_room(n if keeps_all else room_for(m, n), n), np.empty((n + 1, n + 1))
-    np.matmul(A[:step].T, A[:step], out=whole[:n, :n])
-    for top in range(step, m, step):
-        whole[:n, :n] += A[top : top + step].T @ A[top : top + step]
+    inner_products(A, A, whole[:n, :n])
     whole[n] = whole[:, n] = np.append(correlations, y @ y)
     new = _gram(whole, _roundings(m) * whole.diagonal(), kept)
     keep_rows(new, np.arange(n if keeps_all else 0))
@@ -126,9 +125,18 @@ def gram_of(A: Array, y: Array, correlations: Array, keeps_all: bool = False) ->
     return new if in_range else None
 
 
+@np.errstate(over="ignore", invalid="ignore")
+def inner_products(L: Array, A: Array, out: Array | None = None) -> Array:
+    """L^T A, block by block, so that no entry is rounded more often than `_roundings` says."""
+    step = min(max(_OPERATIONS // (L[:1].size * A.shape[1] + 1), RECENT), _BLOCK)
+    total = np.matmul(L[:step].T, A[:step], out=out)
+    for top in range(step, len(A), step):
+        total += L[top : top + step].T @ A[top : top + step]
+    return total
+
+
 def _roundings(m: int) -> float:
-    """Those in a product of two columns."""
-    return min(m, _BLOCK) + 2 * m / _BLOCK
+    return min(m, _BLOCK) + m / _BLOCK
 
 
 def _gram(whole: Array, rounded: Array, kept: Kept) -> Gram:

@@ -1,7 +1,5 @@
 """A user's sparse matrix as a `Matrix`. Its Gram matrices are bands."""
 
-from collections.abc import Iterator
-from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -14,7 +12,7 @@ from ..._kernels.band import band_of_rows
 from ..._kernels.cholesky import factor_memory
 from ..._kernels.lanes import LANES
 from ..._kernels.sparse_columns import combination, lengths, sweep
-from ..._kernels.vectors import extended, largest, support_size
+from ..._kernels.vectors import extended, support_size
 from ..optimality import Scales, keep_largest, likeliest, violations
 from .kept import room_for
 from .matrix import Start, UserMatrix, WorkingSet, column_units
@@ -22,7 +20,7 @@ from .matrix import Start, UserMatrix, WorkingSet, column_units
 # Operations besides those on entries: for each column in a step or a gradient; for Python's calls.
 _PER_COLUMN, _OVERHEAD = 4, 20_000
 _CAUTION = 0.3  # of the path's cost, as many of the columns that are counted never take a step
-_SWEEPS, _MOST_MIXES = 8, 10  # from one mix of iterates to the next; and those between two checks
+_SWEEPS, _MOST_SWEEPS = 8, 80  # from one mix of iterates to the next; and between two checks
 _GAIN = 0.2  # while columns are missing, a round need bring the violation down only by this
 _FEWEST_ADDED = 400  # violators may always join the support, as their sweeps cost next to nothing
 _BLOCK = 256  # columns; a smaller working set costs more in Python's calls than in its steps
@@ -100,33 +98,32 @@ class SparseMatrix(UserMatrix):
             size = support + min(2 * violators + support // 4, max(2 * support, _FEWEST_ADDED))
             wanted = likeliest(gradient, w, x, norms, positive, scale, typical, worst, size)
             entries = np.sum(self.A.indptr[wanted + 1] - self.A.indptr[wanted])
-            cost = (_SWEEPS * entries + _OVERHEAD) / self._gradient_cost()
+            cost = (entries + _OVERHEAD / _SWEEPS) / self._gradient_cost()  # of a sweep
             enough = _GAIN * worst if violators else aim / 4
-            moves = self._descent(wanted, w[wanted], x, residual, positive)
-            for move in islice(moves, min(int(budget / cost) + 1, _MOST_MIXES)):
-                spent += cost
-                if move <= enough:
-                    break
+            most = min(budget / cost, _MOST_SWEEPS)
+            spent += cost * self._descend(wanted, w[wanted], x, residual, positive, enough, most)
         if worst > aim and support > self.shape[0]:
             keep_largest(x, norms, self.shape[0])
             gradient = self.gradient(x)
         return x, gradient, int(spent)
 
-    def _descent(
-        self, columns: Indices, w: Array, x: Array, residual: Array, positive: bool
-    ) -> Iterator[float]:
-        """Move x and its residual by some sweeps at a time. Gives the largest move of the last.
+    def _descend(
+        self, columns: Indices, w: Array, x: Array, residual: Array, positive: bool, enough: float,
+        most: float,
+    ) -> int:  # fmt: skip
+        """Move x and its residual by about so many sweeps at most. Gives their number.
 
-        The mix of the iterates whose moves best cancel is taken, if it lowers the objective. That
-        is Anderson's acceleration, as in Bertrand and Massias, AISTATS 2021.
+        After each few, the mix of the iterates whose moves best cancel is taken, if it lowers the
+        objective. That is Anderson's acceleration, as in Bertrand and Massias, AISTATS 2021.
         """
-        norms, X = self.norms[columns], np.empty((1 + _SWEEPS, len(columns)))
+        norms, X, count = self.norms[columns], np.empty((1 + _SWEEPS, len(columns))), 0
         while True:
             X[0] = x[columns]
-            sweep(self._arrays, columns, w, norms, positive, residual, X)
-            last, moves = X[-1], (X[1:] - X[:-1]) * norms
-            x[columns] = last
-            yield largest(np.abs(moves[-1]))
+            done = sweep(self._arrays, columns, w, norms, positive, residual, X, enough)
+            x[columns], last, count = X[done], X[done], count + done
+            if done < _SWEEPS or count >= most:
+                return count
+            moves = (X[1:] - X[:-1]) * norms
             with np.errstate(all="ignore"):
                 mix = dposv(moves @ moves.T, np.ones(_SWEEPS))[1]
                 mixed = mix @ X[1:] / mix.sum()
