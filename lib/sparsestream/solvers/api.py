@@ -98,12 +98,13 @@ def _solve_many(
 ) -> Solution:  # fmt: skip
     """y has a column for each signal. The weights and the start have too, or else one axis."""
     matrix, (m, n), count = as_matrix(A), A.shape, y.shape[1]
-    X, work = np.broadcast_to(x0.T, (count, n)).copy(), np.full((count, 3), (0, 0, np.inf))
+    X, work = np.empty((count, n)), np.full((count, 3), (0, 0, np.inf))
     converged, gram = np.ones(count, bool), _shared_gram(A, count) if method == "homotopy" else None
     is_small = isinstance(A, np.ndarray) and A.size <= SMALL and not gram
 
     def solve_batch(batch: slice) -> None:
         Y, W = y.T[batch], np.array(weights.T[batch] if weights.ndim == 2 else [weights], order="C")
+        X[batch] = x0.T[batch] if x0.ndim == 2 else x0
         if gram:
             resume_each(gram.for_a_thread(), _summaries(A, Y), W, X[batch], positive, work[batch])
         own = A if is_small else matrix if matrix.has_costly_columns else copy.copy(matrix)
@@ -136,11 +137,11 @@ def _shared_gram(A: Array | UserMatrix, count: int) -> Gram | None:
     fits = n <= _WHOLE * (m + count) and 16 * n * n <= MEMORY_LIMIT  # twice, while it is formed
     if not (isinstance(A, np.ndarray) and pays and fits):
         return None
-    return gram_of(A, np.zeros(m), np.zeros(n), keeps_all=n <= _ONE_WORKING_SET)
+    return gram_of(A, np.zeros(m), keeps_all=n <= _ONE_WORKING_SET)
 
 
 @np.errstate(over="ignore", invalid="ignore")
 def _summaries(A: Any, Y: Array) -> Array:
     """For each row y: A^T y and then ||y||, which is 0 only if y is."""
     lengths = np.maximum(np.sqrt(np.einsum("ij,ij->i", Y, Y)), Y.any(axis=1) / RANGE)
-    return np.column_stack([inner_products(Y.T, A), lengths])
+    return np.column_stack([*inner_products(A, Y.T), lengths])

@@ -15,7 +15,7 @@ from .._kernels.lanes import LANES
 from .._kernels.vectors import assign, largest, nonzeros, support_size
 from .homotopy import RIDGE, run_rounds
 from .matrices.dense import KeptArray, norms_by_rows
-from .matrices.gram import Gram, gram_of, inner_products, is_tall
+from .matrices.gram import Gram, gram_of, is_tall
 from .matrices.kept import as_working_set, empty_kept, room_for
 from .matrices.matrix import RANGE, no_working_sets, working_sets_of
 from .optimality import has_faint_weights, is_confirmed, make_usable, scales_of, violations
@@ -25,9 +25,8 @@ from .solution import Solution
 Form = KeptArray | Gram
 Work = tuple[int, int, float]  # the steps, all products, and `Solution.kkt`
 
-SMALL = 2**18  # entries, which take 2 MB. Python's calls are a small part of a larger solve
+SMALL = 2**16  # entries; for more, Python's calls cost less than the room for any support
 NARROW = 512  # columns; a wider Gram matrix takes longer than the gradients of most solves
-_FEW, _SPARE_COLUMNS = 0.4, 24  # of all columns; and those that join the violators
 _UNFINISHED = 0, 0, np.inf
 
 error_of, members_gradient = method("error"), method("members_gradient")
@@ -35,21 +34,12 @@ error_of, members_gradient = method("error"), method("members_gradient")
 
 def solve_array(A: Array, y: Array, weights: Array, x: Array, positive: bool) -> Solution:
     """From scratch, and from the start x, which it moves."""
-    if A.shape[1] <= NARROW and (gram := gram_if_due(A, y, weights)):
-        return resumed(gram, weights, x, positive)
+    if is_tall(*A.shape) and A.shape[1] <= NARROW:
+        return resumed(gram_of(A, y), weights, x, positive)
     if A.size > SMALL:
         return _solution(x, *_UNFINISHED)
     by_rows = A if A.flags.carray else A.copy()
     return _solution(x, *solve_small(by_rows, y.copy(), weights, x, positive))
-
-
-def gram_if_due(A: Array, y: Array, weights: Array) -> Gram | None:
-    """That of a tall array, unless a few of its columns are likely to be all that is needed."""
-    if not is_tall(*A.shape):
-        return None
-    correlations = inner_products(y, A)
-    likely = _SPARE_COLUMNS + np.count_nonzero(np.abs(correlations) > weights)
-    return gram_of(A, y, correlations) if likely > _FEW * len(weights) else None
 
 
 def resumed(form: Form | None, weights: Array, x: Array, positive: bool) -> Solution:

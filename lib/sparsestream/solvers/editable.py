@@ -13,7 +13,7 @@ from .._checks import Array, Indices
 from .._kernels.vectors import is_finite, support_size
 from .arrays import Form, resumed
 from .matrices.dense import DenseMatrix, KeptArray, kept_array_of
-from .matrices.gram import RECENT, Gram, gram_of, inner_products, is_tall
+from .matrices.gram import RECENT, Gram, gram_of, is_tall
 from .matrices.kept import room_for
 from .matrices.matrix import UserMatrix
 from .matrices.slots import (
@@ -183,5 +183,5 @@ class OwnArray(OwnMatrix):
         gone = ~unseen[unseen < 0]
         self.A[gone], self.y[gone], self.counts[SEEN] = 0.0, 0.0, logged
         if wants_gram:
-            return gram_of(self.A[:end], self.y[:end], inner_products(self.y[:end], self.A[:end]))
+            return gram_of(self.A[:end], self.y[:end])
         return kept_array_of(self.A, self.y, room_for(2 * (support_size(x) + _SPARE_COLUMNS), n))

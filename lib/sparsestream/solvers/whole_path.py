@@ -10,9 +10,10 @@ from numpy.typing import ArrayLike
 from .._checks import Array, flag, power_of_two_below, real_number, whole_number
 from .._kernels.interrupts import interruptible
 from .arguments import as_matrix, checked_problem
-from .arrays import NARROW, gram_if_due, resumed
-from .knots import Ends, Tracer, scaled
+from .arrays import NARROW, resumed
+from .knots import Ends, Tracer
 from .matrices.dense import DenseMatrix
+from .matrices.gram import gram_of, is_tall
 from .matrices.matrix import UserMatrix, in_range
 from .optimality import EXACT, uncertainty
 from .safeguards import minimise
@@ -70,9 +71,8 @@ def solve_path(
 
 def _traced(A: Array | UserMatrix, y: Array, w: Array, positive: bool, ends: Ends) -> SolutionPath:
     """A tall array is traced on its Gram matrix, unless that is too coarse to confirm the path."""
-    may_pay = A.shape[1] <= NARROW + 2 * ends.nonzeros and w.all()
-    last_weights = scaled(w, ends.smallest)
-    if isinstance(A, np.ndarray) and may_pay and (gram := gram_if_due(A, y, last_weights)):
+    pays = is_tall(*A.shape) and A.shape[1] <= NARROW + 2 * ends.nonzeros and w.all()
+    if isinstance(A, np.ndarray) and pays and (gram := gram_of(A, y)):
         solve = partial(resumed, gram, positive=positive)
         path = Tracer(gram, solve, lambda x: A @ x - y, w, positive, ends).to_the_end()
         if path.solution.converged:

@@ -210,7 +210,7 @@ def sparse_matrix(m: int, n: int, columns: str) -> Any:
     )
     if columns == "correlated":  # each is the sum of four neighbours
         A = A @ scipy.sparse.diags_array(np.ones(4), offsets=range(4), shape=(n, n))
-    A = scipy.sparse.csc_matrix(A)
+    A = scipy.sparse.csc_matrix(A).sorted_indices()
     A.indices, A.indptr = A.indices.astype(np.int32), A.indptr.astype(np.int32)
     return A
 

@@ -19,7 +19,7 @@ from .matrix import WorkingSet, column_units
 
 RECENT = 64  # rows; the BLAS adds so many at once nearly as fast as it adds more
 _MOST_ROUNDINGS = 1e5  # which leave an error of 1e-11, a hundredth of what is promised
-_BLOCK = 2048  # rows in one product, as the BLAS may add up all its terms in turn...
+_BLOCK = 4096  # rows in one product, as the BLAS may add up all its terms in turn...
 _OPERATIONS = 2**33  # ...or fewer rows if it would take more than this, as Ctrl-C must wait for it
 _TALL, _SHORT = 2, 256  # rows for each column; and in all, as fewer are quickly read
 
@@ -94,7 +94,8 @@ class Gram(NamedTuple):
     @np.errstate(over="ignore", invalid="ignore")
     def without_recent(self) -> "Gram":
         """The same, with its recent rows added to the whole."""
-        whole = (self.recent.T * self.signs) @ self.recent
+        count = support_size(self.signs)
+        whole = (self.recent[:count].T * self.signs[:count]) @ self.recent[:count]
         whole += self.whole
         rounded = self.settled + self.whole.diagonal() + RECENT * np.sum(self.recent**2, axis=0)
         return _gram(whole, np.where(self.rounded < np.inf, rounded, np.inf), self.kept)
@@ -104,7 +105,7 @@ class Gram(NamedTuple):
         """With the entries of y and of some columns formed anew; None if those are out of range."""
         new, chosen = self.without_recent(), np.column_stack([A[:, stale], y])
         whole, rounded, stale = new.whole, new.settled, np.append(stale, A.shape[1])
-        rows = np.column_stack([inner_products(chosen, A), inner_products(y, chosen)])
+        rows = np.column_stack(inner_products(A, chosen) + inner_products(chosen, y))
         whole[stale], whole[:, stale] = rows, rows.T
         energies = whole[stale, stale]
         rounded[stale] = _roundings(len(A)) * energies
@@ -113,12 +114,12 @@ class Gram(NamedTuple):
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def gram_of(A: Array, y: Array, correlations: Array, keeps_all: bool = False) -> Gram | None:
-    """From A, y and A^T y. None if y or a column is out of range."""
+def gram_of(A: Array, y: Array, keeps_all: bool = False) -> Gram | None:
+    """None if y or a column is out of range."""
     m, n = A.shape
     kept, whole = Kept.with_room(n if keeps_all else room_for(m, n), n), np.empty((n + 1, n + 1))
-    inner_products(A, A, whole[:n, :n])
-    whole[n] = whole[:, n] = np.append(correlations, y @ y)
+    whole[:n, :n], whole[n, :n] = inner_products(A, A, y)
+    whole[:n, n], whole[n, n] = whole[n, :n], y @ y
     new = _gram(whole, _roundings(m) * whole.diagonal(), kept)
     keep_rows(new, np.arange(n if keeps_all else 0))
     in_range = column_units(A, new.norms) is None and column_units(y[:, None], new.y) is None
@@ -126,13 +127,14 @@ def gram_of(A: Array, y: Array, correlations: Array, keeps_all: bool = False) ->
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def inner_products(L: Array, A: Array, out: Array | None = None) -> Array:
-    """L^T A, block by block, so that no entry is rounded more often than `_roundings` says."""
-    step = min(max(_OPERATIONS // (L[:1].size * A.shape[1] + 1), RECENT), _BLOCK)
-    total = np.matmul(L[:step].T, A[:step], out=out)
+def inner_products(A: Array, *others: Array) -> list[Array]:
+    """B^T A for each other B, in blocks: no entry is rounded more often than `_roundings` says."""
+    step = min(max(_OPERATIONS // (others[0][:1].size * A.shape[1] + 1), RECENT), _BLOCK)
+    totals = [B[:step].T @ A[:step] for B in others]
     for top in range(step, len(A), step):
-        total += L[top : top + step].T @ A[top : top + step]
-    return total
+        for total, B in zip(totals, others, strict=True):
+            total += B[top : top + step].T @ A[top : top + step]
+    return totals
 
 
 def _roundings(m: int) -> float:
