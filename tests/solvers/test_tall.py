@@ -34,10 +34,11 @@ def test_hard_tall_problems_reach_the_optimum(kind):
         assert solution.converged and violation(x=solution.x, **arguments) <= 1e-9, seed
 
 
-def test_an_update_reads_no_other_rows():
+@pytest.mark.parametrize("w", [20.0, 1e-9])
+def test_an_update_reads_no_other_rows(w):
     """They are spoilt here, which no result shows."""
     A, y = regression(20_300)
-    solver, rng = ss.Solver(A[:20_000], y[:20_000], 20.0), np.random.default_rng(1)
+    solver, rng = ss.Solver(A[:20_000], y[:20_000], w), np.random.default_rng(1)
     solver.solve()
     present, going = list(range(20_000)), rng.choice(20_000, 300, replace=False)
     solver._own.A[np.setdiff1d(present, going)] = np.nan
@@ -47,7 +48,7 @@ def test_an_update_reads_no_other_rows():
         present.remove(old)
         present.append(new)
         solution = solver.solve()
-    assert_honest(solution, A[present], y[present], 20.0)
+    assert_honest(solution, A[present], y[present], w)
 
 
 def test_an_update_takes_no_memory_for_the_other_rows():
@@ -104,6 +105,28 @@ def test_a_problem_grows_from_nothing_to_tall_and_shrinks_again():
     for first in range(1, 700):
         solver.remove_rows([0])
         assert_honest(solver.solve(), A[first:], y[first:], 0.5)
+
+
+def test_faint_weights_still_choose_among_exact_fits():
+    """The last column is the sum of the first two, and so the cheapest way to make that sum."""
+    A = regression(2000)[0]
+    A[:, -1] = A[:, 0] + A[:, 1]
+    start = np.r_[1.0, 1.0, np.zeros(10)]
+    for solution in (
+        ss.solve(A, A[:, -1], 1e-11, start),
+        ss.Solver(A, A[:, -1], 1e-11, start).solve(),
+    ):
+        np.testing.assert_allclose(solution.x, np.eye(12)[-1], atol=1e-9)
+
+
+@pytest.mark.parametrize("mean", [1e6, 1e9, 1e12])
+def test_an_intercept_hides_no_weight(mean):
+    A, y = regression(2000)
+    B, w = np.column_stack([np.ones(2000), A]), np.r_[0, np.full(12, 100.0)]
+    expected = ss.solve(B, y, w).x[1:]
+    for solution in (ss.solve(B, y + mean, w), ss.Solver(B, y + mean, w).solve()):
+        np.testing.assert_allclose(solution.x[1:], expected, atol=1e-15 * mean)
+        assert solution.support.tolist() == [0, 1, 2, 3]
 
 
 def test_the_reported_violation_covers_the_rounding_of_long_sums():

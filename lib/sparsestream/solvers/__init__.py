@@ -5,7 +5,9 @@
 With the paper open, read path.py (Algorithm 1), homotopy.py (its rounds, each on a working set of
 columns) and optimality.py (the optimality conditions, and the choice of that set).
 
-The way in is api.py, solver.py, safeguards.py and baselines.py, and matrices/ has each form of A:
+The way in is api.py, solver.py and whole_path.py, and then safeguards.py or baselines.py:
 
     solve -> solve_safely -> minimise -> run_rounds -> follow_path
+
+For an array, arrays.py makes the middle of that one compiled call. matrices/ has each form of A.
 """

@@ -26,6 +26,7 @@ _ROUNDING = 1e-12  # of ||y|| in a coefficient's effect, and of a stage's scale:
 _SPARE_COLUMNS = 48  # a working set has half as many columns again as the support, and so many
 _COLUMNS_PER_STEP = 4  # of those spare ones; a longer stage would need a column that it lacks
 _FEWEST_STEPS, _MOST_ENTRIES = 4, 2**20  # in a stage; and of its gradients together
+_HIDDEN = 1e-3  # of ||a|| ||y||; if the first knot is below it, rounding may hide later ones
 _DEEPEST = 1e3  # a stage starts at weights of at most so many ||a|| ||y||, or falls by no more
 
 
@@ -60,6 +61,7 @@ class Tracer:
         pull = -gradient if positive else np.abs(gradient)
         may_enter = (w > 0) & (pull > _ROUNDING * self.length * norms)
         self.scale = np.max(pull[may_enter] / w[may_enter], initial=ends.smallest)
+        self.is_hidden = not np.any(may_enter & (pull > _HIDDEN * self.length * norms))
         is_finite = (w < np.inf) & (norms > 0)
         self.heaviest = np.max(w[is_finite] / norms[is_finite], initial=0.0) / self.length
         self.wanted = self._likeliest(gradient, self.scale)

@@ -71,11 +71,11 @@ def solve_path(
 
 def _traced(A: Array | UserMatrix, y: Array, w: Array, positive: bool, ends: Ends) -> SolutionPath:
     """A tall array is traced on its Gram matrix, unless that is too coarse to confirm the path."""
-    pays = is_tall(*A.shape) and A.shape[1] <= NARROW + 2 * ends.nonzeros and w.all()
+    pays = is_tall(*A.shape) and A.shape[1] <= NARROW + 2 * ends.nonzeros
     if isinstance(A, np.ndarray) and pays and (gram := gram_of(A, y)):
         solve = partial(resumed, gram, positive=positive)
-        path = Tracer(gram, solve, lambda x: A @ x - y, w, positive, ends).to_the_end()
-        if path.solution.converged:
+        tracer = Tracer(gram, solve, lambda x: A @ x - y, w, positive, ends)
+        if not tracer.is_hidden and (path := tracer.to_the_end()).solution.converged:
             return path
 
     # As in `solve_safely`, y and any extreme columns are scaled by powers of two.
@@ -84,9 +84,10 @@ def _traced(A: Array | UserMatrix, y: Array, w: Array, positive: bool, ends: End
     units = np.ones(len(w)) if matrix.column_units is None else matrix.column_units
     matrix.y, matrix.splits = y / unit, False
     w, ends = w / unit / units, ends._replace(residual=ends.residual / unit)
-    found = _with_unpenalised(matrix, w, positive, ends) if can_eliminate(matrix, w) else None
     solve = partial(minimise, "homotopy", matrix, positive=positive)
-    path = found or Tracer(matrix, solve, matrix.residual, w, positive, ends).to_the_end()
+    tracer = Tracer(matrix, solve, matrix.residual, w, positive, ends)
+    found = _with_unpenalised(matrix, w, positive, ends) if tracer.is_hidden else None
+    path = found or tracer.to_the_end()
     if unit == 1 and matrix.column_units is None:
         return path
     return path.changed(lambda columns, values: (columns, values / units[columns] * unit))
@@ -96,8 +97,7 @@ def _with_unpenalised(
     matrix: UserMatrix, w: Array, positive: bool, ends: Ends
 ) -> SolutionPath | None:
     """The path of what the unpenalised columns leave, if that is also the path of the whole."""
-    elimination = Elimination(matrix, w == 0)
-    if not len(elimination.columns):
+    if not (can_eliminate(matrix, w) and len((elimination := Elimination(matrix, w == 0)).columns)):
         return None
     projected, y, w = elimination.problem(w)
     A = projected.unscaled() if isinstance(projected, DenseMatrix) else projected

@@ -21,6 +21,7 @@ from .matrix import Start, UserMatrix, WorkingSet, column_units
 _PER_COLUMN, _OVERHEAD = 4, 20_000
 _CAUTION = 0.3  # of the path's cost, as many of the columns that are counted never take a step
 _SWEEPS, _MOST_SWEEPS = 8, 80  # from one mix of iterates to the next; and between two checks
+_ROUND = 8  # times that overhead, for a round of descent
 _GAIN = 0.2  # while columns are missing, a round need bring the violation down only by this
 _FEWEST_ADDED = 400  # violators may always join the support, as their sweeps cost next to nothing
 _BLOCK = 256  # columns; a smaller working set costs more in Python's calls than in its steps
@@ -93,7 +94,7 @@ class SparseMatrix(UserMatrix):
             gradient, spent = self.correlate(residual), spent + 1
             worst, support, violators = violations(gradient, w, x, norms, positive)
             budget = self.path_cost(x, violators, max(support - first, 0)) - spent
-            if worst <= aim or budget <= 0:
+            if worst <= aim or budget <= _ROUND * _OVERHEAD / self._gradient_cost():
                 break
             size = support + min(2 * violators + support // 4, max(2 * support, _FEWEST_ADDED))
             wanted = likeliest(gradient, w, x, norms, positive, scale, typical, worst, size)
