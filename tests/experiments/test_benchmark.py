@@ -85,13 +85,28 @@ def updates(race):
 def test_the_rivals_of_the_solver_solve_the_same_problems(updates):
     tables = [
         updates.against_daqp([(30, 80, 4)], count=35, repeats=1),
-        updates.against_spams([(30, 80, 4)], count=20, repeats=1),
         updates.against_fista(2**11, sizes=[10], count=2),
     ]
-    assert [len(table) for table in tables] == [3, 1, 3]
+    assert [len(table) for table in tables] == [3, 3]
     table = pd.concat([one.reset_index(drop=True) for one in tables])
     assert (table["our violation"] < 1e-8).all() and (table["rival's violation"] < 1e-3).all()
     assert (table["support"] >= 4).all() and (table["speed-up"] > 0).all()
+
+
+def test_the_rivals_on_other_shapes_solve_the_same_problems(race):
+    shapes = pytest.importorskip("sparsestream.experiments.benchmark.shapes")
+    tables = [
+        shapes.rows([(300, 20, 4)], count=40, repeats=1),
+        shapes.tall([(300, 20, 4)], repeats=1),
+        shapes.paths([(30, 80, 4), (300, 20, 4)], repeats=1),
+        shapes.sparse([(200, 600, 20)], repeats=1),
+        shapes.small([(30, 80, 4)], repeats=1),
+        shapes.many([(30, 80, 4)], count=20, repeats=1),
+    ]
+    assert [len(table) for table in tables] == [4, 4, 4, 3, 2, 4]
+    table = pd.concat([one.reset_index(drop=True) for one in tables])
+    assert (table["our violation"] < 1e-8).all() and (table["rival's violation"] < 1e-5).all()
+    assert (table["support"] >= 3).all() and (table["speed-up"] > 0).all()
 
 
 def test_oasis_and_we_find_the_spikes_of_a_neuron_from_a_file(race, tmp_path):

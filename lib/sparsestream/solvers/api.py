@@ -85,7 +85,7 @@ def solve(
 def _solve_one(
     A: Array | UserMatrix, y: Array, weights: Array, x: Array, positive: bool, method: str
 ) -> Solution:
-    if method != "homotopy" or isinstance(A, UserMatrix):
+    if method != "homotopy" or not isinstance(A, np.ndarray):
         return solve_safely(as_matrix(A), y, weights, x, positive, method)
     if (quick := solve_array(A, y, weights, x, positive)).converged:
         return quick

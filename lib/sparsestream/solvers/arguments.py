@@ -33,12 +33,12 @@ def checked_problem(
     labels = labels_of(A)
     if hasattr(A, "matvec"):
         A = probed_operator(checked_operator(A))
-    elif scipy.sparse.issparse(A) and A.ndim == 2:
+        A = A.unscaled() if isinstance(A, DenseMatrix) else A
+    elif not isinstance(A, np.ndarray) and scipy.sparse.issparse(A) and A.ndim == 2:
         real_problem("A", np.empty(0, A.dtype))
         A = SparseMatrix(A)
     else:
         A = real_array("A", real_problem("A", A), ndim=2)
-    A = A.unscaled() if isinstance(A, DenseMatrix) else A
     n, y = A.shape[1], checked_y(y, A.shape[0], many)
     signals = y.shape[1] if y.ndim == 2 else None
     check_order("x0", labels_of(x0, 0), labels)

@@ -169,6 +169,8 @@ class OwnArray(OwnMatrix):
     def _current_form(self, x: Array) -> Form | None:
         """The form, once it has seen all changes. There is none for columns of extreme lengths."""
         form, n, (rows, faded, end, logged, seen) = self.form, len(x), self.counts.tolist()
+        if form and logged == seen and is_finite(form.rounded):
+            return form
         wants_gram = is_tall(rows - faded, n) and n <= _COLUMNS_PER_GRADIENT * self._gradients
         most = max(RECENT, (rows - faded) // _FEW) if isinstance(form, Gram) else RECENT
         if form and logged - seen <= most and (isinstance(form, Gram) or not wants_gram):

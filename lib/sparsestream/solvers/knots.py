@@ -25,7 +25,7 @@ _ROUNDINGS = 4  # and so many times its `uncertainty`, which no better path woul
 _ROUNDING = 1e-12  # of ||y|| in a coefficient's effect, and of a stage's scale: less is zero
 _SPARE_COLUMNS = 48  # a working set has half as many columns again as the support, and so many
 _COLUMNS_PER_STEP = 4  # of those spare ones; a longer stage would need a column that it lacks
-_FEWEST_STEPS, _MOST_ENTRIES = 4, 2**20  # in a stage; and of its gradients together
+_FEWEST_STEPS, _MOST_ENTRIES = 4, 2**20  # in a stage; and of the gradients that are held at once
 _HIDDEN = 1e-3  # of ||a|| ||y||; if the first knot is below it, rounding may hide later ones
 _DEEPEST = 1e3  # a stage starts at weights of at most so many ||a|| ||y||, or falls by no more
 
@@ -72,7 +72,10 @@ class Tracer:
     def to_the_end(self) -> SolutionPath:
         while self.scale > self.ends.smallest and not self.has_ended and self.worst < np.inf:
             before, (scales, columns, X) = self.scale, self._stage()
-            self._take(scales, columns, X, _ACCEPTED * 10**self.stalls)
+            count = max(_MOST_ENTRIES // len(self.x), _FEWEST_STEPS)  # checked at a time
+            for some in (slice(k, k + count + 1) for k in range(0, len(X) - 1, count)):
+                if not self._take(scales[some], columns, X[some], _ACCEPTED * 10**self.stalls):
+                    break
             if self.scale < before or self.has_ended:
                 self.stalls = 0
             elif len(more := np.union1d(columns, self.wanted)) > len(columns):
@@ -90,7 +93,7 @@ class Tracer:
         goal = max(scale / _DEEPEST if scale * self.heaviest > _DEEPEST else 0, self.ends.smallest)
         (one,) = self.matrix.working_sets(self.wanted, [])
         spare = len(one.columns) - np.count_nonzero(x) if len(one.columns) < len(x) else len(x)
-        most = max(min(spare // _COLUMNS_PER_STEP, _MOST_ENTRIES // len(x)), _FEWEST_STEPS)
+        most = max(spare // _COLUMNS_PER_STEP, _FEWEST_STEPS)
         trace, w = np.empty((1 + most, 1 + len(one.columns))), scaled(self.w, scale)
         trace[0, 0], trace[0, 1:] = 1.0, x[one.columns]
         problem = one, self.matrix.gradient(x, w), w, x, norms, _ROUNDING * self.length
@@ -111,8 +114,8 @@ class Tracer:
         X = np.array([self.x[one.columns], found.x[one.columns]])
         return np.array([self.scale, scale]), one.columns, X
 
-    def _take(self, scales: Array, columns: Indices, X: Array, accepted: float) -> None:
-        """Go on as far as the segments pass their check, or to the end if that comes first."""
+    def _take(self, scales: Array, columns: Indices, X: Array, accepted: float) -> bool:
+        """Go on while the segments pass their check and the path has no end. Gives if all did."""
         norms, gradients = self.matrix.norms, self.matrix.gradients(columns, X)
         doubt = _ROUNDINGS * uncertainty(np.abs(X).max(axis=0), norms[columns])
         problem = self.w, norms, self.positive, accepted * self.length + doubt
@@ -131,6 +134,7 @@ class Tracer:
         peaks = self._spread(columns, np.abs(taken).max(axis=0))
         worst += self.matrix.error(peaks) + uncertainty(peaks, norms)
         self.worst, self.products = max(self.worst, worst), self.products + len(X) + 1
+        return good == len(X) - 1 and not self.has_ended
 
     def _before_the_end(self, scales: Array, columns: Indices, X: Array, sizes: Indices) -> int:
         """How many segments, of supports of these sizes, come before it. It may cut one short."""

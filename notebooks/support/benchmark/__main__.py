@@ -55,7 +55,7 @@ def main(arguments: list[str] | None = None) -> None:
         "rows": lambda: shapes.rows(_SLIDING, count=500, repeats=5),
         "tall": lambda: shapes.tall(_TALL, repeats=7),
         "path": lambda: shapes.paths(_PATHS, repeats=7),
-        "sparse": lambda: shapes.sparse(_SPARSE, repeats=7),
+        "sparse": lambda: shapes.sparse(_SPARSE, repeats=3),
         "small": lambda: shapes.small([(20, 50, 3), (50, 200, 5), (100, 400, 10)], repeats=300),
         "many": lambda: shapes.many(_DICTIONARIES, count=2000, repeats=5),
         "operators": lambda: updates.against_fista(2**17, sizes=(200, 2000), count=8),

@@ -218,12 +218,15 @@ def sparse_matrix(m: int, n: int, columns: str) -> Any:
 def _sparse(A: Any, support: int, repeats: int) -> Any:
     rng, n = np.random.default_rng(0), A.shape[1]
     y = A @ spikes(n, support, rng) + 0.1 * rng.standard_normal(A.shape[0])
-    weight = solve_path(A, y, nonzeros=support).knots[-2:].mean()
+    weight = np.abs(y @ A).max()
+    for step in (0.5, 0.85, 0.97):
+        while len(solve(A, y, step * weight).support) <= support:
+            weight *= step
     problem = peers.Problem(A, y, np.full(n, weight), np.zeros(n))
     rivals: dict[str, Run] = {}
-    for first in {10, 100, support}:  # the size of its first working set
+    for first in {100, support}:  # the size of its first working set
         run = partial(_skglm, problem, first)
-        tries = (partial(run, tolerance) for tolerance in _TOLERANCES)
+        tries = (partial(run, one) for one in _TOLERANCES if one <= 10 * peers.ACCURACY)
         reaches = (one for one in tries if problem.violation(one()[1]) <= peers.ACCURACY)
         rivals[f"skglm, p0={first}"] = next(reaches)
     return _race(partial(whole, lambda: solve(A, y, weight).x), rivals, problem.violation, repeats)
