@@ -61,11 +61,11 @@ def _solution(x: Array, steps: int, products: int, kkt: float) -> Solution:
 
 
 @kernel
-def resume(matrix: Form, w: Array, x: Array, positive: bool) -> Work:
+def resume(matrix: Form, w: Array, x: Array, positive: bool, is_update: bool) -> Work:
     """Move x in place to the optimum.
 
-    The first path runs on the last working set. So if no other column enters, only the final check
-    looks at the rest of A.
+    An update's first path runs on the last working set. So if no other column enters, only the
+    final check looks at the rest of A. (A plain True or False would be compiled by itself.)
     """
     norms, kept, first_steps = matrix.norms, matrix.kept, 0
     scale, _, aim = scales = scales_of(matrix.y, w, norms)
@@ -80,7 +80,7 @@ def resume(matrix: Form, w: Array, x: Array, positive: bool) -> Work:
     is_covered = support_size(picked(x, kept.columns[: kept.filled[0]])) == support
     if not (is_covered or len(working_sets_of(matrix, nonzeros(x, 0, len(x)), no_working_sets()))):
         return _UNFINISHED
-    if support or kept.filled[0] == len(x):
+    if is_update and (support or kept.filled[0] == len(x)):
         slope, last = members_gradient(matrix, x), as_working_set(kept)
         if violations(slope, w, x, norms, positive)[0] > aim:
             first_steps = follow_path(last, slope, w, x, norms, aim / 2, positive, RIDGE, support)
@@ -118,7 +118,7 @@ def is_clear_cut(matrix: Form, w: Array, x: Array, positive: bool, error: float)
 @borrowing
 def resume_one(matrix: Form, w: Array, x: Array, positive: bool) -> Work:
     """`resume` for Python. Counting references would add a tenth to a small update."""
-    return resume(matrix, w, x, positive)
+    return resume(matrix, w, x, positive, np.bool_(True))
 
 
 @kernel
@@ -128,7 +128,7 @@ def solve_small(A: Array, y: Array, w: Array, x: Array, positive: bool) -> Work:
     if not in_range:
         return _UNFINISHED
     matrix = KeptArray(A, y, norms, norms[:0], empty_kept(room_for(m, n), m), np.zeros(n + m))
-    return resume(matrix, w, x, positive)
+    return resume(matrix, w, x, positive, np.bool_(False))
 
 
 @borrowing
@@ -137,5 +137,6 @@ def resume_each(gram: Gram, Y: Array, W: Array, X: Array, positive: bool, work: 
     for j in range(len(X)):
         assign(gram.correlations, Y[j])
         gram.y[0] = Y[j, -1]
-        work[j, 0], work[j, 1], work[j, 2] = resume(gram, W[j % len(W)], X[j], positive)
+        found = resume(gram, W[j % len(W)], X[j], positive, np.bool_(True))
+        work[j, 0], work[j, 1], work[j, 2] = found
         allow_interrupt(j, gram.kept.atoms.size * int(1 + work[j, 0]) // LANES)
