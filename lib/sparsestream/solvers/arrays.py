@@ -61,11 +61,12 @@ def _solution(x: Array, steps: int, products: int, kkt: float) -> Solution:
 
 
 @kernel
-def resume(matrix: Form, w: Array, x: Array, positive: bool, is_update: bool) -> Work:
+def resume(matrix: Form, w: Array, x: Array, positive: bool, is_update: np.bool_) -> Work:
     """Move x in place to the optimum.
 
     An update's first path runs on the last working set. So if no other column enters, only the
-    final check looks at the rest of A. (A plain True or False would be compiled by itself.)
+    final check looks at the rest of A. `is_update` is NumPy's bool, as Numba would compile all
+    this once more for each literal.
     """
     norms, kept, first_steps = matrix.norms, matrix.kept, 0
     scale, _, aim = scales = scales_of(matrix.y, w, norms)

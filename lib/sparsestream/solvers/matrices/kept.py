@@ -16,6 +16,7 @@ from ..._kernels.lanes import LANES
 from .matrix import RANGE, UserMatrix, WorkingSet
 
 _HEADROOM, _SPARE = 1.5, 32  # the room for columns, against those that are wanted
+_FETCHED = 128  # columns in one product of the BLAS, which Ctrl-C must wait for
 _SQUARES = 2.3  # the Gram matrix and its factor take this many times the square of that room
 
 
@@ -53,8 +54,8 @@ class KeepingMatrix(UserMatrix):
         if len(wanted) > len(self.kept.columns):
             self.kept = self.kept.enlarged(room_for(len(wanted), self.shape[1]))
         size = admit(self.kept, wanted, self.shape[1])
-        if size > self.kept.filled[0]:
-            self.fetch(size)
+        while size > self.kept.filled[0]:
+            self.fetch(min(size, self.kept.filled[0] + _FETCHED))
         return [as_working_set(self.kept)]
 
     def fetch(self, size: int) -> None:
