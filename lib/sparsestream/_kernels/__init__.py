@@ -1,4 +1,4 @@
-"""Compiled lanes, bands, products and transforms. A reader of the method may skip all of these.
+"""Compiled lanes, bands, products, the factor and transforms. A reader may skip all of these.
 
 A window's matrices are small. Their loops are too short for the compiler to vectorise well, so the
 kernels that matter work on lanes: groups of eight floats, in arrays that are padded with zeros.

@@ -57,15 +57,6 @@ class OwnMatrix:
         self.y, self.gains, self.savings = y, gains, _LARGEST_KEPT * float(is_ready)
         self.counts = np.array([faded + len(y), faded])
 
-    def is_sparse(self) -> bool:
-        """It is asked before each change of A, and so refuses an operator."""
-        if not isinstance(self.matrix, SparseMatrix):
-            raise ValueError(
-                "A is an operator, so only y and the weights can change; "
-                "give the Solver an array or a sparse matrix to change rows or columns"
-            )
-        return True
-
     def contents(self) -> tuple[Any, Array, Array]:
         """A, y and the gains, of the rows that have not faded."""
         return self.matrix.unscaled(), self.y, self.gains
@@ -129,9 +120,6 @@ class OwnArray(OwnMatrix):
         self.slots = Slots(self.A, self.y, self.gains, filled, log, self.counts)
         self.form: Form | None = None
         self._gradients = _COLUMNS_AT_ONCE / _COLUMNS_PER_GRADIENT
-
-    def is_sparse(self) -> bool:
-        return False
 
     def contents(self) -> tuple[Any, Array, Array]:
         used = self.gains > 0

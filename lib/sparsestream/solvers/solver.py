@@ -20,6 +20,7 @@ from .arguments import (
 )
 from .editable import OwnArray, OwnMatrix
 from .matrices.slots import ROWS, append_rows, free_rows
+from .matrices.sparse import SparseMatrix
 from .solution import Solution, warn_if_short
 
 _MOST_GAIN = 1e4  # past this, all rows are scaled down before another comes, and faded ones go
@@ -80,9 +81,9 @@ class Solver:
 
         One row may also come as a vector, with a number.
         """
-        own = self._own
+        own = self._editable()
         check_order("rows", labels_of(rows), self._labels)
-        rows, y = checked_part("rows", rows, own.is_sparse()), finite_values("y", y)
+        rows, y = checked_part("rows", rows, not isinstance(own, OwnArray)), finite_values("y", y)
         rows = rows[None] if rows.ndim == 1 else rows
         y = y[None] if y.ndim == 0 else y
         if rows.shape[1:] != self._x.shape:
@@ -96,22 +97,22 @@ class Solver:
 
     def remove_rows(self, indices: ArrayLike | slice) -> None:
         """Remove some of the present rows. The others are renumbered, as by `np.delete`."""
-        own = self._own
+        own = self._editable()
         numbers = checked_indices(indices, own.counts.item(ROWS), "rows")
         numbers.sort()
-        if own.is_sparse() or not (isinstance(own, OwnArray) and own.fits(-len(numbers))):
-            self._own = interruptible(own.without_rows, numbers)
-        else:
+        if isinstance(own, OwnArray) and own.fits(-len(numbers)):
             free_rows(own.slots, numbers)
+        else:
+            self._own = interruptible(own.without_rows, numbers)
 
     def set_columns(self, indices: ArrayLike | slice, columns: Any) -> None:
         """Replace some columns of A by `columns`, which has shape (m, len(indices))."""
-        own, places = self._own, checked_indices(indices, len(self._x), "columns")
+        own, places = self._editable(), checked_indices(indices, len(self._x), "columns")
         if len(np.unique(places)) < len(places):
             raise ValueError("indices names a column twice")
         if self._labels and np.ndim(columns) == 2:
             check_order("columns", labels_of(columns), [self._labels[place] for place in places])
-        columns = checked_part("columns", columns, own.is_sparse())
+        columns = checked_part("columns", columns, not isinstance(own, OwnArray))
         columns = columns[:, None] if columns.ndim == 1 and len(places) == 1 else columns
         if columns.shape != (shape := (own.counts.item(ROWS), len(places))):
             raise ValueError(f"columns must have shape {shape}, not {columns.shape}")
@@ -147,3 +148,11 @@ class Solver:
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Own every array, as pickle's protocol 5 may bring read-only ones."""
         vars(self).update(copy.deepcopy(state))
+
+    def _editable(self) -> OwnMatrix:
+        if not (isinstance(self._own, OwnArray) or isinstance(self._own.matrix, SparseMatrix)):
+            raise ValueError(
+                "A is an operator, so only y and the weights can change; "
+                "give the Solver an array or a sparse matrix to change rows or columns"
+            )
+        return self._own
