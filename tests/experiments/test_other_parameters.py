@@ -197,7 +197,7 @@ def test_13_holds_for_another_seed(run):
 def test_14_is_exact_at_other_sizes(run):
     shown = run(14, rows=40, columns=90, spikes=3, repeats=2, log2_unknowns=11, seed=2)
     assert "All 10 updates agree with the cold solves to 1e-9: True" in shown.text
-    assert "False" not in shown.text and shown.pictures == 2
+    assert "False" not in shown.text and shown.pictures == 4
 
 
 def test_15_computes_its_conclusion(run):
@@ -228,6 +228,7 @@ def test_16_draws_what_it_is_told(run, noise_sweep, tmp_path):
         (11, {"R": 0.5}, "R must be"),
         (12, {"blocks": 5}, "blocks must be"),
         (14, {"spikes": 2000}, "spikes must be"),
+        (14, {"forgetting": 1.5}, "forgetting in"),
         (15, {"R": 500}, "R from 1 to 128"),
         (16, {"sweep_pth": "a.csv"}, "Did you mean 'sweep_path'"),
     ],
