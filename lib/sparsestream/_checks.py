@@ -17,6 +17,7 @@ Progress = Callable[[int], Any]  # is told how much was just done, as tqdm's `up
 
 MEMORY_LIMIT = 8 * 2**30  # bytes
 NOT_LINEAR = 1e-4  # a relative error in an operator's product that float32 does not explain
+_LOUD = 30  # c in `check_linear`: it shows clipping, yet leaves v far above that error
 _FLOAT = np.dtype(float)
 
 
@@ -65,11 +66,11 @@ def _is_masked(value: Any, ndim: int) -> bool:
 
 
 def check_linear(name: str, operator: Any) -> NDArray[Any]:
-    """Refuse an operator unless ``A (30 u - v) = 30 A u - A v`` for random u and v. Gives A u."""
+    """Refuse an operator unless ``A (c u - v) = c A u - A v`` for random u and v. Gives A u."""
     u, v = np.random.default_rng(0).standard_normal((2, operator.shape[1]))
-    of_u, of_v, of_both = (np.array(operator.matvec(own.copy())) for own in (u, v, 30 * u - v))
+    of_u, of_v, of_both = (np.array(operator.matvec(own.copy())) for own in (u, v, _LOUD * u - v))
     with np.errstate(over="ignore", invalid="ignore"):
-        if np.abs(30 * of_u - of_v - of_both).sum() > NOT_LINEAR * np.abs(of_both).sum():
+        if np.abs(_LOUD * of_u - of_v - of_both).sum() > NOT_LINEAR * np.abs(of_both).sum():
             raise ValueError(f"{name} is not linear: A (c u - v) differs from c A u - A v")
     return of_u
 

@@ -69,10 +69,12 @@ class Gram(NamedTuple):
 
     def for_a_thread(self) -> "Gram":
         """It has its own y, and its own working set unless that has all columns already."""
-        kept = self.kept._replace(factor=factor_memory(len(self.kept.columns)))
-        if kept.filled[0] < len(self.norms):
-            kept = Kept.with_room(len(kept.columns), len(self.norms))
-        return self._replace(y=np.zeros(1), correlations=np.zeros(len(self.norms)), kept=kept)
+        room, n = len(self.kept.columns), len(self.norms)
+        if self.kept.filled[0] == n:
+            kept = self.kept._replace(factor=factor_memory(room))
+        else:
+            kept = Kept.with_room(room, n)
+        return self._replace(y=np.zeros(1), correlations=np.zeros(n), kept=kept)
 
     def take_row(self, A: Array, y: Array, slot: int, sign: float) -> bool:
         """See `catch_up`. It takes nothing, and gives False, if the recent rows are too many."""
@@ -170,7 +172,10 @@ def keep_rows(gram: Gram, wanted: Indices) -> bool:
 
 @kernel
 def gram_error(norms: Array, length: float, rounded: Array, x: Array) -> float:
-    """After r roundings, a_i^T a_j is off by at most epsilon r ||a_i|| ||a_j||."""
+    """After r roundings, a_i^T a_j is off by at most epsilon r ||a_i|| ||a_j||. So:
+
+    error = epsilon r (||y|| + sum over i of |x[i]| ||a_i||)
+    """
     roundings, size = rounded[-1] / length**2 if length else 0.0, length
     for i in range(len(x)):
         roundings = max(roundings, rounded[i] / norms[i] ** 2 if norms[i] else 0.0)
