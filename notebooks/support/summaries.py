@@ -8,7 +8,6 @@ from sparsestream._checks import Array, Mask, Samples, counted
 from sparsestream.beyond.adaptive.engine import UNMEASURED_LEVEL
 from sparsestream.beyond.faults.common_mode import sees_level
 from sparsestream.data.gaps.candidates import runs
-from sparsestream.data.gaps.fill import LONGEST
 
 from .sensing import ser_db
 
@@ -88,8 +87,6 @@ def of_gaps(missing: Mask, left: Mask, names: list[str] | None) -> str:
             )
     if left.any():
         lines.append(f"Still missing: {counted(left.sum(), 'sample')} in longer gaps.")
-    if longest > LONGEST:
-        lines.append(f"Do not trust the gaps of over {LONGEST:,} samples.")
     return "\n".join(lines)
 
 

@@ -214,3 +214,22 @@ def test_progress_counts_each_missing_sample_once():
     x[4000:4100] = np.nan
     ss.fill_gaps(np.c_[x, 1j * x], longest=50, progress=done.append)
     assert len(done) > 4 and sum(done) == 2 * np.isnan(x).sum()
+
+
+@pytest.mark.parametrize(
+    "first, size, least_db", [(15_000, 8193, 30), (9000, 20_000, 15), (0, 9000, 5)]
+)
+def test_a_long_gap_in_tones_is_restored(first, size, least_db):
+    n = np.arange(40_000)
+    x = np.sin(0.23 * n) + 0.5 * np.sin(0.71 * n)
+    x += 0.01 * np.random.default_rng(1).standard_normal(len(n))
+    lost = (first <= n) & (n < first + size) | (n == 35_000)
+    error = ss.fill_gaps(np.where(lost, np.nan, x)) - x
+    assert not error[~lost].any() and 20 * np.log10(x.std() / error[lost].std()) > least_db
+
+
+def test_a_long_gap_in_a_ramp_or_between_few_samples_gets_a_line():
+    for known in (1, 9000):
+        x = np.arange(10_000.0 + 2 * known)
+        with_gap = np.where((known <= x) & (x < len(x) - known), np.nan, x)
+        np.testing.assert_allclose(ss.fill_gaps(with_gap), x, rtol=1e-3)

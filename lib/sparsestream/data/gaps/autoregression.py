@@ -7,11 +7,17 @@ from itertools import pairwise
 
 import numpy as np
 import scipy.linalg
+from scipy.fft import irfft, next_fast_len, rfft
+from scipy.sparse.linalg import LinearOperator, cg
 
 from ..._checks import Array, Indices
 from ..._cholesky import with_rising_ridge
 from ..._kernels.prediction import burg, fill_band, precision_times
 
+LONG_GAP = 8192  # samples; beyond it, a time that grows with their square is too long
+KNOWN_PER_ORDER = 3  # samples, as Janssen advises
+_NOT_SUBNORMAL = 1e-100  # as good as zero, but a prediction that fades to zero is slow
+_ITERATIONS = 100  # of conjugate gradients; the fills are then as good as exact ones
 _UNSEEN = 0.1  # of the innovations' variance, under full caution; more blurs clean signals
 _RIDGE = 1e-14  # of the diagonal: rounding error
 _LONG = 600  # samples; from here on Levinson's recursion beats a Cholesky factor
@@ -43,13 +49,47 @@ def janssen(start: Array, missing: Indices, order: int, rounds: int, caution: fl
     return x[missing] + mean
 
 
+def extrapolated(before: Array, after: Array, length: int, order: int) -> Array:
+    """A gap from the prediction of each side that has samples, cross-faded."""
+    fills, weights = [], []
+    for known, way in ((before, 1), (after[::-1], -1)):
+        if len(known):
+            fills.append(_predicted(known, length, order)[::way])
+            weights.append(np.arange(length, 0, -1)[::way])
+    return np.average(fills, axis=0, weights=weights)
+
+
+def _predicted(known: Array, length: int, order: int) -> Array:
+    """The samples that follow, under Burg's model. That is stable, so they fade to the mean."""
+    from scipy.signal import lfilter, lfiltic  # slow to import, and only needed here
+
+    x = known - known.mean()
+    a = burg(x, min(order, len(x) // KNOWN_PER_ORDER), 0.0)[0]
+    innovations = np.full(length, _NOT_SUBNORMAL)
+    return known.mean() + lfilter([1.0], a, innovations, zi=lfiltic([1.0], a, x[::-1]))[0]
+
+
+def _solve_toeplitz(column: Array, right: Array) -> Array:
+    """For a banded matrix. A long one is the corner of a circulant, which preconditions it."""
+    n = len(right)
+    if n <= LONG_GAP:
+        return scipy.linalg.solve_toeplitz(np.pad(column, (0, n))[:n], right, check_finite=False)
+    size = next_fast_len(n + len(column), real=True)
+    spectrum = 2 * rfft(column, size).real - column[0]
+
+    def corner(h: Array) -> LinearOperator:
+        return LinearOperator((n, n), lambda x: irfft(rfft(x, size) * h, size)[:n], dtype=float)
+
+    return cg(corner(spectrum), right, M=corner(1 / spectrum), rtol=_RIDGE, maxiter=_ITERATIONS)[0]
+
+
 def _solve(a: Array, missing: Indices, length: int, right: Array, mu: float) -> Array:
     """Solve with the rows and columns of ``Q + mu I`` for the missing samples."""
     count, order, first, last = len(missing), len(a) - 1, missing[0], missing[-1]
     if _LONG < count == last + 1 - first and first >= order and last < length - order:
-        column = np.pad(np.correlate(a, a, "full")[order:], (0, count))[:count]
+        column = np.correlate(a, a, "full")[order:]
         column[0] += mu + 10 * _RIDGE * column[0]  # Levinson's recursion gets no second try
-        return scipy.linalg.solve_toeplitz(column, right, check_finite=False)
+        return _solve_toeplitz(column, right)
     width = (np.searchsorted(missing, missing + order, "right") - np.arange(count)).max()
     band = np.zeros((count, width))
     fill_band(a, missing, length, band, False)

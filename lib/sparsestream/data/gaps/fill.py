@@ -6,15 +6,23 @@ from typing import Any
 
 import numpy as np
 
-from ..._checks import Progress, Samples, checked_progress, numeric_array, whole_number
+from ..._checks import (
+    Array,
+    Indices,
+    Progress,
+    Samples,
+    checked_progress,
+    numeric_array,
+    whole_number,
+)
 from ..._threads import one_thread
+from .autoregression import LONG_GAP
 from .candidates import REACH, groups, runs
 from .limits import checked_bounds, keep_to_limits
 from .mixing import mixed, neighbourhood
 from .sparse_samples import better_by_spectra, upsampled
 from .tables import filled_table, with_known
 
-LONGEST = 8192  # samples; a longer gap gets a straight line
 _GROUP = 8192  # gaps within this many samples share their trials
 
 
@@ -48,7 +56,7 @@ def fill_gaps(
     Returns
     -------
     ndarray, Series or DataFrame
-        A copy with the same known samples. A gap of over 8,192 samples gets a straight line.
+        A copy with the same known samples.
 
     Examples
     --------
@@ -83,7 +91,7 @@ def _fill(channels: list[Samples], names: Any, bounds: Any, longest: int, progre
         if missing.all() or not missing.any():
             continue
         with one_thread():
-            filled = _channel(x, min(longest, LONGEST), checked_progress(progress))
+            filled = _channel(x, longest, checked_progress(progress))
         if not np.iscomplexobj(x):
             keep_to_limits(filled, missing, limits)
         for first, stop in runs(missing).tolist():
@@ -110,7 +118,7 @@ def _checked(samples: Any) -> Samples:
 def _channel(x: Samples, longest: int, progress: Progress) -> Samples:
     """One channel, filled: first on the coarsest grid that holds all of its known samples."""
     known = np.flatnonzero(~np.isnan(x))
-    if (step := int(np.gcd.reduce(known - known[0]))) < 2 or step > longest + 1:
+    if (step := int(np.gcd.reduce(known - known[0]))) < 2 or step > min(longest, LONG_GAP) + 1:
         return better_by_spectra(x, _filled(x, longest, progress), _filled)
     places = (np.arange(len(x)) + -known[0] % step) / step
     coarse = np.full(int(np.ceil(places[-1])) + 1, np.nan, x.dtype)  # it reaches past both ends
@@ -119,21 +127,34 @@ def _channel(x: Samples, longest: int, progress: Progress) -> Samples:
     return np.where(np.isnan(x), upsampled(_channel(coarse, longest // step, progress), places), x)
 
 
-def _filled(x: Samples, longest: int = LONGEST, progress: Progress = lambda _: None) -> Samples:
-    """One channel, filled. Gaps over `longest` get lines, and cut it into separate recordings."""
+def _filled(x: Samples, longest: int = LONG_GAP, progress: Progress = lambda _: None) -> Samples:
+    """One channel, filled. Gaps over `longest` get lines.
+
+    Those, and long gaps, cut it into separate recordings. Once these are whole, each long gap is
+    filled from them.
+    """
     missing = np.isnan(x)
     if np.iscomplexobj(x):
         real, imaginary = (np.where(missing, np.nan, part) for part in (x.real, x.imag))
         return _filled(real, longest) + 1j * _filled(imaginary, longest, progress)
     gaps, filled = runs(missing), x.copy()
-    filled[missing] = np.interp(np.flatnonzero(missing), np.flatnonzero(~missing), x[~missing])
-    cuts = gaps[np.diff(gaps)[:, 0] > longest]
-    progress(int(np.diff(cuts).sum()))
+    cuts = gaps[np.diff(gaps)[:, 0] > min(longest, LONG_GAP)]
     for low, high in np.r_[0, cuts.ravel(), len(x)].reshape(-1, 2):
-        for group in groups(low + runs(missing[low:high]), _GROUP):
-            margin, own = REACH + neighbourhood(group), slice(group[0, 0], group[-1, 1])
-            first, stop = max(own.start - margin, low), min(own.stop + margin, high)
-            values = mixed(x[first:stop], group - first)[own.start - first : own.stop - first]
-            np.copyto(filled[own], values, where=missing[own])
+        for group in groups(runs(missing[low:high]), _GROUP):
+            _fill_group(filled[low:high], x[low:high], group)
             progress(int(np.diff(group).sum()))
+    pieces, left = filled.copy(), np.flatnonzero(np.isnan(filled))
+    filled[left] = np.interp(left, np.flatnonzero(~missing), x[~missing])
+    for first, stop in cuts.tolist():
+        if stop - first <= longest:
+            _fill_group(filled, pieces, np.array([[first, stop]]))
+        progress(stop - first)
     return filled
+
+
+def _fill_group(filled: Array, x: Array, gaps: Indices) -> None:
+    """Write the fills for some gaps of x, from as much of it as they and their trials need."""
+    margin, own = REACH + neighbourhood(gaps), slice(gaps[0, 0], gaps[-1, 1])
+    first = max(own.start - margin, 0)
+    values = mixed(x[first : own.stop + margin], gaps - first)[own.start - first : own.stop - first]
+    np.copyto(filled[own], values, where=np.isnan(x[own]))
