@@ -23,9 +23,10 @@ ROOT = Path(__file__).parents[1]
 def test_environment_yml_matches_pyproject():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     extras = project["optional-dependencies"]
-    wanted = project["dependencies"] + extras["files"] + extras["notebooks"]
+    wanted = project["dependencies"] + extras["notebooks"]
     wanted = [name for name in wanted if not re.search(r"\[|;", name)]  # no extras, no markers
     wanted = {re.sub("^soundfile", "pysoundfile", name.lower()) for name in wanted}
+    wanted = {re.sub("^tzdata", "python-tzdata", name) for name in wanted}
     *listed, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
     assert set(listed) == wanted | {"pip", "python" + project["requires-python"]}
     assert pip == {"pip": ["-e ."]}

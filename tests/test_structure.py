@@ -45,7 +45,7 @@ def test_imports_run_one_way():
         ("lib/sparsestream/recover.py", "from . import experiments"),
         ("lib/sparsestream/solvers/path.py", "from . import homotopy"),
         ("lib/sparsestream/beyond/faults/screen.py", "from ...solvers import path"),
-        ("lib/sparsestream/data/files/text.py", "from ...beyond.adaptive import workers"),
+        ("lib/sparsestream/data/files/text.py", "from ...beyond.adaptive import group"),
         ("lib/sparsestream/data/gaps/fill.py", "from ...beyond.auto import noise"),
         ("lib/sparsestream/data/gaps/fill.py", "from ..files import text"),
         ("notebooks/support/plots/style.py", "from .. import notebook"),

@@ -1,5 +1,4 @@
 import pickle
-import sys
 
 import numpy as np
 import pytest
@@ -76,7 +75,7 @@ def test_missing_samples_keep_their_places(tmp_path, content):
 
 def test_uneven_times_warn(tmp_path):
     with pytest.warns(UserWarning, match="uneven"):
-        assert ss.load_signal(saved(tmp_path, "time,x\n0,1\n0.1,2\n0.2,3\n0.9,4\n")).rate is None
+        assert ss.load_signal(saved(tmp_path, "time,x\n0,1\n0.1,2\n0.13,3\n0.9,4\n")).rate is None
 
 
 def test_choosing_a_column_and_a_decimal_mark(tmp_path):
@@ -93,12 +92,9 @@ def test_choosing_a_column_and_a_decimal_mark(tmp_path):
 
 
 @pytest.mark.parametrize("subtype", ["PCM_U8", "PCM_16", "PCM_24", "PCM_32", "FLOAT", "DOUBLE"])
-@pytest.mark.parametrize("installed", [True, False])
-def test_wav_of_any_depth_with_or_without_soundfile(tmp_path, monkeypatch, subtype, installed):
+def test_wav_of_any_depth(tmp_path, subtype):
     path, x = tmp_path / "take.WAV", np.tile(VALUES, 100) / 2
     soundfile.write(path, np.c_[-x, x], 8000, subtype, format="WAV")
-    if not installed:
-        monkeypatch.setitem(sys.modules, "soundfile", None)
     signal = ss.load_signal(path, channel=1)
     assert signal.samples.dtype == float and signal.samples.tolist() == x.tolist()
     assert signal.rate == 8000

@@ -2,7 +2,6 @@
 
 import io
 import struct
-import sys
 import tracemalloc
 import warnings
 
@@ -89,13 +88,13 @@ def test_no_sample_is_dropped_or_invented(load, content, options, expected):
 
 
 @pytest.mark.parametrize("clock", ["{}", "2025-01-01T00:00:0{}"])
-def test_lost_rows_are_noticed_and_can_be_put_back(load, clock):
+def test_lost_rows_are_put_back_unless_that_is_turned_off(load, clock):
     content = "time,u\n" + "".join(
         f"{clock.format(t)},{v}\n" for t, v in zip((0, 1, 2, 5, 6), V, strict=True)
     )
     with pytest.warns(UserWarning, match="restore_rows"):
-        assert load(content).samples.tolist() == V
-    signal = load(content, restore_rows=True)
+        assert load(content, restore_rows=False).samples.tolist() == V
+    signal = load(content)
     np.testing.assert_array_equal(signal.samples, [*V[:3], NAN, NAN, *V[3:]])
     assert signal.rate == pytest.approx(1)
 
@@ -107,12 +106,9 @@ def sound(kind, samples=V, **options):
 
 
 @pytest.mark.parametrize("size", [0, 0xFFFFFFFF, 0x7FFFFFFF])
-@pytest.mark.parametrize("installed", [False, True])
-def test_wav_written_to_a_pipe(load, monkeypatch, size, installed):
+def test_wav_written_to_a_pipe(load, size):
     wav = bytearray(sound("WAV"))
     wav[4:8] = wav[40:44] = struct.pack("<I", size)
-    if not installed:
-        monkeypatch.setitem(sys.modules, "soundfile", None)
     assert (2 * load(bytes(wav), "a.wav").samples).tolist() == V
 
 
@@ -178,7 +174,9 @@ def test_matlab_73_has_its_axes_reversed_and_may_hold_a_sparse_matrix_of_zeros(t
             file[name].attrs["MATLAB_class"] = np.bytes_("double")
     with open(tmp_path / "a.mat", "r+b") as file:
         file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
-    np.testing.assert_array_equal(ss.load_signal(tmp_path / "a.mat", "all", "z").samples, z)
+    np.testing.assert_array_equal(
+        ss.load_signal(tmp_path / "a.mat", "all", "z", time_axis=0).samples, z
+    )
     zeros = ss.load_signal(tmp_path / "a.mat", "all", "zeros").samples
     np.testing.assert_array_equal(zeros, np.zeros((5, 2)))
 

@@ -18,33 +18,38 @@ from .reading import warn
 NO_DELIMITER = "\x1f"  # for a file of one column
 WRAPPING = " \t\"'[]"  # what may stand around a time
 
-_MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "<na>", "null", "none", "."}
-_MISSING |= {"-", "--", "---", "\u2013", "\u2014"}
+MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "<na>", "null", "none", "."}
+MISSING |= {"-", "--", "---", "\u2013", "\u2014"}
 _NUMBER = re.compile(r"[-+]?((\d[\d.,' ]*|[.,]\d+)(e[-+]?\d+)?|inf(inity)?)", re.IGNORECASE)
 _MONTH = r"(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)\w*[- ]\d{4}$"
 _STAMP = re.compile(
     r"\d+[-/:]\d|\d+\.\d+\.(\d\d){1,2}\b|\w{3,9} \d+,? \d{4}|\d+[- ]\w{3,9}[- ]\d|" + _MONTH
 )
 _QUOTED = r'"[^"]*+(?:""[^"]*+)*+"'
-_SNIFFED = 400  # bytes or characters
+# With no such list, the detector mistakes Windows-1252. Latin-1 takes any other code page's digits.
+_ENCODINGS = ["utf_8", "utf_16_le", "utf_16_be", "utf_32_le", "utf_32_be", "cp1252", "latin_1"]
+_LEAST_ASCII = 0.25  # of a text in UTF-16, as which nearly any binary data can be read
+_OTHER_QUOTE = str.maketrans({"'": '"', '"': "\u201c"})  # for single ones, and one left open
 _LOOKALIKES = {"\ufeff": " ", "\x1a": " ", "\u2212": "-"}  # a byte-order mark; DOS's end of file
 
 
 def decode(raw: bytes) -> tuple[str, str]:
-    """The text, and its encoding. If it is not Unicode, any code page will do for the digits."""
-    head, wide = raw[:_SNIFFED], ["utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be"]
-    encoding = next((one for one in wide if raw.startswith("\ufeff".encode(one))), "utf-8")
-    if encoding == "utf-8" and head.count(0) > len(head) / 4:
-        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    text = raw.decode(encoding, "replace")
-    is_noise = encoding != "utf-8" and len(text.encode("ascii", "ignore")) < len(text) / 4
-    if is_noise or any(chr(control) in text for control in range(9)):
-        raise ValueError("it holds binary data, not text; read it with numpy.fromfile")
-    if "\ufffd" not in text or text.encode(encoding) == raw:
-        return text, encoding
-    if encoding != "utf-8":
-        raise ValueError(f"it is cut off, or is not the {encoding} text it seems")
-    return raw.decode("cp1252", "surrogateescape"), "cp1252"
+    """The text, with any byte-order mark; and the encoding that gives the same bytes back."""
+    import charset_normalizer
+
+    matches = charset_normalizer.from_bytes(raw, threshold=math.inf, cp_isolation=_ENCODINGS)
+    encoding = max(matches, key=lambda match: _likeness(str(match))).encoding
+    text = raw.decode(encoding)
+    if _likeness(text) <= (_LEAST_ASCII if encoding.endswith(("_le", "_be")) else 0):
+        raise ValueError("it is cut off, or holds binary data, which numpy.fromfile reads")
+    return text, encoding
+
+
+def _likeness(text: str) -> float:
+    """To a table, which is mostly ASCII. The library's own ranking is made for prose."""
+    if any(chr(control) in text for control in range(9)):
+        return 0.0
+    return len(text.encode("ascii", "ignore")) / len(text)
 
 
 def plain(text: str) -> str:
@@ -56,11 +61,17 @@ def plain(text: str) -> str:
     return text.replace("\r\r\n", "  \n").replace("\r\n", " \n").replace("\r", "\n")
 
 
-def one_line_to_a_row(text: str, delimiter: str) -> str:
-    """With a blank for each line break within a quoted cell."""
+def with_plain_quotes(text: str, delimiter: str) -> str:
+    """With double quotes around just the cells that are quoted, and no line break within one."""
     edge = r"\s" if delimiter == " " else rf"\n{re.escape(delimiter)}"
-    cell = rf"(?<![^{edge}]) *+{_QUOTED}(?= *(?![^{edge}]))"
-    return re.sub(cell, lambda found: found[0].replace("\n", " "), text) if '"' in text else text
+    before, after = rf"(?<![^{edge}]) *+", rf"(?= *(?![^{edge}]))"
+    double, single, unclosed = _QUOTED + after, r"""'[^'"\n]*+'""" + after, r'"(?=[^"\n]*\n)'
+
+    def simplified(found: re.Match[str]) -> str:
+        return found[0].replace("\n", " ") if found[1] else found[0].translate(_OTHER_QUOTE)
+
+    cell = f"{before}(?:({double})|{single}|{unclosed})"
+    return re.sub(cell, simplified, text) if '"' in text or "'" in text else text
 
 
 def find_delimiter(lines: list[str], decimal: str | None) -> str:
@@ -110,11 +121,11 @@ def _commas_are_decimal(lines: list[str]) -> bool:
 def cell_pattern(delimiter: str) -> re.Pattern[str]:
     """Matches each cell of a line. Its group is the cell, with its quotes but not its blanks."""
     if delimiter == " ":
-        return re.compile(rf"({_QUOTED}\S*|'[^']*'(?!\S)|\S+)")
+        return re.compile(rf"({_QUOTED}\S*|\S+)")
     mark = re.escape(delimiter)
     blanks = rf"[^\S{mark}]*+"
     end = rf"(?={blanks}(?:{mark}|$))"
-    return re.compile(rf"(?:^|{mark}){blanks}((?:{_QUOTED}|'[^']*'{end})?[^{mark}]*?){end}")
+    return re.compile(rf"(?:^|{mark}){blanks}((?:{_QUOTED})?[^{mark}]*?){end}")
 
 
 def split(line: str, delimiter: str) -> list[str]:
@@ -122,14 +133,14 @@ def split(line: str, delimiter: str) -> list[str]:
 
 
 def bare(cell: str) -> str:
-    """A cell without its double or single quotes."""
+    """A cell without its quotes, a spreadsheet's apostrophe, or the brackets around a time."""
     if cell[:1] == '"' == cell[-1]:
         cell = cell[1:-1].replace('""', '"').strip()
-    return cell.strip("'[]" if cell[:2] == "'[" else "'")
+    return cell.strip("[]" if _STAMP.match(cell[1:]) and cell[0] == "[" else "'")
 
 
 def kind_of(cell: str) -> str:
-    if cell.lower().strip("?") in _MISSING:
+    if cell.lower().strip("?") in MISSING:
         return "empty"
     if _STAMP.match(cell.lstrip("[")):
         return "stamp"
@@ -149,7 +160,7 @@ def find_decimal_mark(cells: list[str], delimiter: str) -> str:
 
 def number(cell: str, mark: str) -> float:
     """A cell's value under a decimal mark, with any grouping of thousands; NaN if missing."""
-    if cell.lower().strip("?") in _MISSING:
+    if cell.lower().strip("?") in MISSING:
         return math.nan
     group = "[,' ]" if mark == "." else "[.' ]"
     digits = cell

@@ -2,12 +2,14 @@
 
 import math
 import re
+from datetime import datetime, timedelta
 
 import numpy as np
 
-from ..._checks import Array, Indices, Samples
-from .reading import TRY_PANDAS, Rate, ask_for_rate, warn
-from .units import agreed, may_be_temperature, names_time, time_unit, words
+from ..._checks import Array, Indices, Samples, counted
+from .dates import is_skipped_somewhere
+from .reading import TRY_PANDAS, Rate, Table, ask_for_rate, warn
+from .units import agreed, may_be_temperature, names_calendar, names_time, time_unit, words
 
 _COUNT = re.compile(
     r"n|i|id|index|idx|row|record|sample( #| index| number)?|unnamed: 0", re.IGNORECASE
@@ -18,7 +20,8 @@ _SERIAL = (32_000, 60_000)  # days since 1900, from 1987 to 2064
 _DIGITS = [(1, 0.6), (100, 60), (1000, 367), (1e4, 6e3), (1e6, 6e5)]
 _FEWEST_ODD = 4  # as the minutes 60, 70, 80 and 90; fewer can be lost by chance
 _MANY_REPEATS = 0.25  # of the steps; half are zero if two stations take turns
-_HALF_HOUR = 1800  # seconds
+_HOUR, _JITTER = 3600, 30  # seconds; a logger's stamps stray by less than the latter
+_IF_UNEVEN = f"{TRY_PANDAS}, or take the rows as even with rate= and restore_rows=False"
 _MOST_RESTORED = 100  # rows for each one that is there; beyond that the clock was reset
 
 
@@ -43,16 +46,20 @@ def is_clock(column: Samples, name: str, leftmost: bool) -> bool:
     return ticks is not None and ticks[-1] + 1 - len(column) <= len(column) // 8
 
 
-def timing(
-    clocks: dict[str, Array], stated: Rate | None, restore: bool
-) -> tuple[Rate | None, Indices | None]:
+def timing(table: Table, restore: bool) -> tuple[Rate | None, Indices | None]:
     """The rate that a file's clocks and header give, and each row's place if some are put back."""
+    stated, outcome = table.rate, "no rows were restored" if restore else "they give no rate"
+    clocks = {name: t for name, t in table.clocks.items() if len(t) == len(table.values)}
+    if table.unclear_time:
+        unclear = f"times such as {table.unclear_time!r} are unclear"
+        if clocks or not restore:
+            ask_for_rate(f"{unclear}, so they give no rate")
+        else:
+            warn(f"{unclear}: no column is known to hold times, so {outcome}; {_IF_UNEVEN}")
     if not clocks:
-        if restore:
-            warn(f"no rows were restored, as no column is known to hold times; {TRY_PANDAS}")
         return stated, None
     # The best clock has a known unit, and the finest steps.
-    units = {name: _unit(name, times) for name, times in clocks.items()}
+    units = {name: 1.0 if name in table.origins else _unit(name, clocks[name]) for name in clocks}
     steps = {name: np.count_nonzero(times[1:] > times[:-1]) for name, times in clocks.items()}
     name = max(clocks, key=lambda c: ((units[c] or 0) > 0, names_time(c), steps[c]))
     times, unit, ticks = clocks[name], units[name], _ticks(clocks[name])
@@ -60,17 +67,17 @@ def timing(
     lost = 0 if ticks is None else int(ticks[-1]) + 1 - len(times)
     if ticks is None or (lost and not (time_unit(name) or 0) > 0 and _carries(times, ticks)):
         cause = _cause(times, unit) if ticks is None else ", as digits such as HHMM would be"
-        advice = TRY_PANDAS if restore else "resample, or pass rate= to take the samples as even"
-        outcome = "no rows were restored" if restore else "they give no rate"
-        warn(f"{where} are uneven{cause}, so {outcome}; {advice}", of_rate=not restore)
+        warn(f"{where} are uneven{cause}, so {outcome}; {_IF_UNEVEN}", of_rate=not restore)
         return stated, None
     if lost and not restore:
-        advice = f"pass restore_rows=True to put back {lost:,} lost rows as missing samples"
+        advice = f"restore_rows=True would put back {counted(lost, 'lost row')}"
         warn(f"{where} are uneven{'' if stated else ', so there is no rate'}; {advice}")
         return stated, None
     places, per_unit = ticks if lost else None, _frequency(times, ticks, 1.0)
-    whole = math.isclose(1 / per_unit, round(1 / per_unit))
-    if not names_time(name) and not (unit or 0) > 0 and (whole or _COUNT.fullmatch(name)):
+    if lost and (start := table.origins.get(name)):
+        _warn_of_daylight_saving(start, times, 1 / per_unit)
+    counts = math.isclose(1 / per_unit, round(1 / per_unit)) or _COUNT.fullmatch(name)
+    if counts and not (names_time(name) or names_calendar(name) or (unit or 0) > 0):
         return stated, places  # a count of rows
     if unit is None:  # seconds, unless the header knows better
         decades = math.log10(stated.hertz / per_unit) if stated else 0.0
@@ -85,6 +92,18 @@ def timing(
     return agreed([stated, own] if stated else [own]), places
 
 
+def _warn_of_daylight_saving(start: datetime, times: Array, step: float) -> None:
+    """Where just an hour is lost, and local time may have skipped it. All times are in seconds."""
+    for seconds in times[:-1][np.abs(np.diff(times) - step - _HOUR) < _JITTER].tolist():
+        last = start + timedelta(seconds=seconds)
+        if is_skipped_somewhere(last + timedelta(seconds=step + _JITTER)):
+            warn(
+                f"the hour after {last:%Y-%m-%d %H:%M} was restored as missing samples, but the "
+                "clock may have skipped it for daylight saving; if so, pass restore_rows=False"
+            )
+            return
+
+
 def _cause(times: Array, unit: float | None) -> str:
     """Why times are uneven, if they do not all rise."""
     rows = np.flatnonzero(np.isfinite(times))
@@ -96,7 +115,7 @@ def _cause(times: Array, unit: float | None) -> str:
     if np.mean(steps == 0) > _MANY_REPEATS:
         return ", as they repeat, like rounded times or those of several stations"
     first, usual = np.argmax(steps <= 0), np.median(steps)
-    if unit and abs(usual - steps[first] - _HALF_HOUR / unit) < usual / 2:
+    if unit and abs(usual - steps[first] - _HOUR / 2 / unit) < usual / 2:
         return f", as they repeat an hour at row {rows[first + 1]}, like a clock that is put back"
     again = "start again, like those of another station," if steps[first] else "repeat"
     return f", as they {again} at row {rows[first + 1]}"
@@ -127,8 +146,8 @@ def _unit(name: str, times: Array) -> float | None:
         return math.nan
     # A spreadsheet's days since 1900 could also be seconds since midnight, but for their steps.
     if unit is None and _SERIAL[0] < known[0] < _SERIAL[1] and _whole(step * 86400):
-        return None if _whole(step * 1e4) and "date" not in words(name) else math.nan
-    return unit if names_time(name) else None
+        return None if _whole(step * 1e4) else math.nan
+    return unit if names_time(name) or names_calendar(name) else None
 
 
 def _whole(value: float) -> bool:

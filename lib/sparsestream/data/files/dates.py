@@ -1,8 +1,10 @@
 """Dates and times of day in text: reading them as seconds, and writing more of the same form."""
 
 import re
+import zoneinfo
 from contextlib import suppress
-from datetime import datetime
+from datetime import datetime, timedelta
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -19,6 +21,8 @@ _FIELD = re.compile(r"(\d+|[A-Za-z]+)")
 _ORDERS = ["%Y %m %d", "%d %m %Y", "%m %d %Y", "%d %m %y", "%m %d %y", "%Y%m%d", "%Y %m", "%m %Y"]
 _ORDERS += ["%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d %b %y", "%b %Y", "%B %Y"]
 _DAY = 86400  # seconds
+_EPOCH = datetime(1970, 1, 1)
+_NIGHT = (22, 23, 0, 1, 2, 3)  # the hours at which clocks are put forward
 _SHOWN = 500  # about so many stamps, with those beside the lost rows, show the form
 
 
@@ -27,18 +31,39 @@ def joined(columns: list[list[str]]) -> list[str]:
     return ["\t".join(cells) if all(cells) else "" for cells in zip(*columns, strict=True)]
 
 
-def seconds_of(stamps: list[str], name: str) -> Array | None:
-    """Seconds since the first stamp, NaN for an empty one; None if they are unclear."""
-    if re.match(r"\d{4}-\d\d-\d\d", next(filter(None, stamps), "")):
+def seconds_of(stamps: list[str], name: str) -> tuple[Array | None, datetime | None]:
+    """Seconds since an origin, NaN for an empty one; None if they are unclear.
+
+    Also gives that origin in local time, if the stamps have dates and no zone.
+    """
+    first = _STAMP.fullmatch(next(filter(None, stamps), "")[:80])
+    is_local = bool(first and first["date"] and not first["zone"])
+    if first and re.match(r"\d{4}-\d\d-\d\d", first[0]):
         with suppress(ValueError, OverflowError), quietly():
             times = np.array([stamp.replace("\t", " ") for stamp in stamps], "datetime64")
-            return (times - times[~np.isnat(times)][0]) / np.timedelta64(1, "s")
-    with suppress(ValueError):
+            start = times[~np.isnat(times)][0]
+            seconds = (times - start) / np.timedelta64(1, "s")
+            return seconds, start.astype("M8[us]").item() if is_local else None
+    with suppress(ValueError, OverflowError):
         days, within, ahead = _read([stamp for stamp in stamps if stamp], name)
         seconds = np.full(len(stamps), np.nan)
         seconds[[bool(stamp) for stamp in stamps]] = _DAY * (days - days[0]) + within - ahead
-        return seconds
-    return None
+        return seconds, _EPOCH + timedelta(int(days[0])) if is_local else None
+    return None, None
+
+
+def is_skipped_somewhere(time: datetime) -> bool:
+    """Whether any time zone's clocks jump over a local time, for daylight saving."""
+    if time.hour not in _NIGHT:
+        return False
+    # A time that does not exist has two offsets, of which the later is the larger (PEP 495).
+    later = time.replace(fold=1)
+    return any(zone.utcoffset(later) > zone.utcoffset(time) for zone in _zones())
+
+
+@cache
+def _zones() -> list[Any]:
+    return [zoneinfo.ZoneInfo(key) for key in sorted(zoneinfo.available_timezones())]
 
 
 def stamps_at(lost: Indices, places: Indices, stamps: list[str], name: str) -> list[str]:
@@ -134,5 +159,5 @@ def _split(stamp: str, name: str) -> tuple[str, float, float]:
 def _days(dates: tuple[str, ...], order: str) -> Indices | None:
     with suppress(ValueError):
         day = {d: datetime.strptime(" ".join(re.findall(r"\w+", d)), order) for d in set(dates)}
-        return np.array([(day[date] - datetime(1970, 1, 1)).days for date in dates])
+        return np.array([(day[date] - _EPOCH).days for date in dates])
     return None

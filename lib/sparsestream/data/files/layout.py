@@ -1,6 +1,5 @@
 """How a text table is laid out, judged from its first lines."""
 
-import math
 import re
 import unicodedata
 from collections import Counter
@@ -30,6 +29,7 @@ class Layout:
     start: int  # the number of the first line of data
     kinds: list[str]  # of each column: "number", "stamp", "text" or "empty"
     names: list[str]  # none, or at least one for each column
+    upper_names: list[str]  # as many, from a header row above those; or else empty ones
     rate: Rate | None
 
 
@@ -71,6 +71,7 @@ def find_layout(
     above = [split(line, delimiter) for line in bare]
     uncommented = [cells for line, cells in zip(titles, above, strict=True) if content([line])]
     names = _names(above, kinds, rows[first][1]) or _names(uncommented, kinds, rows[first][1])
+    upper = above[-2] if len(above) > 1 and len(above[-2]) == len(names) else [""] * len(names)
     # A setting is a line of prose, a name and its value in two cells, or a name above its value.
     notes = [
         "\t".join(cells) if cells and not re.search(r"\d", cells[0]) else line
@@ -78,13 +79,13 @@ def find_layout(
     ]
     notes += beside + [name.replace(" (", "\t").rstrip(")") for name in names[width - 1 :]]
     rate = stated_rate(notes, lambda text: _setting(text, mark))
-    return Layout(delimiter, mark, rows[first][0], kinds, names, rate)
+    return Layout(delimiter, mark, rows[first][0], kinds, _told_apart(names, upper), upper, rate)
 
 
-def content(lines: list[str], first: int = 1, tabs: float = math.inf) -> list[tuple[int, str]]:
-    """The lines that are neither comments nor blank, with their numbers. So many tabs are a row."""
-    kept = ((n, line) for n, line in enumerate(lines, first) if not COMMENT.match(line))
-    return [(n, line) for n, line in kept if line.strip() or line.count("\t") >= tabs]
+def content(lines: list[str]) -> list[tuple[int, str]]:
+    """The lines that are neither comments nor blank, with their numbers."""
+    numbered = enumerate(lines, 1)
+    return [(n, line) for n, line in numbered if line.strip() and not COMMENT.match(line)]
 
 
 def usual_kind(cells: tuple[str, ...] | list[str]) -> str:
@@ -209,6 +210,15 @@ def _names(above: list[list[str]], kinds: list[str], first_row: list[str]) -> li
     # A line of prose has more words than the table has columns; a header may name a few more.
     fits = width <= len(names) <= width + 2 * (width > 1)
     return [unicodedata.normalize("NFKC", name) for name in names] * fits
+
+
+def _told_apart(names: list[str], upper: list[str]) -> list[str]:
+    """A name that repeats, such as a status, is joined to the one above it."""
+    count = Counter(names)
+    return [
+        f"{top} ({name})" if top and name and count[name] > 1 and top not in name else name
+        for top, name in zip(upper, names, strict=True)
+    ]
 
 
 def _are_units(row: list[str], above: list[str]) -> bool:

@@ -81,9 +81,10 @@ def load_measurements(path: FilePath) -> MeasurementFile:
             )
         phi, y = variables[names["phi"]].load(), variables[names["y"]].load()
         rate = stored_rate(variables, names["y"])
-        if y.dtype == object:
+        if isinstance(y, list):
             return MeasurementFile(_cells(phi, y), rate)
-        if not (fitting := layouts(numeric_array("phi", phi), numeric_array("y", y))):
+        phi, y = numeric_array("phi", phi), numeric_array("y", y)
+        if not (fitting := layouts(phi, y)):
             raise ValueError(f"phi of shape {phi.shape} does not fit y of shape {y.shape}")
         if len(fitting) > 1 and file.suffix.lower() == ".mat":
             raise ValueError(
@@ -93,15 +94,19 @@ def load_measurements(path: FilePath) -> MeasurementFile:
         return MeasurementFile(list(zip(*fitting[0], strict=True)), rate)
 
 
-def _cells(phi: Any, y: Any) -> list[tuple[Any, Samples]]:
-    """MATLAB's cell arrays, which let m change from block to block."""
-    ys = [numeric_array("y", cell) for cell in y.ravel()]
-    phis = list(phi.ravel()) if phi.dtype == object else [phi] * len(ys)
-    if len(phis) != len(ys) or not ys:
-        raise ValueError(f"phi has {counted(len(phis), 'cell')}, but y has {len(ys)}")
-    phis = [one if scipy.sparse.issparse(one) else numeric_array("phi", one) for one in phis]
-    pairs = zip(phis, ys, strict=True)
-    return [(one, y.ravel() if y.size in (0, one.shape[0]) else y) for one, y in pairs]
+def _cells(phi: Any, y: list[Any]) -> list[tuple[Any, Samples]]:
+    """MATLAB's cell arrays, which let m change from block to block. Each cell comes squeezed."""
+    phis = phi if isinstance(phi, list) else [phi] * len(y)
+    if len(phis) != len(y) or not y:
+        raise ValueError(f"phi has {counted(len(phis), 'cell')}, but y has {len(y)}")
+    pairs = []
+    for matrix, cell in zip(phis, y, strict=True):
+        if not scipy.sparse.issparse(matrix):
+            matrix = np.atleast_2d(numeric_array("phi", matrix))
+        measured = np.atleast_1d(numeric_array("y", cell))
+        is_one_row = matrix.shape[0] == 1 < len(measured)  # of several channels
+        pairs.append((matrix, measured[None] if is_one_row else measured))
+    return pairs
 
 
 def layouts(phi: Samples, y: Samples) -> list[Pair]:

@@ -1,6 +1,5 @@
 """What all readers share: the table that they give, choosing by name, and how they fail."""
 
-import importlib
 import numbers
 import os
 import re
@@ -11,6 +10,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
+from datetime import datetime
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -51,12 +51,21 @@ class Table:
     names: list[str] | None = None  # of the columns, if the file has any
     rate: Rate | None = None  # as the file states it
     clocks: dict[str, Array] = field(default_factory=dict)  # times that are no column, as dates are
+    origins: dict[str, datetime | None] = field(default_factory=dict)  # of those, if in local time
     source: Source | None = None
+    upper_names: list[str] = field(default_factory=list)  # from a header row above the names
+    unclear_time: str | None = None  # a cell of a clock that was not understood
 
     @property
     def labels(self) -> list[str]:
         """The names, or an empty one for each column."""
         return self.names or [""] * self.values.shape[1]
+
+    def column(self, wanted: Any, kind: str, how: str = "") -> int:
+        """The place of one, by its number or by its name in either header row."""
+        if wanted not in self.labels and self.upper_names.count(wanted) == 1:
+            return self.upper_names.index(wanted)
+        return pick(kind, wanted, self.labels, how)
 
 
 class _OutOfMemory(MemoryError, ValueError):
@@ -85,7 +94,7 @@ def head_of(file: Path, size: int) -> bytes:
 
 
 def warn(message: str, of_rate: bool = False) -> None:
-    """Give a warning, unless this thread holds them. One `of_rate` is void if a rate is given."""
+    """Give a warning, unless this thread holds them. One `of_rate` is void if there is a rate."""
     if (held := _HELD.get()) is None:
         warnings.warn(message, stacklevel=2)
     else:
@@ -114,7 +123,7 @@ def quietly() -> Iterator[None]:
 
 @contextmanager
 def foreign_reader(expected: str = "what its name says") -> Iterator[None]:
-    """NumPy, SciPy and h5py raise many kinds of error on a damaged file."""
+    """NumPy and the readers of MATLAB raise many kinds of error on a damaged file."""
     try:
         with quietly():
             yield
@@ -122,13 +131,6 @@ def foreign_reader(expected: str = "what its name says") -> Iterator[None]:
         raise
     except Exception as error:
         raise ValueError(f"it is cut off, damaged or not {expected} ({error})") from error
-
-
-def optional(package: str, purpose: str) -> Any:
-    try:
-        return importlib.import_module(package)
-    except ImportError:
-        raise ValueError(f"{purpose} needs {package}, which the 'files' extra installs") from None
 
 
 def pick(kind: str, wanted: Any, names: list[str], how: str = "") -> int:

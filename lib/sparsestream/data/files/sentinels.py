@@ -1,4 +1,4 @@
-"""Sentinel values, which stand for a missing sample, such as -9999."""
+"""Numbers that are no samples: sentinel values such as -9999, and settings above the samples."""
 
 import numbers
 import re
@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..._checks import Samples
-from .reading import Table, pick, warn
+from .reading import Table, warn
 
 Sentinels = dict[Any, list[Any]]  # numbers and words, by column; None stands for any column
 Words = list[str]
@@ -21,6 +21,8 @@ _SINGLE_PRECISION = 2e-7
 _MOST_SENTINELS = 3  # at either end of a channel's values
 _NEAREST = 10  # so many distinct values, at least, show how far apart a channel's readings lie
 _FEWEST_LEVELS = 5  # a channel with fewer is a switch, whose states recur and lie far apart
+_LEADING = 4  # rows in which a start time or a rate may stand
+_FAR = 100  # times the range of a channel's other values; a first transient stays well within it
 
 
 def checked_sentinels(missing: Any) -> tuple[Sentinels, Words]:
@@ -37,10 +39,10 @@ def checked_sentinels(missing: Any) -> tuple[Sentinels, Words]:
 
 def without_sentinels(table: Table, sentinels: Sentinels) -> Samples:
     """The values, with NaN for each sentinel. "99,9" is two, unless commas are decimal marks."""
-    values, names = table.values, table.labels
+    values = table.values
     mark = table.source.mark if table.source else "."
     for column, own in sentinels.items():
-        where = slice(None) if column is None else pick("column", column, names, "missing")
+        where = slice(None) if column is None else table.column(column, "column", "missing")
         listed = [text for text in map(str, own) if _NUMBERS.fullmatch(text)]
         listed = [text.replace(mark, ".") if text.count(",") == 1 else text for text in listed]
         for value in map(float, re.findall("[^,]+", ",".join(listed))):
@@ -55,7 +57,7 @@ def without_sentinels(table: Table, sentinels: Sentinels) -> Samples:
 def warn_of_sentinels(table: Table, chosen: list[int], sentinels: Sentinels) -> None:
     """Advise sentinels by column, as one column's sentinel can be another's reading."""
     names, advice = table.labels, dict(sentinels)
-    named = {pick("column", column, names) for column in sentinels if column is not None}
+    named = {table.column(column, "column") for column in sentinels if column is not None}
     for c in sorted(set(chosen) - named):
         x, key = table.values[:, c], names[c] if names[c] and names.count(names[c]) == 1 else c
         if None not in sentinels:
@@ -67,6 +69,23 @@ def warn_of_sentinels(table: Table, chosen: list[int], sentinels: Sentinels) -> 
                 warn(f"the sentinel {among[0]:g} lies among the readings of {key!r}; {_BY_COLUMN}")
     if advice != sentinels:
         warn(f"values far from the rest may mean a missing sample; if so, pass missing={advice}")
+
+
+def warn_of_settings(table: Table, chosen: list[int]) -> None:
+    """A text table may start with numbers that have no label, such as a start time or a count."""
+    if not table.source or len(table.values) < _LEADING + _NEAREST:
+        return
+    first, rest = np.split(table.values[:, chosen], [_LEADING])
+    low, high = np.fmin.reduce(rest), np.fmax.reduce(rest)
+    with np.errstate(all="ignore"):  # of constant or huge values, which are not judged
+        beyond = np.maximum(low - first, first - high) / (high - low)
+    is_count = first == len(table.values) - 1 - np.arange(_LEADING)[:, None]
+    for row, c in np.argwhere((high > low) & (beyond > np.where(is_count, 1, _FAR)))[:1]:
+        line = table.source.plain.count("\n", 0, table.source.starts[row]) + 1
+        warn(
+            f"line {line} was read as a sample, but {first[row, c]:.12g} lies far from the rest; "
+            "if it is a setting such as a start time, put a # before each such line"
+        )
 
 
 def _lowest_sentinels(column: Samples, sign: int) -> list[float]:

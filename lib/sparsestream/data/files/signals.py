@@ -9,18 +9,23 @@ import numpy as np
 
 from ..._checks import Samples, choice, flag, positive_number
 from .arrays import read_array
+from .axes import put_time_first
 from .clocks import is_clock, rises, timing
 from .editing import Original
-from .reading import FilePath, Rate, Table, head_of, held_warnings, pick, reading, warn
-from .sentinels import Words, checked_sentinels, warn_of_sentinels, without_sentinels
+from .reading import FilePath, Rate, Table, head_of, held_warnings, reading, warn
+from .sentinels import (
+    Words,
+    checked_sentinels,
+    warn_of_sentinels,
+    warn_of_settings,
+    without_sentinels,
+)
 from .sound import SOUND, read_sound
 from .text import TEXT, read_table
-from .units import names_time
+from .units import may_be_temperature, names_time
 from .variables import ARRAYS, is_octave_text
 
 FORMATS = SOUND + ARRAYS + TEXT
-# A text file with more columns than this, and fewer rows, surely has time along its rows.
-_WIDEST_TABLE = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,10 +70,11 @@ def load_signal(
     decimal: str | None = None,
     *,
     rate: float | None = None,
-    restore_rows: bool = False,
+    restore_rows: bool = True,
     header: bool | None = None,
     frames: bool = False,
     missing: Any = None,
+    time_axis: int | None = None,
 ) -> Signal:
     """Read a recording from a sound file, a .npy, .npz or .mat file, or a table in text.
 
@@ -93,6 +99,9 @@ def load_signal(
     missing : number, str, list or dict, optional
         Sentinel values that mark a missing sample, such as -9999, or ``{"rain": [99.9, "M"]}`` for
         single columns. In any other column, a likely one gets a warning.
+    time_axis : int, optional
+        The axis of a stored array along which time runs, not counting axes of length one. If it is
+        left out and in doubt, there is a warning.
 
     Returns
     -------
@@ -122,18 +131,19 @@ def load_signal(
             raise ValueError(f"it has shape {shape}; pass frames=True for a stack of frames")
         if frames and min(shape) < 2:
             raise ValueError(f"frames must be the rows of a 2-D array, not of shape {shape}")
-        if has_columns := len(shape) == 2 and not frames:
-            _turn_upright(table)
+        if time_axis is not None or not frames:
+            put_time_first(table, time_axis, is_matlab=file.suffix.lower() == ".mat")
         table.values = samples = without_sentinels(table, sentinels)
         names, chosen = None, []
-        if has_columns:
-            chosen = _channels(table, channel, timed, restore_rows)
+        if len(shape) == 2 and not frames:
+            chosen = _channels(table, channel, timed)
             samples = np.ascontiguousarray(table.values[:, chosen])
             names = table.names and [table.names[c] for c in chosen]
             if timed and not np.iscomplexobj(samples):
                 warn_of_sentinels(table, chosen, sentinels)
-        clocks = {name: t for name, t in table.clocks.items() if len(t) == len(samples)}
-        found, places = timing(clocks, table.rate, restore_rows)
+            if None not in sentinels or sentinels[None]:  # missing=[] says that all are samples
+                warn_of_settings(table, chosen)
+        found, places = timing(table, restore_rows)
         if places is not None:
             whole = np.full((places[-1] + 1, *samples.shape[1:]), np.nan, samples.dtype)
             whole[places], samples = samples, whole
@@ -142,7 +152,7 @@ def load_signal(
         if np.isnan(samples).all():
             raise ValueError("it has no samples")
     for message, of_rate in held:
-        if not (given and of_rate):
+        if not (of_rate and (given or found)):
             warnings.warn(f"{file.name}: {message}", stacklevel=2)
     original = None
     if table.source and chosen:
@@ -176,23 +186,7 @@ def _read(
     return read_table(file.read_bytes(), mark, header, words)
 
 
-def _turn_upright(table: Table) -> None:
-    """Time runs along the longer axis, unless names, times or text show it to run down the rows."""
-    values, source = table.values, table.source
-    rows, width = values.shape
-    if table.names is not None or rows >= width:
-        return
-    has_times = rows in [len(times) for times in table.clocks.values()]
-    has_text_inside = source is not None and np.ptp(source.numbers) >= width
-    counts_from_zero = rows > 2 and values[0, 0] == 0 and is_clock(values[:, 0], "", leftmost=True)
-    if has_times or has_text_inside or counts_from_zero:
-        return
-    if source and rows > 1 and width <= _WIDEST_TABLE:
-        warn(f"its {rows} rows were taken for channels of {width} samples; if not, add a header")
-    table.values, table.source = values.T, None
-
-
-def _channels(table: Table, channel: int | str | None, timed: bool, restore: bool) -> list[int]:
+def _channels(table: Table, channel: int | str | None, timed: bool) -> list[int]:
     """The chosen columns. If the table is `timed`, those of times join its clocks."""
     values, names, width = table.values, table.labels, table.values.shape[1]
     # Beside dates, a first column that rises evenly is a reading, unless it counts the rows.
@@ -202,12 +196,13 @@ def _channels(table: Table, channel: int | str | None, timed: bool, restore: boo
     empty = np.atleast_1d(np.isnan(values).all(axis=0))
     others = [c for c in range(width) if c not in clocks and not empty[c]] or [width - 1]
     clocks = [c for c in clocks if c not in others]
-    if restore and not (clocks or table.clocks):  # so that the warning can say what is wrong
-        clocks = [c for c in columns if names_time(names[c]) and not rises(values[:, c])]
+    if not (clocks or table.clocks):  # so that the warning can say what is wrong
+        named = [c for c in columns if names_time(names[c]) and not rises(values[:, c])]
+        clocks = [c for c in named if names[c] != "T" and not may_be_temperature(names[c])]
     for c in clocks:
         table.clocks[names[c]] = values[:, c].real
         if table.source:
             table.source.clocks[names[c]] = [table.source.numbers[c]]
     if channel == "all" and channel not in names:
         return others
-    return [pick("channel", others[0] if channel is None and len(others) == 1 else channel, names)]
+    return [table.column(others[0] if channel is None and len(others) == 1 else channel, "channel")]

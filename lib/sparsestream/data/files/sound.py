@@ -4,15 +4,12 @@ import io
 import re
 import struct
 from collections.abc import Iterator
-from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-import scipy.io.wavfile
 
 from ..._checks import Array
-from .reading import Rate, Table, foreign_reader, optional, warn
+from .reading import Rate, Table, warn
 
 # How each is written, and the highest rate that libsndfile keeps. The last two lose detail.
 _ENCODINGS = {
@@ -31,14 +28,10 @@ _FIRST_PAGE, _LAST_PAGE = 2, 4  # flags of an Ogg stream
 def read_sound(path: Path) -> Table:
     """Samples within +-1, one column for each channel."""
     raw = _with_checked_length(path.read_bytes())
-    if path.suffix.lower() not in _ENCODINGS and not find_spec("soundfile"):
-        samples, rate = _read_wav(raw)
-    else:
-        soundfile = optional("soundfile", path.suffix)
-        links = [_read_any(soundfile, link) for link in _links(raw)]
-        if len({(part.shape[1], rate) for part, rate in links}) > 1:
-            raise ValueError("it chains streams with different rates or channels; split it")
-        samples, rate = np.concatenate([part for part, _ in links]), links[0][1]
+    links = [_decoded(link) for link in _links(raw)]
+    if len({(part.shape[1], rate) for part, rate in links}) > 1:
+        raise ValueError("it chains streams with different rates or channels; split it")
+    samples, rate = np.concatenate([part for part, _ in links]), links[0][1]
     names = ["left", "right"] if samples.shape[1] == 2 else [""] * samples.shape[1]
     return Table(samples, names, Rate(float(rate), "the file's header") if rate > 0 else None)
 
@@ -88,7 +81,9 @@ def _after_tags(raw: bytes) -> bytes:
     return raw
 
 
-def _read_any(soundfile: Any, raw: bytes) -> tuple[Array, int]:
+def _decoded(raw: bytes) -> tuple[Array, int]:
+    import soundfile
+
     class Forward(soundfile.SoundFile):
         def seekable(self) -> bool:  # seeking fails at the end of a FLAC of unknown length
             return False
@@ -107,14 +102,6 @@ def _read_any(soundfile: Any, raw: bytes) -> tuple[Array, int]:
         raise ValueError(f"it is cut off, or is not sound ({error.error_string})") from error
 
 
-def _read_wav(raw: bytes) -> tuple[Array, int]:
-    with foreign_reader("a plain WAV file"):
-        rate, data = scipy.io.wavfile.read(io.BytesIO(raw))
-    scale = 1.0 if data.dtype.kind == "f" else 2.0 ** (8 * data.itemsize - 1)
-    samples = data / np.float64(scale) - (data.dtype.kind == "u")
-    return samples[:, None] if samples.ndim == 1 else samples, rate
-
-
 def highest_rate(suffix: str, channels: int) -> int:
     """A WAV header has 32 bits for the bytes in a second."""
     return _ENCODINGS[suffix][2] if suffix in _ENCODINGS else (2**32 - 1) // (4 * channels)
@@ -122,11 +109,13 @@ def highest_rate(suffix: str, channels: int) -> int:
 
 def write_sound(path: Path, samples: Array, rate: float) -> None:
     """Write samples of shape (n, channels), unscaled."""
+    import scipy.io.wavfile
+    import soundfile
+
     if round(rate) != rate:
         warn(f"a sound file has a whole rate, so {rate:g} Hz was written as {round(rate)}")
-    if path.suffix.lower() not in _ENCODINGS:
+    if path.suffix.lower() not in _ENCODINGS:  # libsndfile would write the time of day into it
         return scipy.io.wavfile.write(path, round(rate), samples.astype(np.float32))
-    soundfile = optional("soundfile", path.suffix)
     container, encoding, _ = _ENCODINGS[path.suffix.lower()]
     if encoding != "FLOAT" and np.isnan(samples).any():
         raise ValueError(f"{container} cannot hold missing samples; fill them, or write WAV")

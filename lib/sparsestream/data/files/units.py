@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 
 from .reading import Rate, ask_for_rate
 
@@ -21,6 +21,7 @@ _SECONDS = {word: size for size, spellings in _SPELLINGS.items() for word in spe
 _SECONDS |= {word + "s": size for word, size in _SECONDS.items() if len(word) > 2 or word == "hr"}
 _TIME = {"t", "ts", "time", "times", "timestamp", "timestamps", "elapsed", "epoch", "tout"}
 _TIME |= {"zeit", "temps", "tiempo"}
+_CALENDAR = {"date", "datetime", "datum", "year", "month", "week", "doy"}
 _FILLER = {"stamp", "unix", "posix", "utc", "since", "start", "in", "rel", "relative", "sample"}
 _FILLER |= {"vec", "vector", "axis"}
 
@@ -35,9 +36,15 @@ INTERVAL = r"dt|delta[ _]?[xt]|x?increment|sampl(?:e|ing)[ _]?(?:interval|period
 # "Rate" counts only where it starts a phrase, or "heart rate: 72" would be one.
 _STATEMENT = re.compile(
     rf"(?:^|[^\w\s]|\t|  |\b(?=sampl|fs\b)) ?(?P<key>(?P<interval>{INTERVAL})|{RATE}|sampled at)"
-    r"(?:[ _]?(?:[(\[](?P<unit>[^)\]]{1,20})[)\]]|(?P<suffix>k?hz)))?(?:[ \t\"':=]| of| is)+"
+    r"(?:[ _]?(?:[(\[](?P<unit>[^)\]]{1,20})[)\]]|(?P<suffix>k?hz)))?(?:[ \t\"':=,;|]| of| is)+"
     r"(?P<number>\d+(?:[.,']\d+| \d{3}\b)*(?:e[-+]?\d+)?)"
     r"[ \t]?(?P<after>(?:1/|samples per )?[^\W\d][\w/]*)?",
+    re.IGNORECASE,
+)
+# Any other line with these words and a number states the rate in a way that is not understood.
+_MENTION = re.compile(
+    r"(?:sampl\w*|frame|scan|data|acquisition)[ _]?(?:rate|freq|interval|period)|\bfs\b|abtast"
+    r"|samples?(?: per |/)s|\bs?[fs]ps\b",
     re.IGNORECASE,
 )
 
@@ -52,6 +59,11 @@ def names_time(name: str) -> bool:
     """Whether a name suits a clock. It is one only if its values rise."""
     is_speed = re.search(r"\b(?!t\b|x\b)\w{1,3} ?/ ?s\b", name, re.IGNORECASE)  # as in m/s
     return not is_speed and any(w in _TIME or w in _SECONDS and w not in "dh" for w in words(name))
+
+
+def names_calendar(name: str) -> bool:
+    """Whether a name stands for dates. Numbers under it are neither seconds nor a count of rows."""
+    return not _CALENDAR.isdisjoint(words(name))
 
 
 def may_be_temperature(name: str) -> bool:
@@ -74,7 +86,7 @@ def is_unit(cell: str) -> bool:
     return cell.lower() in _SECONDS or bool(_UNIT.fullmatch(cell))
 
 
-def stated_rate(lines: Iterable[str], number: Callable[[str], float]) -> Rate | None:
+def stated_rate(lines: list[str], number: Callable[[str], float]) -> Rate | None:
     """The rate in lines such as "Sample Rate = 250 Hz" or "Delta_X 0.001"."""
     rates = []
     for match in (match for line in lines for match in _STATEMENT.finditer(line[:1000])):
@@ -93,6 +105,9 @@ def stated_rate(lines: Iterable[str], number: Callable[[str], float]) -> Rate | 
             rates.append(Rate(float(f"{1 / value if match['interval'] else value:.12g}"), source))
         elif value:
             ask_for_rate(f"{said!r} has an unknown unit or number, so it gives no rate")
+    for line in (line[:1000] for line in lines):
+        if _MENTION.search(line) and re.search(r"\d", line) and not _STATEMENT.search(line):
+            ask_for_rate(f"{' '.join(line.split())[:80]!r} is not understood, so it gives no rate")
     return agreed(rates)
 
 

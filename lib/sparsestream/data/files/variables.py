@@ -1,6 +1,5 @@
 """The arrays in NumPy's, MATLAB's and Octave's files, listed without being loaded."""
 
-import io
 import math
 import re
 import zipfile
@@ -11,14 +10,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import scipy.io
 import scipy.sparse
 
 from .cells import decode, plain
-from .reading import foreign_reader, head_of, optional
+from .reading import foreign_reader, head_of
 
 ARRAYS = (".npy", ".npz", ".mat")
 _NUMERIC = re.compile(r"double|single|logical|sparse|u?int\d+")
+_OBJECT = 0xDD000000  # starts the numbers by which MATLAB refers to an object
 
 
 @dataclass(frozen=True)
@@ -47,17 +46,15 @@ def is_octave_text(path: Path) -> bool:
 def list_variables(path: Path, struct: str | None = None) -> dict[str, Variable]:
     """A file's arrays by name. A .npy file has one, and the fields of a struct are a.b.
 
-    Before version 7.3 a struct must be loaded to be listed, so `struct` may name the one wanted.
+    A struct must be loaded to be listed, so `struct` may name the one wanted.
     """
-    head = head_of(path, 128)
     if is_octave_text(path):
         return dict(_octave(plain(decode(path.read_bytes())[0])))
-    if head.startswith(b"MATLAB 7.3") or head.startswith(b"\x89HDF"):
-        return _hdf5(path)
-    if path.suffix.lower() != ".mat" and not head.startswith((b"\x93NUM", b"PK")):
+    is_matlab, head = path.suffix.lower() == ".mat", head_of(path, 4)
+    if not (is_matlab or head.startswith((b"\x93NUM", b"PK"))):
         raise ValueError("it is not NumPy data, and a pickle is never loaded")
-    with foreign_reader():
-        if path.suffix.lower() == ".mat":
+    with foreign_reader("a MATLAB file, as -v7 and -v7.3 write" if is_matlab else "NumPy data"):
+        if is_matlab:
             return dict(_matlab(path, struct))
         if not head.startswith(b"PK"):
             return dict(_npy("array", partial(path.open, "rb"), path.stat().st_size))
@@ -73,7 +70,7 @@ def _npz(path: Path) -> Iterator[tuple[str, Variable]]:
 def _npy(name: str, opener: Callable[[], Any], size: int) -> Iterator[tuple[str, Variable]]:
     def load(field: str | None = None) -> Any:
         with opener() as stream:
-            array = np.lib.format.read_array(stream, allow_pickle=False)
+            array = np.load(stream)
         return array if field is None else array[field]
 
     with opener() as stream:
@@ -93,89 +90,47 @@ def _npy(name: str, opener: Callable[[], Any], size: int) -> Iterator[tuple[str,
 
 
 def _matlab(path: Path, struct: str | None) -> Iterator[tuple[str, Variable]]:
-    def load(name: str, source: Callable[[], Any]) -> Any:
-        return scipy.io.loadmat(source())[name]
+    """Of any version."""
+    from pymatreader import read_mat, whosmat
 
-    for source in _matlab_records(path):
-        try:
-            listed = scipy.io.whosmat(source(4096))
-        except TypeError:  # an object, such as a datetime or a table, has no shape
-            continue
-        for name, shape, kind in listed:
-            if kind == "struct" and struct in (None, name):
-                yield from _fields(name, load(name, source))
-            elif (kind == "cell" or _NUMERIC.fullmatch(kind)) and not name.startswith("__"):
-                form = "cells" if kind == "cell" else "numbers"
-                yield name, Variable(shape, form, partial(load, name, source))
+    def load(name: str, shape: tuple[int, ...], kind: str) -> Any:
+        value = read_mat(path, [name])[name]
+        if kind == "cell":
+            return _cells(value)
+        return value if kind == "sparse" else np.reshape(value, shape)  # it comes squeezed
 
-
-def _matlab_records(path: Path) -> Iterator[Callable[..., Any]]:
-    """Each variable as a file of its own, since SciPy stumbles over an object among them."""
-
-    def record(start: int, size: int, most: float = math.inf) -> io.BytesIO:
-        with path.open("rb") as stream:
-            stream.seek(start)
-            return io.BytesIO(head + stream.read(int(min(size, most))))
-
-    head, place, end = head_of(path, 128), 128, path.stat().st_size
-    if head[126:] not in (b"IM", b"MI"):  # version 4 has no objects
-        yield lambda *_: path
+    try:
+        listed = whosmat(path)
+    except TypeError:  # SciPy cannot list a file that holds an object, such as a datetime
+        for name, value in read_mat(path).items():
+            yield from _fields(name, value)
         return
-    while place < end:
-        tag = record(place, 8).getvalue()[132:]
-        size = 8 + int.from_bytes(tag, "little" if head[126:] == b"IM" else "big")
-        if place + size > end:
-            raise EOFError("a variable is shorter than its header says")
-        yield partial(record, place, size)
-        place += size
+    for name, shape, kind in listed:
+        if kind == "struct" and struct in (None, name):
+            yield from _fields(name, read_mat(path, [name])[name])
+        elif (kind == "cell" or _NUMERIC.fullmatch(kind)) and not name.startswith("__"):
+            form = "cells" if kind == "cell" else "numbers"
+            yield name, Variable(shape, form, partial(load, name, shape, kind))
 
 
 def _fields(name: str, value: Any) -> Iterator[tuple[str, Variable]]:
-    if isinstance(value, scipy.io.matlab.MatlabOpaque | scipy.io.matlab.MatlabFunction):
+    """The arrays in a value that is loaded already."""
+    if name.startswith("__"):
         return
-    if value.dtype.names and value.size == 1:
-        for key in value.dtype.names:
-            yield from _fields(f"{name}.{key}", value.flat[0][key])
-    elif value.dtype.kind in "fiubc":
+    if isinstance(value, dict):
+        for key in sorted(value):
+            yield from _fields(f"{name}.{key}", value[key])
+    elif isinstance(value, list):
+        yield name, Variable((len(value),), "cells", partial(_cells, value))
+    elif scipy.sparse.issparse(value):
         yield name, Variable(value.shape, "numbers", lambda: value)
+    elif (array := np.asarray(value)).dtype.kind in "fiubc" and _OBJECT not in array.flat[:1]:
+        yield name, Variable(array.shape, "numbers", lambda: array)
 
 
-def _hdf5(path: Path) -> dict[str, Variable]:
-    """MATLAB 7.3, which stores each array with its axes reversed."""
-    h5py = optional("h5py", "MATLAB 7.3, unlike -v7,")
-
-    def value(item: Any) -> Any:
-        if "MATLAB_sparse" in item.attrs:
-            shape = int(item.attrs["MATLAB_sparse"]), len(item["jc"]) - 1
-            if "data" not in item:  # all zeros
-                return scipy.sparse.csc_array(shape)
-            return scipy.sparse.csc_array((value(item["data"]), item["ir"], item["jc"]), shape)
-        if item.attrs.get("MATLAB_empty"):
-            return np.empty((0, 0))
-        array = np.asarray(item[()]).T
-        if array.dtype == object:
-            return np.frompyfunc(lambda reference: value(item.file[reference]), 1, 1)(array)
-        return array["real"] + 1j * array["imag"] if array.dtype.names else array
-
-    def load(key: str) -> Any:
-        with h5py.File(path) as file:
-            return value(file[key])
-
-    def walk(group: Any) -> Iterator[tuple[str, Variable]]:
-        for key, item in group.items():
-            dataset = isinstance(item, h5py.Dataset)
-            kind = np.bytes_(item.attrs.get("MATLAB_class", "double" if dataset else "struct"))
-            if kind == b"struct" and not (dataset or key.startswith("#")):
-                yield from walk(item)
-            elif kind == b"cell" or _NUMERIC.fullmatch(kind.decode()):
-                plain = dataset and not item.attrs.get("MATLAB_empty")
-                shape = item.shape[::-1] if plain else value(item).shape
-                form = "cells" if kind == b"cell" else "numbers"
-                name = item.name[1:].replace("/", ".")
-                yield name, Variable(shape, form, partial(load, item.name))
-
-    with foreign_reader("a -v7.3 MATLAB file"), h5py.File(path) as file:
-        return dict(walk(file))
+def _cells(value: Any) -> list[Any]:
+    """A cell array's entries, in one list."""
+    return [cell for one in value for cell in _cells(one)] if isinstance(value, list) else [value]
 
 
 def _octave(text: str) -> Iterator[tuple[str, Variable]]:

@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import scipy.io
 from numpy.typing import ArrayLike
 
 from ..._checks import Samples, choice, numeric_array, positive_number
@@ -104,6 +103,8 @@ def _write(file: Path, suffix: str, samples: Samples, rate: float | None) -> Non
     elif suffix == ".npz":
         np.savez(file, **named)
     elif suffix == ".mat":
+        import scipy.io
+
         scipy.io.savemat(file, named)
     else:
         delimiter, names = "\t" if suffix in (".tsv", ".tab", ".lvm") else ",", []
