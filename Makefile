@@ -56,7 +56,7 @@ sweep_to = $(RUN) sparsestream.experiments.sweep notebooks/04_experiment.ipynb $
 	$(workers) $(if $(DASK),--dask $(call quote,$(DASK)))
 # $(call draw,numbers of notebooks,folder for figures,more options)
 draw = $(RUN) sparsestream.experiments.execute $1 --figure-dir $2 $3 $(workers)
-page = $(RUN) sparsestream.experiments.gallery $1
+page = $(RUN) sparsestream.experiments.plots.gallery $1
 # $(call paper,grid,folder for the sweep,folder for figures)
 define paper
 	echo "Stage 1 of 3: Figs. 1 to 3. The first time, compiling the solver takes a minute or two."
@@ -143,13 +143,13 @@ recordings: install ## Compare the estimators on real recordings: make recording
 
 tables: install ## Measure the docs' other tables on recordings: make tables FOLDER=recordings
 	$(if $(FOLDER),,$(error name the folder of the recordings in docs/recordings.md: make tables FOLDER=recordings))
-	$(RUN) sparsestream.experiments.tables $(call path,FOLDER) $(call out,results/tables) \
+	PYTHONPATH=tests $(RUN) benchmarks.tables $(call path,FOLDER) $(call out,results/tables) \
 		$(if $(ONLY),--only $(ONLY)) $(workers)
 
 # The BLAS gets its best kernels there, as our own code does.
 bench: ## Time the solver against its peers; RECORDING=file.wav adds audio, NEURONS=file.npz real spikes
 	$(call install,notebooks bench)
-	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(RUN) sparsestream.experiments.benchmark $(call out,results/bench) \
+	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE PYTHONPATH=tests $(RUN) benchmarks $(call out,results/bench) \
 		$(if $(RECORDING),--recording $(call path,RECORDING)) \
 		$(if $(NEURONS),--neurons $(call path,NEURONS)) $(if $(ONLY),--only $(ONLY))
 

@@ -11,8 +11,8 @@ import nbformat
 import pandas as pd
 import pytest
 import yaml
-from sparsestream.experiments.claims import against_reference, claims, means
-from sparsestream.experiments.trials import Experiment
+from sparsestream.experiments.sweeps.claims import against_reference, claims, means
+from sparsestream.experiments.trials.experiment import Experiment
 
 import sparsestream as ss
 from helpers import copy_sources

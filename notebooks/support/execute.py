@@ -6,8 +6,8 @@ import tempfile
 from concurrent.futures import as_completed
 from pathlib import Path
 
-from .executors import interrupts_held, open_executor
-from .transport import kernel_config
+from .sweeps.executors import interrupts_held, open_executor
+from .sweeps.transport import kernel_config
 
 _NOTEBOOKS = Path("notebooks")
 _EXECUTED = Path("results", "notebooks")
@@ -56,7 +56,7 @@ def renew(notebook: Path) -> str:
 
 def compile_the_rest() -> str:
     """What notebooks 1 and 2 do not compile. Each worker of a sweep would else do it anew."""
-    from .trials import Experiment
+    from .trials.experiment import Experiment
 
     Experiment("HeaviSine", length=2048, variants="sparsa,yall1", trials=1).table()
     return "Compiled the other solvers"

@@ -12,8 +12,8 @@ from sparsestream._checks import Samples
 
 from .plots.recordings import waveforms
 from .recordings import Job
-from .signals import CHIRPS, demo_signal, membrane
-from .trials import BASES
+from .trials.experiment import BASES
+from .trials.signals import CHIRPS, demo_signal, membrane
 
 _LENGTH, _PAPER_LENGTH = 4096, 2**15
 _ADAPTIVE = "none (adaptive)"

@@ -16,12 +16,12 @@ from IPython import get_ipython
 
 from sparsestream import __version__
 
-from .own_parts import keywords_of
 from .parameters import as_dict, as_list, check_names, from_text
 from .places import from_project, project_folder, to_read, to_write
 from .plots.style import use_style
 from .steps import Steps
-from .trials import SETTINGS, Experiment
+from .trials.experiment import SETTINGS, Experiment
+from .trials.own_parts import keywords_of
 
 __all__ = [
     "Steps",

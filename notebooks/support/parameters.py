@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import yaml
 
-from .user_files import split
+from .trials.user_files import split
 
 SYMBOLS = {"N": "block_length", "P": "window", "SNR": "snr_db", "lambda": "weight"}
 _UNITS = {"snr_db": " dB"}

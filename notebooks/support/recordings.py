@@ -32,13 +32,13 @@ from sparsestream.data.files.writing import check_format
 from sparsestream.streams.estimator import push_all
 
 from . import summaries
-from .faults import Faults
 from .parameters import from_text
 from .places import from_project, project_folder, to_read, to_write
-from .sensing import Measurements, in_blocks, selection
-from .signals import membrane
-from .trials import make_basis
-from .user_files import holds_measurements
+from .trials.experiment import make_basis
+from .trials.faults import Faults
+from .trials.sensing import Measurements, in_blocks, selection
+from .trials.signals import membrane
+from .trials.user_files import holds_measurements
 
 JOBS = ("auto", "simulate", "measurements", "fill")
 _BLOCK_LENGTH = 256

@@ -9,7 +9,7 @@ from sparsestream.beyond.adaptive.engine import UNMEASURED_LEVEL
 from sparsestream.beyond.faults.common_mode import sees_level
 from sparsestream.data.gaps.candidates import runs
 
-from .sensing import ser_db
+from .trials.sensing import ser_db
 
 _LEAST_DB = 10  # an estimated SER below this gets a warning
 _MOST_LISTED = 5

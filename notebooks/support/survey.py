@@ -17,11 +17,11 @@ from sparsestream._checks import Array
 from sparsestream.beyond.faults.mismatch import MISMATCH
 from sparsestream.data.files.signals import FORMATS
 
-from .executors import interrupts_held, open_executor
 from .plots.comparisons import survey_overview
 from .plots.style import use_style
-from .rivals import wiener
-from .sensing import MASKS, SENSING, Measurements, ser_db
+from .sweeps.executors import interrupts_held, open_executor
+from .trials.rivals import wiener
+from .trials.sensing import MASKS, SENSING, Measurements, ser_db
 
 N, LENGTH, SNR_DB, COMPRESSION = 256, 16384, 35, (2, 4, 8)
 ESTIMATORS = ["lot", "lapped_wavelet", "wiener", "adaptive"]

@@ -14,17 +14,26 @@ from tqdm import tqdm
 
 from sparsestream._checks import counted
 
-from .bundles import Bundle
-from .executors import interrupts_held, open_executor
-from .grids import Parameters, expand
 from .notebook import read_sweep
-from .outcome import RESULTS
 from .parameters import SYMBOLS, as_list
 from .plots.charts import overviews
 from .plots.style import use_style
-from .results import settings_first
-from .runs import Finished, code_of, fingerprint, inputs_of, is_current, run_job, store, table_name
-from .tracking import Stamps, stamp
+from .sweeps.bundles import Bundle
+from .sweeps.executors import interrupts_held, open_executor
+from .sweeps.grids import Parameters, expand
+from .sweeps.results import settings_first
+from .sweeps.runs import (
+    Finished,
+    code_of,
+    fingerprint,
+    inputs_of,
+    is_current,
+    run_job,
+    store,
+    table_name,
+)
+from .trials.outcome import RESULTS
+from .trials.tracking import Stamps, stamp
 
 _MOST_LISTED = 20  # files
 

@@ -3,19 +3,17 @@
 import numpy as np
 import pandas as pd
 import pytest
-from sparsestream.experiments.benchmark import costs, earlier
-from sparsestream.experiments.trials import Experiment
+from sparsestream.experiments.trials.experiment import Experiment
 
 import sparsestream as ss
+from benchmarks import costs
 from hard_problems import violation
 from helpers import tones
 
 
 @pytest.fixture
 def race(monkeypatch):
-    module = pytest.importorskip(
-        "sparsestream.experiments.benchmark.race", reason="the rivals need the extra 'bench'"
-    )
+    module = pytest.importorskip("benchmarks.race", reason="the rivals need the extra 'bench'")
     monkeypatch.setattr(module.peers, "_PATIENCE", np.inf)  # or a slow machine would drop a rival
     return module
 
@@ -41,14 +39,6 @@ SMALL_TABLES = {
 def test_each_cell_of_a_table_of_costs_is_measured(name):
     cells = SMALL_TABLES[name]().to_numpy(float)
     assert cells.size and np.isfinite(cells).all() and (cells > 0).all()
-
-
-def test_a_push_is_timed_against_another_copy_of_the_library(tmp_path):
-    row = earlier.against(ss, ["HeaviSine"], repeats=1).loc["HeaviSine"]
-    assert (
-        row["speed-up"] == row["before (ms)"] / row["now (ms)"] and row["change of SER (dB)"] == 0
-    )
-    assert earlier.against(earlier.library_at("0000000", tmp_path), ["HeaviSine"], 1).empty
 
 
 def test_a_new_process_is_timed(monkeypatch):
@@ -79,7 +69,7 @@ def test_every_library_solves_a_cold_problem(race):
 
 @pytest.fixture
 def updates(race):
-    return pytest.importorskip("sparsestream.experiments.benchmark.updates")
+    return pytest.importorskip("benchmarks.updates")
 
 
 def test_the_rivals_of_the_solver_solve_the_same_problems(updates):
@@ -94,7 +84,7 @@ def test_the_rivals_of_the_solver_solve_the_same_problems(updates):
 
 
 def test_the_rivals_on_other_shapes_solve_the_same_problems(race):
-    shapes = pytest.importorskip("sparsestream.experiments.benchmark.shapes")
+    shapes = pytest.importorskip("benchmarks.shapes")
     tables = [
         shapes.rows([(300, 20, 4)], count=40, repeats=1),
         shapes.tall([(300, 20, 4)], repeats=1),
@@ -110,7 +100,7 @@ def test_the_rivals_on_other_shapes_solve_the_same_problems(race):
 
 
 def test_oasis_and_we_find_the_spikes_of_a_neuron_from_a_file(race, tmp_path):
-    module = pytest.importorskip("sparsestream.experiments.benchmark.deconvolution")
+    module = pytest.importorskip("benchmarks.deconvolution")
     neuron = next(iter(module.simulated_neurons(frames=3000).values()))
     arrays = {"x": neuron.trace[:, None], "spikes": neuron.spikes[:, None], "fs": neuron.rate}
     np.savez(tmp_path / "some.npz", **arrays)
@@ -128,7 +118,7 @@ def test_filterpy_gives_our_filter(race):
 
 
 def test_the_command_writes_the_tables_that_are_asked_for(race, tmp_path, capsys):
-    from sparsestream.experiments.benchmark.__main__ import main
+    from benchmarks.__main__ import main
 
     ss.save_signal(tmp_path / "take.wav", tones(32), 8000)
     main([str(tmp_path / "out"), "--recording", str(tmp_path / "take.wav"), "--only", "recording"])

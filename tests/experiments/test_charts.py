@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from PIL import Image
-from sparsestream.experiments import claims, gallery, results
-from sparsestream.experiments.plots import comparisons
+from sparsestream.experiments.plots import comparisons, gallery
 from sparsestream.experiments.plots.charts import Chart, overviews
+from sparsestream.experiments.sweeps import claims, results
 
 FIGURES = Path(__file__).parents[2] / "figures"
 

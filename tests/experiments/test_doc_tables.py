@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from sparsestream.experiments.signals import membrane
-from sparsestream.experiments.tables import __main__ as command
-from sparsestream.experiments.tables import channels, gaps, sensors, turns, video
+from sparsestream.experiments.trials.signals import membrane
 
 import sparsestream as ss
+from benchmarks.tables import __main__ as command
+from benchmarks.tables import channels, gaps, sensors, turns, video
 from helpers import frames, tones
 
 

@@ -6,8 +6,9 @@ from pathlib import Path
 import nbformat
 import pytest
 from nbformat.v4 import new_code_cell, new_notebook
-from sparsestream.experiments import execute, warm_kernel
-from sparsestream.experiments.transport import kernel_config
+from sparsestream.experiments import execute
+from sparsestream.experiments.sweeps import warm_kernel
+from sparsestream.experiments.sweeps.transport import kernel_config
 
 NOTE_THE_RUN = """
 import json, pathlib, time

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 import papermill
 import pytest
-from sparsestream.experiments import warm_kernel
-from sparsestream.experiments.trials import Experiment
+from sparsestream.experiments.sweeps import warm_kernel
+from sparsestream.experiments.trials.experiment import Experiment
 
 ROOT = Path(__file__).parents[2]
 NOTEBOOKS = {int(path.name[:2]): path for path in ROOT.glob("notebooks/*.ipynb")}

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 import papermill
 import pytest
-from sparsestream.experiments import results, sweep
+from sparsestream.experiments import sweep
 from sparsestream.experiments.notebook import read_sweep
-from sparsestream.experiments.trials import Experiment
-from sparsestream.experiments.variants import VARIANTS, ignored_by
+from sparsestream.experiments.sweeps import results
+from sparsestream.experiments.trials.experiment import Experiment
+from sparsestream.experiments.trials.variants import VARIANTS, ignored_by
 
 import sparsestream as ss
 from sparsestream.streams import published

@@ -12,11 +12,11 @@ import scipy.io
 import scipy.linalg
 from sparsestream.experiments import survey
 from sparsestream.experiments.explorer import explorer
-from sparsestream.experiments.faults import Faults
 from sparsestream.experiments.plots import recordings as show
 from sparsestream.experiments.recordings import Job
-from sparsestream.experiments.rivals import wiener
-from sparsestream.experiments.sensing import SENSING, Measurements
+from sparsestream.experiments.trials.faults import Faults
+from sparsestream.experiments.trials.rivals import wiener
+from sparsestream.experiments.trials.sensing import SENSING, Measurements
 
 import sparsestream as ss
 from helpers import N, frames, measure, ser, synthesis_matrix, tones

@@ -13,7 +13,7 @@ import papermill
 import psutil
 import pytest
 from sparsestream.experiments import sweep
-from sparsestream.experiments.trials import Experiment
+from sparsestream.experiments.trials.experiment import Experiment
 
 import sparsestream as ss
 

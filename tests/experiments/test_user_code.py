@@ -7,8 +7,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from sparsestream.experiments import sweep, user_code
-from sparsestream.experiments.tracking import Inputs
+from sparsestream.experiments import sweep
+from sparsestream.experiments.trials import user_code
+from sparsestream.experiments.trials.tracking import Inputs
 
 NOTEBOOK = Path(__file__).parents[2] / "notebooks" / "04_experiment.ipynb"
 

@@ -10,9 +10,11 @@ import pandas as pd
 import papermill
 import pytest
 import scipy.io
-from sparsestream.experiments import runs, sweep, user_files
+from sparsestream.experiments import sweep
 from sparsestream.experiments.plots.comparisons import solver_comparison, sweep_overview
-from sparsestream.experiments.trials import Experiment
+from sparsestream.experiments.sweeps import runs
+from sparsestream.experiments.trials import user_files
+from sparsestream.experiments.trials.experiment import Experiment
 
 import sparsestream as ss
 

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from history import RELEASES, every_release, needs_history
-from sparsestream.experiments import claims, sweep
+from sparsestream.experiments import sweep
 from sparsestream.experiments.notebook import read_sweep
 from sparsestream.experiments.plots import comparisons
 from sparsestream.experiments.plots.charts import Chart
+from sparsestream.experiments.sweeps import claims
 
 import sparsestream as ss
 

@@ -1,8 +1,8 @@
 import numba
 import numpy as np
 import pytest
-from sparsestream.experiments.dense import dense
 
+from benchmarks.dense import dense
 from hard_problems import violation
 from sparsestream._kernels import cholesky
 from sparsestream._kernels.arrays import padded_rows, zeros

@@ -8,10 +8,10 @@ import pytest
 import scipy.fft
 import scipy.sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
-from sparsestream.experiments.benchmark.clock import peak_megabytes
-from sparsestream.experiments.operators import convolution, partial_dct, partial_hadamard
 
 import sparsestream as ss
+from benchmarks.clock import peak_megabytes
+from benchmarks.operators import convolution, partial_dct, partial_hadamard
 from hard_problems import MATRICES, problem, violation
 from sparsestream import _checks
 from sparsestream.solvers.matrices import operator

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 import scipy.sparse
 from scipy.sparse.linalg import aslinearoperator
-from sparsestream.experiments.benchmark.clock import peak_megabytes
 
 import sparsestream as ss
+from benchmarks.clock import peak_megabytes
 from hard_problems import MATRICES, problem, violation
 from sparsestream.solvers import homotopy
 

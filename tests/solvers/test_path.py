@@ -7,10 +7,10 @@ import scipy.sparse
 from scipy.sparse.linalg import aslinearoperator
 from sklearn.datasets import load_diabetes
 from sklearn.linear_model import lars_path
-from sparsestream.experiments.benchmark.clock import peak_megabytes
-from sparsestream.experiments.operators import partial_dct
 
 import sparsestream as ss
+from benchmarks.clock import peak_megabytes
+from benchmarks.operators import partial_dct
 from hard_paths import traced
 from hard_problems import MATRICES, violation
 from sparsestream.solvers.matrices import operator

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from sparsestream.experiments.dense import dense
 
 import sparsestream as ss
+from benchmarks.dense import dense
 from hard_problems import violation
 from helpers import BASES, N, frames, measure, run, ser, synthesis_matrix, tones
 from sparsestream.streams.channel import Channel

@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from sparsestream.experiments.dense import dense
 
+from benchmarks.dense import dense
 from sparsestream._kernels.band import Band
 from sparsestream.streams.panel import Panel
 from sparsestream.streams.recurring import RecurringPanel, RecurringRows

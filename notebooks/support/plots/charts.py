@@ -14,10 +14,10 @@ from matplotlib.figure import Figure
 
 from sparsestream._checks import Indices, choice, counted, real_number
 
-from .. import results
 from ..parameters import SYMBOLS, as_dict, as_list, as_text, check_names, in_words
-from ..user_files import names_file
-from ..variants import ignored_by
+from ..sweeps import results
+from ..trials.user_files import names_file
+from ..trials.variants import ignored_by
 from . import axes
 from .style import WIDTH, Plate
 

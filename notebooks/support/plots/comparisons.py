@@ -6,7 +6,7 @@ from itertools import product
 
 import pandas as pd
 
-from .. import results
+from ..sweeps import results
 from .axes import LOOKS, legend_on_top
 from .charts import Chart
 from .style import BLUE, PINK, RED, Plate, nothing_to_draw, panels

@@ -9,7 +9,7 @@ from matplotlib.patches import Rectangle
 from sparsestream import LappedWavelet, LOTPartition
 from sparsestream._checks import Array, Indices
 
-from ..signals import demo_signal
+from ..trials.signals import demo_signal
 from .style import COLOURS, GREEN, Plate, long_form, panels
 
 

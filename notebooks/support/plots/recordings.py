@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from sparsestream._checks import Array, Samples
 
 from ..recordings import Job
-from ..sensing import in_blocks
+from ..trials.sensing import in_blocks
 from .style import BLUE, ORANGE, RED, decibels, legend_above, panels
 
 _MOST_POINTS = 4000

@@ -8,8 +8,8 @@ import pandas as pd
 from sparsestream._checks import Array
 from sparsestream.bases.basis import Basis
 
-from ..outcome import Outcome
-from ..sensing import ser_db
+from ..trials.outcome import Outcome
+from ..trials.sensing import ser_db
 from .style import BLUE, COLOURS, RED, Plate, decibels, image, legend_above, panels
 
 

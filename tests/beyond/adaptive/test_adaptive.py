@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 import pywt.data
-from sparsestream.experiments.sensing import SENSING
-from sparsestream.experiments.signals import membrane
 from sparsestream.experiments.survey import compare
+from sparsestream.experiments.trials.sensing import SENSING
+from sparsestream.experiments.trials.signals import membrane
 
 import sparsestream as ss
 from helpers import N, measure, ser, tones

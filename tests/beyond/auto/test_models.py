@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import pywt.data
-from sparsestream.experiments.trials import Experiment
+from sparsestream.experiments.trials.experiment import Experiment
 
 import sparsestream as ss
 from helpers import BASES, N, frames, measure, run, ser

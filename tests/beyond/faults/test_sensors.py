@@ -8,7 +8,7 @@ import pytest
 import pywt.data
 import scipy.fft
 import scipy.linalg
-from sparsestream.experiments.sensing import SENSING
+from sparsestream.experiments.trials.sensing import SENSING
 
 import sparsestream as ss
 from helpers import run

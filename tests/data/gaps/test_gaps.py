@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import scipy.linalg
 import scipy.signal
-from sparsestream.experiments.signals import eeg, membrane
+from sparsestream.experiments.trials.signals import eeg, membrane
 
 import sparsestream as ss
 from helpers import ser

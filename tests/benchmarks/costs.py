@@ -18,6 +18,9 @@ import pandas as pd
 import psutil
 import pywt.data
 import scipy.sparse
+from sparsestream.experiments.trials.experiment import Experiment
+from sparsestream.experiments.trials.sensing import Measurements, in_blocks, ser_db
+from sparsestream.experiments.trials.signals import demo_signal
 from threadpoolctl import threadpool_limits
 
 from sparsestream import LOT, AdaptiveStream, BlockDCT, Dynamics, KalmanSmoother, Stream, recover
@@ -31,9 +34,6 @@ from sparsestream.solvers.path import follow_path
 from sparsestream.streams.estimator import Estimator, engine_of, push_all
 from sparsestream.streams.l1 import L1Engine
 
-from ..sensing import Measurements, in_blocks, ser_db
-from ..signals import demo_signal
-from ..trials import Experiment
 from .clock import in_turns, peak_megabytes, push_times, pushes, timed
 
 

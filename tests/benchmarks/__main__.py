@@ -8,14 +8,13 @@ from importlib.metadata import version
 from pathlib import Path
 
 import pandas as pd
+from sparsestream.experiments.plots.style import use_style
+from sparsestream.experiments.trials.signals import CHIRPS, FRAMES
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from sparsestream import load_signal
 
-from ..plots import speed
-from ..plots.style import use_style
-from ..signals import CHIRPS, FRAMES
-from . import costs, deconvolution, earlier, race, shapes, updates
+from . import costs, deconvolution, plot, race, shapes, updates
 
 # (N, P, pushes): ten times the length, then longer windows, then longer blocks.
 _SIZES = [(256, 5, 128), (256, 5, 1280), *((256, P, 128) for P in (10, 20, 50))]
@@ -27,7 +26,6 @@ _SLIDING = [(1000, 50, 5), (100_000, 50, 5), (20_000, 200, 20), (20_000, 500, 50
 _TALL = [(20_000, 50, 5), (20_000, 200, 20), (10_000, 1000, 50)]
 _PATHS = [(100, 400, 10), (200, 1000, 20), (500, 10_000, 50), (20_000, 200, 20), (5000, 1000, 50)]
 _SPARSE = [(5000, 20_000, 300), (10_000, 50_000, 1000), (40_000, 200_000, 4000)]
-_LAST_RELEASE = "f6bf22c"  # version 0.4
 _PACKAGES = ["numpy", "scipy", "numba"]
 _PACKAGES += ["scikit-learn", "skglm", "celer", "spams-bin", "daqp", "filterpy", "oasis-deconv"]
 
@@ -61,9 +59,6 @@ def main(arguments: list[str] | None = None) -> None:
         "operators": lambda: updates.against_fista(2**17, sizes=(200, 2000), count=8),
         "kalman": lambda: race.kalman(repeats=3),
         "spikes": lambda: deconvolution.against_oasis(neurons, repeats=3),
-        "release": lambda: earlier.against(
-            earlier.library_at(_LAST_RELEASE, options.folder), CHIRPS + FRAMES, repeats=15
-        ),
         "profile": lambda: costs.profile(CHIRPS + FRAMES),
         "same_phi": lambda: costs.same_phi(CHIRPS + FRAMES, repeats=5),
         "estimators": lambda: costs.estimators(repeats=3),
@@ -95,7 +90,7 @@ def main(arguments: list[str] | None = None) -> None:
             print(f"\n{name}\n{table.to_string(float_format='{:.3g}'.format)}", flush=True)
             table.to_csv(options.folder / f"{name}.csv", float_format="%.4g")
             if name == "windows":
-                speed.race(table).save(options.folder.absolute(), "speed")
+                plot.race(table).save(options.folder.absolute(), "speed")
 
 
 if __name__ == "__main__":

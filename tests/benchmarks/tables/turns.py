@@ -6,13 +6,13 @@ from itertools import product
 from unittest import mock
 
 import pandas as pd
+from sparsestream.experiments.trials.sensing import Measurements, ser_db
+from sparsestream.experiments.trials.signals import membrane
 
 from sparsestream import recover
 from sparsestream._checks import Array
 from sparsestream.beyond.adaptive.group import AdaptiveSetting
 
-from ..sensing import Measurements, ser_db
-from ..signals import membrane
 from . import Cell, N, Read, Rows, middle
 
 RECORDINGS = (

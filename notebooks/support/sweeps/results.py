@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .faults import Faults
-from .outcome import RESULTS
-from .own_parts import files_of
-from .parameters import SYMBOLS, as_list, as_number, as_text, check_names, in_words
-from .signals import FRAMES
-from .trials import SETTINGS, Experiment
-from .variants import ignored_by
+from ..parameters import SYMBOLS, as_list, as_number, as_text, check_names, in_words
+from ..trials.experiment import SETTINGS, Experiment
+from ..trials.faults import Faults
+from ..trials.outcome import RESULTS
+from ..trials.own_parts import files_of
+from ..trials.signals import FRAMES
+from ..trials.variants import ignored_by
 
 SUCCESS_DB = 20  # recovery has succeeded above this SER
 _LATER = ["sensing", *Faults.__dataclass_fields__]  # an older table ran with their defaults

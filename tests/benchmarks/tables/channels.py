@@ -5,12 +5,12 @@ from itertools import product
 
 import numpy as np
 import pandas as pd
+from sparsestream.experiments.trials.sensing import Measurements, ser_db
 
 from sparsestream import recover
 from sparsestream._checks import Samples
 from sparsestream.streams.engine import real_parts
 
-from ..sensing import Measurements, ser_db
 from . import LENGTH, SNR_DB, Cell, N, R, Read, Rows, middle
 
 SEEDS = (0, 1, 2)

@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 
 import sparsestream
 
+from ..trials.experiment import Experiment
+from ..trials.faults import Faults
+from ..trials.tracking import Stamps, logged, unchanged
+from ..trials.user_files import split
 from .bundles import Bundle, under
-from .faults import Faults
 from .grids import Parameters
-from .tracking import Stamps, logged, unchanged
-from .trials import Experiment
-from .user_files import split
 
 _RUN_BY_TRIALS = ["faults", "notebook", "sensing", "signals", "trials", "variants"]
 _RUN_BY_TRIALS += ["tracking", "user_code", "user_files"]

@@ -5,13 +5,13 @@ from itertools import product
 
 import numpy as np
 import pandas as pd
+from sparsestream.experiments.places import project_folder
+from sparsestream.experiments.trials.sensing import Random, ser_db
 
 from sparsestream import fill_gaps
 from sparsestream._checks import Array, Indices
 from sparsestream.data.gaps.autoregression import janssen
 
-from ..places import project_folder
-from ..sensing import Random, ser_db
 from . import LENGTH, Cell, Read, Rows
 
 _ORDERS, _ROUNDS = (32, 512), 5

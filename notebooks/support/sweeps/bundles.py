@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
 
-from .tracking import Stamps, stamp, unchanged
-from .user_code import import_root
-from .user_files import names_file
+from ..trials.tracking import Stamps, stamp, unchanged
+from ..trials.user_code import import_root
+from ..trials.user_files import names_file
 
 _OUTLINED = 5000  # about so many names, the nearest first
 

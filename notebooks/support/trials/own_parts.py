@@ -11,9 +11,9 @@ from sparsestream import Dictionary
 from sparsestream._checks import Samples, finite, numeric_array
 from sparsestream.bases.basis import Basis
 
+from ..parameters import SYMBOLS
+from ..places import project_folder
 from . import keywords, user_code, user_files
-from .parameters import SYMBOLS
-from .places import project_folder
 from .user_files import names_file, split
 
 Named = Mapping[str, Any]  # an experiment's settings, or a notebook's variables

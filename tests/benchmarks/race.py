@@ -9,18 +9,18 @@ from unittest import mock
 import numpy as np
 import pandas as pd
 from filterpy.kalman import FixedLagSmoother, KalmanFilter
+from sparsestream.experiments.trials.experiment import Experiment
+from sparsestream.experiments.trials.sensing import ser_db
+from sparsestream.experiments.trials.signals import demo_signal, shift_matrix
 
 from sparsestream import Dynamics, KalmanSmoother, solve
 from sparsestream._checks import Array, Indices
 from sparsestream.streams.channel import Channel
 from sparsestream.streams.estimator import push_all
 
-from ..dense import dense
-from ..sensing import ser_db
-from ..signals import demo_signal, shift_matrix
-from ..trials import Experiment
 from . import peers
 from .clock import in_turns, pushes, timed
+from .dense import dense
 
 RECIPES = {"default": "auto", '"authors"': "authors"}  # by their titles
 

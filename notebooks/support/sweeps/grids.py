@@ -6,9 +6,9 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from .own_parts import keywords_of
-from .parameters import SYMBOLS, as_number, check_names, symbol
-from .trials import SETTINGS, Experiment
+from ..parameters import SYMBOLS, as_number, check_names, symbol
+from ..trials.experiment import SETTINGS, Experiment
+from ..trials.own_parts import keywords_of
 
 Parameters = dict[str, Any]
 

@@ -12,12 +12,12 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from ..parameters import as_list, in_words
+from ..trials.experiment import Experiment
+from ..trials.signals import CHIRPS, FRAMES
+from ..trials.variants import VARIANTS
 from . import results
-from .parameters import as_list, in_words
 from .results import SUCCESS_DB, means
-from .signals import CHIRPS, FRAMES
-from .trials import Experiment
-from .variants import VARIANTS
 
 __all__ = ["against_reference", "claims", "left_unjudged", "means", "reference"]
 

@@ -1,8 +1,7 @@
 """The benchmark's plot."""
 
 import pandas as pd
-
-from .style import BLUE, Plate, panels
+from sparsestream.experiments.plots.style import BLUE, Plate, panels
 
 
 def race(table: pd.DataFrame) -> Plate:

@@ -16,6 +16,7 @@ from sparsestream.bases.basis import Basis
 from sparsestream.bases.wavelet import factors_of_two
 from sparsestream.stream import RECIPES
 
+from ..parameters import SYMBOLS, check_names, in_words, symbol
 from .faults import Faults
 from .keywords import REQUIRED, as_cell, is_plain
 from .outcome import EDGE, RESULTS, Outcome, timed
@@ -28,7 +29,6 @@ from .own_parts import (
     names_function,
     variant_list,
 )
-from .parameters import SYMBOLS, check_names, in_words, symbol
 from .sensing import Measurements
 from .signals import FRAMES, demo_signal, drifting_frames, shift_matrix
 from .user_files import names_file

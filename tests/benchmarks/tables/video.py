@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 import pywt.data
 import scipy.sparse
+from sparsestream.experiments.trials.sensing import Measurements
 
 from sparsestream import BlockDCT, BlockWavelet, Dynamics, KalmanSmoother, Stream
 from sparsestream._checks import Array
 from sparsestream.bases.basis import Basis
 from sparsestream.streams.estimator import push_all
 
-from ..sensing import Measurements
 from . import Cell, R, Read, Rows
 
 _SIDE, _WINDOW, _SNR_DB, _PEAK = 32, 3, 45, 255

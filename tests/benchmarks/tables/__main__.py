@@ -6,12 +6,12 @@ from functools import partial
 from pathlib import Path
 
 import pandas as pd
+from sparsestream.experiments.sweeps.executors import interrupts_held, open_executor
 from tqdm import tqdm
 
 from sparsestream import load_signal
 from sparsestream._checks import Samples
 
-from ..executors import interrupts_held, open_executor
 from . import channels, gaps, on_one_thread, sensors, turns, video
 
 TABLES = {"sensors": sensors, "gaps": gaps, "channels": channels, "video": video, "turns": turns}

@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from oasis.functions import deconvolve
+from sparsestream.experiments.trials.calcium import Neuron, correlation, simulated
 
 from sparsestream import Dictionary, recover
 from sparsestream._checks import Array
 
-from ..calcium import Neuron, correlation, simulated
 from .clock import timed
 
 _BLOCK = 128

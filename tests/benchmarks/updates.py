@@ -12,8 +12,8 @@ import pandas as pd
 from sparsestream import Solver
 from sparsestream._checks import Array
 
-from ..operators import convolution, partial_dct, partial_hadamard
 from .clock import in_turns, timed
+from .operators import convolution, partial_dct, partial_hadamard
 from .peers import ACCURACY, Problem
 
 Shape = tuple[int, int, int]  # rows, columns and spikes

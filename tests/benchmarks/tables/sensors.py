@@ -5,14 +5,14 @@ from itertools import product
 from typing import Any
 
 import pandas as pd
+from sparsestream.experiments.trials.faults import Faults, without
+from sparsestream.experiments.trials.sensing import Measurements, ser_db
+from sparsestream.experiments.trials.signals import demo_signal
 
 from sparsestream import LOT, LappedWavelet, recover
 from sparsestream._checks import Array
 from sparsestream.beyond.faults.common_mode import scale_common_mode
 
-from ..faults import Faults, without
-from ..sensing import Measurements, ser_db
-from ..signals import demo_signal
 from . import LENGTH, SNR_DB, Cell, N, R, Read, Rows
 
 SOUNDS = ("music_sax_phrase_short_44k.wav", "music_orchestra_44k.wav", "humpback.wav")
