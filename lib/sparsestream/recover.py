@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from ._checks import Progress, checked_progress, flag
+from ._workers import Workers
 from .bases.basis import Basis
 from .beyond.adaptive.stream import AdaptiveStream
 from .beyond.adaptive.stretches import recover_stored
-from .beyond.adaptive.workers import Workers
 from .stream import Stream
 from .streams.estimator import Pairs, engine_of, outputs, quiet
 

@@ -25,7 +25,7 @@ from sparsestream._checks import (
     real_number,
     whole_number,
 )
-from sparsestream.beyond.adaptive.workers import worker_count
+from sparsestream._workers import worker_count
 from sparsestream.beyond.faults.saturation import checked_limits
 from sparsestream.data.files.sound import LOSSY
 from sparsestream.data.files.writing import check_format

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from sparsestream._checks import Array, Mask, Samples, counted
-from sparsestream.beyond.adaptive.engine import UNMEASURED_LEVEL
+from sparsestream.beyond.adaptive.stream import UNMEASURED_LEVEL
 from sparsestream.beyond.faults.common_mode import sees_level
 from sparsestream.data.gaps.candidates import runs
 

@@ -6,8 +6,7 @@ import pytest
 from benchmarks.dense import dense
 from sparsestream._kernels.band import Band
 from sparsestream.streams.panel import Panel
-from sparsestream.streams.recurring import RecurringPanel, RecurringRows
-from sparsestream.streams.window import Rows, Window
+from sparsestream.streams.window import RecurringPanel, RecurringRows, Rows, Window
 
 
 def random_window(rng, N, blocks):

@@ -15,8 +15,7 @@ from ..bases.basis import Basis
 from .covariances import checked_covariance, inverse_root, with_floor
 from .engine import Form, Origin, real_parts
 from .panel import Panel
-from .recurring import RecurringPanel, RecurringRows
-from .window import Rows
+from .window import RecurringPanel, RecurringRows, Rows
 
 _LARGE, _SPARSE = 128, 0.03  # a sparse product pays from this size on, up to this share of entries
 _PAPERS_WEIGHT = 0.5  # section V-B

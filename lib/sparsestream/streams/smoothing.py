@@ -11,10 +11,9 @@ from .._kernels.dense_products import mirror
 from .._state import State
 from .covariances import inverse_root, with_floor
 from .dynamics import Model
-from .kalman_filter import Step, predict_covariance, smooth, update, whitener
+from .kalman_filter import Step, UnknownStart, predict_covariance, smooth, update, whitener
 from .normal_equations import NormalEquations
 from .panel import Panel
-from .unknown_start import UnknownStart
 from .window import Rows
 
 _VAGUE = 1e5  # beyond this range of variances, the recursion's subtractions lose digits

@@ -12,7 +12,7 @@ from scipy.sparse.linalg import LinearOperator
 
 import sparsestream as ss
 from sparsestream.beyond.adaptive import stretches
-from sparsestream.beyond.adaptive.engine import AdaptiveEngine
+from sparsestream.beyond.adaptive.stream import AdaptiveEngine
 from sparsestream.streams.estimator import engine_of
 
 N, M, RAILS = 128, 24, (-5.0, 5.0)

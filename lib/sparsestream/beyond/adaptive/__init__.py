@@ -1,7 +1,7 @@
 """`AdaptiveStream`: a Gaussian prior that is learnt from the measurements, in place of a basis.
 
-stream.py     the public stream; engine.py chooses which channels go together
-stretches.py  a stored recording, cut for several workers; workers.py runs those
+stream.py     the public stream, and which channels go together
+stretches.py  a stored recording, cut for several workers
 group.py      the push of channels that share their spectra: which solves it makes
 timeline.py   what they keep for each sample
 packets.py    the measurements of a window, and products with their matrix

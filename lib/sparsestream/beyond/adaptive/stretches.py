@@ -15,12 +15,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._checks import Array, Progress, Samples
+from ..._workers import Workers, side_by_side
 from ...streams.delay_line import naming
 from ...streams.estimator import Pairs, engine_of, outputs
 from ..faults.first_look import JUMP
-from ..faults.stuck import Runs
+from ..faults.watch import Runs
 from .stream import AdaptiveStream, from_block, inner_engine
-from .workers import Workers, side_by_side
 
 # Both are in samples, within limits in packets. The warm-up fills most of the repeats' history. A
 # stretch is long enough to pay for that, and short enough that its matrices fit in memory.

@@ -9,7 +9,7 @@ coherence.py       lower weights for atoms that are nearly alike
 offset.py          a constant under the signal, which is not penalised
 drift.py           nor is a dictionary's baseline, which may drift
 background.py      or a still background under a dynamic model
-learnt_weight.py   such a model's lambda; model_worth.py says what its rows count for in the noise
+learnt_weight.py   such a model's lambda, and what its rows count for in the noise
 final.py           corrections of a block, as it becomes final
 second_opinion.py  this recipe on a few packets, when a stream explains little of y
 published.py       the paper's recipes, where they are not told the noise

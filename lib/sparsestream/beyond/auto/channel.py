@@ -14,8 +14,7 @@ from ..faults.outliers import FEWEST_KEPT
 from .background import Background, least_norm_correction
 from .coherence import COHERENT, levels_by_novelty
 from .drift import FREE, Drift
-from .learnt_weight import TrackingChannel
-from .model_worth import influence, worth
+from .learnt_weight import TrackingChannel, influence, worth
 from .neighbourhood import POOR_FIT, Neighbourhood
 from .offset import Offset
 from .weights import set_weights

@@ -30,7 +30,7 @@ class NoiseTracker(State):
 
     A falling estimate and a growing support can feed each other until the fit is perfect, so a
     block that is nearly full has its estimate raised instead. The rows of a dynamic model
-    count too, unless it states their covariance. They count for their worth: see model_worth.py.
+    count too, unless it states their covariance. They count for their `worth`.
     """
 
     def __init__(self, setting: Setting) -> None:

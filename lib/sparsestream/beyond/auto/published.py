@@ -10,8 +10,7 @@ from ...streams.channel import Frame, Setting
 from ...streams.published import PublishedChannel, Recipe
 from ...streams.window import Rows, Window
 from .channel import AutoChannel
-from .learnt_weight import TrackingChannel
-from .model_worth import worth
+from .learnt_weight import TrackingChannel, worth
 
 _QUIET = 0.01  # of the loudest packet's power. A packet with less tells little of that one's noise
 

@@ -11,8 +11,7 @@ from ...streams.kalman_filter import Step, predict_covariance, smooth, update
 from ...streams.l1 import L1Engine
 from ...streams.window import Rows
 from .error_covariance import ErrorCovariance
-from .learnt_weight import TrackingChannel
-from .model_worth import energy_share
+from .learnt_weight import TrackingChannel, energy_share
 from .noise_table import LEAST
 
 # The mix with l1 starts from this share, as if it had that much evidence, in squared errors.

@@ -11,7 +11,7 @@ An estimator describes what it expects of one packet, y ~ N(mean, P^-1), by two 
 
 repair.py        from those, a correction for each measurement
 screen.py        a first one, from y alone
-outliers.py      which measurements are corrupt; description_length.py has its kernels
+outliers.py      which measurements are corrupt
 first_look.py    whether it is worth asking that
 saturation.py    what a measurement at a rail stands for
 common_mode.py   what all rows have in common: a dark level, or the mean of a mask
@@ -20,7 +20,7 @@ white_noise.py   how much of y can be noise, if each sample is measured by itsel
 
 Packets as a whole are judged around an engine:
 
-watch.py         leaves out those that suspects.py rejects, and the rows that stuck.py finds
+watch.py         leaves out those that suspects.py rejects, and the rows of a stuck converter
 mismatch.py      warns if y is not what phi measured
 held_out.py      the test that both go by: whether measurements predict each other
 

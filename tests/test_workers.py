@@ -9,7 +9,7 @@ import time
 import psutil
 import pytest
 
-from sparsestream.beyond.adaptive.workers import side_by_side
+from sparsestream._workers import side_by_side
 
 SCRIPT = """
 import itertools, signal, sys, threading, numpy as np, sparsestream as ss
