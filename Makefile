@@ -12,7 +12,7 @@ SWEEP ?= sweeps/example.yaml
 
 # The settings that each target uses. One that no target on the command line uses is refused.
 USED_BY_ALL = PYTHON VENV PINNED
-USED_BY_sweep = SWEEP OUT WORKERS DASK SENSING
+USED_BY_sweep = SWEEP OUT WORKERS DASK SENSING RESUME
 USED_BY_figures = OUT WORKERS DASK
 USED_BY_quick = OUT WORKERS DASK
 USED_BY_quality = OUT WORKERS DASK
@@ -97,7 +97,7 @@ test: ## Run ruff, mypy, the tests and the notebooks
 	$(RUN) mypy
 	$(pytest) $(TESTS)
 
-releases: ## Run every release's notebooks and examples on this library, and open its stored files
+releases: ## Run every release's examples on this library, and open its stored files
 	$(call install,notebooks test)
 	$(pytest) -rs tests/releases
 
@@ -133,7 +133,8 @@ quality: ## Run the experiments that go beyond the paper, and redraw their figur
 
 sweep: ## Run your own grid: make sweep R=2,4 SNR=20,35, or SWEEP=file.yaml
 	$(call install,$(SWEEP_EXTRAS))
-	$(call sweep_to,$(call path,SWEEP),$(SWEEP_OUT),$(SWEEP_PARAMETERS))
+	$(call sweep_to,$(call path,SWEEP),$(SWEEP_OUT),$(SWEEP_PARAMETERS)) \
+		$(if $(RESUME),--resume $(call quote,$(RESUME)))
 
 recordings: install ## Compare the estimators on real recordings: make recordings FOLDER=my/takes
 	$(if $(FOLDER),,$(error name a folder of recordings: make recordings FOLDER=my/takes))

@@ -22,6 +22,10 @@ diff <(cd source && find lib/sparsestream notebooks/support -name '*.py' |
 for origin in wheels/*.whl ${from_git:+"$from_git"}; do
     env/bin/pip install --quiet --no-compile "$origin"
     NUMBA_CACHE_DIR=cache env/bin/python example.py | grep -E '^SER [3-9][0-9]\.[0-9] dB'
-    env/bin/python -c 'import sparsestream.experiments.sensing'
+    env/bin/python -c 'import sparsestream.experiments.trials.sensing'
+    env/bin/python -c 'import sparsestream as ss
+for name in ("a.wav", "a.flac", "a.csv", "a.mat"):
+    ss.save_signal(name, [0.5, -0.25, 0.125], 8000)
+    assert ss.load_signal(name).samples.tolist() == [0.5, -0.25, 0.125]'
     env/bin/pip uninstall --quiet --yes sparsestream
 done

@@ -51,6 +51,7 @@ def test_a_setting_is_used_or_refused(target):
         "ONLY",
         "FOLDER",
         "SENSING",
+        "RESUME",
         "R",
     ]:
         needed = ["FOLDER=takes"] * (target in ("recordings", "tables"))

@@ -1,7 +1,6 @@
 import os
 import re
 import shutil
-import site
 import subprocess
 import sys
 import tomllib
@@ -11,11 +10,11 @@ import nbformat
 import pandas as pd
 import pytest
 import yaml
-from sparsestream.experiments.sweeps.claims import against_reference, claims, means
+from sparsestream.experiments.sweeps.claims import against_reference, claims
+from sparsestream.experiments.sweeps.results import means
 from sparsestream.experiments.trials.experiment import Experiment
 
 import sparsestream as ss
-from helpers import copy_sources
 
 ROOT = Path(__file__).parents[1]
 
@@ -42,7 +41,7 @@ def test_a_read_only_install_runs_and_imports_no_notebook_tools(tmp_path):
     blocked = str(package / "__pycache__" / "home")
     program = (
         "import sys, sparsestream as ss; print(ss.__file__, ss.solve([[2]], [3], 2).x.round(9));"
-        "print({'matplotlib', 'IPython', 'pandas'} & set(sys.modules))"
+        "print({'matplotlib', 'IPython', 'pandas', 'soundfile', 'h5py'} & set(sys.modules))"
     )
     environment = {
         **os.environ,
@@ -54,19 +53,6 @@ def test_a_read_only_install_runs_and_imports_no_notebook_tools(tmp_path):
         [sys.executable, "-c", program], cwd=tmp_path, env=environment, text=True
     )
     assert done.split() == [str(package / "__init__.py"), "[1.]", "set()"]
-
-
-def test_folders_that_an_older_version_left_do_not_hide_the_experiments(tmp_path):
-    """With -S, the editable install is not seen: so it is before a reinstall."""
-    copy_sources(tmp_path)
-    left = tmp_path / "lib/sparsestream/experiments/plots/__pycache__"
-    left.mkdir(parents=True, exist_ok=True)
-    program = "from sparsestream.experiments.plots import style; print(style.__file__)"
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join(site.getsitepackages())}
-    for flags in ([], ["-S"]):
-        command = [sys.executable, *flags, "-c", program]
-        found = subprocess.check_output(command, cwd=tmp_path / "lib", env=environment, text=True)
-        assert Path(found.strip()).samefile(tmp_path / "notebooks/support/plots/style.py")
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)

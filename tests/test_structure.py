@@ -49,7 +49,8 @@ def test_imports_run_one_way():
         ("lib/sparsestream/data/gaps/fill.py", "from ...beyond.auto import noise"),
         ("lib/sparsestream/data/gaps/fill.py", "from ..files import text"),
         ("notebooks/support/plots/style.py", "from .. import notebook"),
-        ("notebooks/support/signals.py", "from .trials import Experiment"),
+        ("notebooks/support/trials/signals.py", "from .experiment import Experiment"),
+        ("notebooks/support/trials/sensing.py", "from ..sweeps import grids"),
     ],
 )
 def test_an_import_that_runs_the_wrong_way_is_found(tmp_path, file, line):

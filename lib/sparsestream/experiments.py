@@ -1,7 +1,6 @@
 """In a clone, leads `sparsestream.experiments` to its files in notebooks/support.
 
-Git leaves the `__pycache__` folders of an older version in experiments/, and Python would take that
-for the package. A module goes before such a folder; and a wheel's real package goes before this.
+A wheel has those files as a real package of this name, which Python takes before this module.
 """
 
 from pathlib import Path

@@ -2,12 +2,12 @@
 
 import argparse
 import sys
-import tempfile
+from collections.abc import Iterator
 from concurrent.futures import as_completed
+from contextlib import closing, contextmanager
 from pathlib import Path
 
-from .sweeps.executors import interrupts_held, open_executor
-from .sweeps.transport import kernel_config
+from .sweeps import workers
 
 _NOTEBOOKS = Path("notebooks")
 _EXECUTED = Path("results", "notebooks")
@@ -17,17 +17,14 @@ def draw(notebook: Path, parameters: dict[str, str]) -> str:
     """Run a copy under papermill, with those of the parameters that the notebook has."""
     import papermill  # it takes seconds, and only workers need it
 
+    from .sweeps.kernels import Kernel, execute
+
     executed = _EXECUTED / notebook.name
     executed.parent.mkdir(parents=True, exist_ok=True)
     known = papermill.inspect_notebook(notebook)
     given = {name: value for name, value in parameters.items() if name in known}
-    with tempfile.TemporaryDirectory() as sockets:
-        try:
-            papermill.execute_notebook(
-                notebook, executed, given, progress_bar=False, config=kernel_config(sockets)
-            )
-        except papermill.PapermillExecutionError as error:
-            raise RuntimeError(f"{executed} failed: {error.ename}: {error.evalue}") from None
+    with _failing_as(executed), closing(Kernel()) as kernel:
+        execute(notebook, executed, given, Path(), kernel)
     return f"Drew the figures of {notebook}"
 
 
@@ -35,23 +32,25 @@ def renew(notebook: Path) -> str:
     """Run it as Jupyter would, and store its outputs in it. One that fails stays as it was."""
     import nbclient
     import nbformat
-    from nbclient.exceptions import CellExecutionError
+
+    from .sweeps.kernels import Kernel
 
     content = nbformat.read(notebook, as_version=4)
-    with tempfile.TemporaryDirectory() as sockets:
-        try:
-            nbclient.execute(
-                content,
-                cwd=str(notebook.parent),
-                coalesce_streams=True,
-                record_timing=False,
-                config=kernel_config(sockets),
-            )
-        except CellExecutionError as error:
-            raise RuntimeError(f"{notebook} failed: {error.ename}: {error.evalue}") from None
+    options = {"coalesce_streams": True, "record_timing": False}
+    with _failing_as(notebook), closing(Kernel()) as kernel:
+        nbclient.execute(content, str(notebook.parent), kernel.manager, **options)
     nbformat.write(content, draft := notebook.with_suffix(".part"))
     draft.replace(notebook)  # whole or not at all, as another's failure ends this process
     return f"Renewed {notebook}"
+
+
+@contextmanager
+def _failing_as(notebook: Path) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        kind, cause = getattr(error, "ename", type(error).__name__), getattr(error, "evalue", error)
+        raise RuntimeError(f"{notebook} failed: {kind}: {cause}") from None
 
 
 def compile_the_rest() -> str:
@@ -82,14 +81,13 @@ def main(arguments: list[str] | None = None) -> None:
     parameters = {name: path for name, path in paths.items() if path}
     try:
         notebooks = [*map(_numbered, options.numbers)] or sorted(_NOTEBOOKS.glob("*.ipynb"))
-        with open_executor(options.workers, None) as executor:
-            with interrupts_held():
-                if parameters:
-                    jobs = [executor.submit(draw, one, parameters) for one in notebooks]
-                else:
-                    jobs = [executor.submit(renew, one) for one in notebooks]
-                if options.compile:
-                    jobs.append(executor.submit(compile_the_rest))
+        with workers.local(options.workers) as submit:
+            if parameters:
+                jobs = [submit(draw, one, parameters) for one in notebooks]
+            else:
+                jobs = [submit(renew, one) for one in notebooks]
+            if options.compile:
+                jobs.append(submit(compile_the_rest))
             for job in as_completed(jobs):
                 print(f"  {job.result()}", flush=True)
     except (ValueError, RuntimeError, OSError) as error:
@@ -99,6 +97,4 @@ def main(arguments: list[str] | None = None) -> None:
 
 
 if __name__ == "__main__":
-    from .execute import main as importable_main  # workers find their jobs by the module's name
-
-    importable_main()
+    main()

@@ -2,48 +2,34 @@
 
 import ast
 import sys
-from collections.abc import Collection
+from collections.abc import Iterable
 from dataclasses import fields
-from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
 import numpy as np
-import pandas as pd
 import scipy
-import yaml
 from IPython import get_ipython
 
 from sparsestream import __version__
 
-from .parameters import as_dict, as_list, check_names, from_text
-from .places import from_project, project_folder, to_read, to_write
+from .parameters import Values, as_dict, check_names
 from .plots.style import use_style
-from .steps import Steps
+from .trials import user_code
 from .trials.experiment import SETTINGS, Experiment
 from .trials.own_parts import keywords_of
 
-__all__ = [
-    "Steps",
-    "as_list",
-    "experiment_from",
-    "from_parameters",
-    "from_project",
-    "from_text",
-    "keywords_of",
-    "project_folder",
-    "read_sweep",
-    "start",
-    "to_read",
-    "to_write",
-]
 Settings = TypeVar("Settings")
 
 
-def start(also_known: Collection[str] = ()) -> None:
-    """Refuse a misspelt papermill parameter, set the plots' style, and print the versions."""
+def start(takes_keywords: bool = False) -> None:
+    """Refuse a misspelt papermill parameter, set the plots' style, and print the versions.
+
+    If the notebook `takes_keywords` for a user's functions, `experiment_from` checks the names.
+    """
     declared, injected = _parameter_names()
-    check_names(injected, [*declared, *also_known])  # papermill only warns
+    if not takes_keywords:
+        check_names(injected, declared)  # papermill only warns
     use_style()
     print(
         f"sparsestream {__version__}, Python {sys.version.split()[0]}, NumPy {np.__version__}, "
@@ -67,22 +53,59 @@ def _assigned(source: str) -> list[str]:
 
 
 def from_parameters(kind: type[Settings], namespace: dict[str, Any]) -> Settings:
-    """A dataclass filled from the notebook's variables. An older notebook may lack some."""
+    """A dataclass filled from the notebook's variables."""
     names = [field.name for field in fields(kind)]  # type: ignore[arg-type]
-    return kind(**{name: namespace[name] for name in names if name in namespace})
+    return kind(**{name: namespace[name] for name in names})
 
 
 def experiment_from(namespace: dict[str, Any]) -> Experiment:
     """Notebook 4's experiment. papermill may give the keywords one by one, as a grid does."""
     declared, injected = _parameter_names()
+    user_code.start_afresh()  # so that an edit counts, and no run inherits another's state
+    check_names(injected, [*declared, *keywords_of(namespace)])
     named = [name for name in injected if name not in declared]
     if namespace["keywords"] is None:  # a sweep always gives them
         named += [name for name in injected if name in SETTINGS]
-    keywords = as_dict("keywords", namespace["keywords"], yaml.SafeLoader)
+    keywords = as_dict("keywords", namespace["keywords"], Values)
     keywords = keywords | {name: namespace[name] for name in named}
     return from_parameters(Experiment, namespace | {"keywords": keywords})
 
 
-def read_sweep(path: str | Path) -> pd.DataFrame:
-    """A sweep's table. Only an empty cell is missing, as a keyword's value may be "None"."""
-    return pd.read_csv(to_read(path), keep_default_na=False, na_values=[""])
+class Steps:
+    """Lets a cell run only if the steps before it have finished, under the present parameters.
+
+    Jupyter runs cells in any order, and a cell that fails leaves the last run's variables behind.
+    A step's cell calls `begin` first and `end` last. Beginning a step voids all later ones.
+    """
+
+    def __init__(self, names: list[str], namespace: dict[str, Any], watched: Iterable[str]) -> None:
+        self._names, self._namespace, self._watched = names, namespace, list(watched)
+        self._finished = 0
+        self._used: dict[str, str] = {}
+
+    def begin(self, name: str) -> None:
+        number = self._names.index(name)
+        if number:
+            self.need(self._names[number - 1])
+        else:
+            self._used = self._parameters()
+        self._finished = number
+
+    def end(self) -> None:
+        self._finished += 1
+
+    def need(self, name: str) -> None:
+        """Refuse to go on, unless this step has finished and no parameter has changed since."""
+        now = self._parameters()
+        changed = [one for one in self._used if self._used[one] != now[one]]
+        if changed:
+            raise RuntimeError(
+                f"{', '.join(changed)} changed; run the cells from {self._names[0]!r} on again"
+            )
+        if self._finished <= self._names.index(name):
+            raise RuntimeError(
+                f"{self._names[self._finished]!r} has not finished; run the cells from there on"
+            )
+
+    def _parameters(self) -> dict[str, str]:
+        return {name: repr(self._namespace.get(name)) for name in self._watched}

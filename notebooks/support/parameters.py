@@ -1,20 +1,21 @@
 """Parameters as people type them, for make, for papermill or in a grid."""
 
-import ast
 import difflib
-import os
+import re
 from collections.abc import Collection, Iterable, Mapping
-from typing import Any
+from pathlib import Path
+from typing import Any, TypeGuard
 
 import numpy as np
 import pandas as pd
 import yaml
 
-from .trials.user_files import split
-
 SYMBOLS = {"N": "block_length", "P": "window", "SNR": "snr_db", "lambda": "weight"}
 _UNITS = {"snr_db": " dB"}
 _MOST_LISTED = 6  # values of one setting
+_PLAIN = re.compile(r"([-+.]{0,2}\w[-+.\w]*)?")
+_FILE = re.compile(r".*[^\s.-]\.[A-Za-z]\w*(:.*)?")
+_BRACKETS = str.maketrans("()", "[]")
 
 
 def symbol(name: str) -> str:
@@ -31,28 +32,80 @@ def check_names(names: Iterable[str], known: Collection[str], what: str = "param
             raise ValueError(f"unknown {what} {name!r}. {hint}There are: {', '.join(known)}")
 
 
-def as_number(value: Any) -> Any:
-    """YAML reads 1e-3 and inf as text."""
+def check_once(names: list[Any]) -> None:
+    """Refuse a name that is given twice, also under the paper's symbol."""
+    meant = [SYMBOLS.get(name, name) for name in names]
+    if twice := [name for name in meant if meant.count(name) > 1]:
+        raise ValueError(f"{twice[0]} is given twice")
+
+
+def names_file(value: Any) -> TypeGuard[str]:
+    """No name of ours has a dot."""
+    return isinstance(value, str) and "." in value
+
+
+def split(name: str) -> tuple[str, str | None]:
+    """The file, and the function, variable or channel that follows its colon."""
+    file, _, part = name.rpartition(":")
+    return (file, part) if Path(file).suffix and "/" not in part else (name, None)
+
+
+class Values(yaml.SafeLoader):
+    """YAML, with Python's 1e-3, inf and None. It would keep the last of two equal keys."""
+
+    def compose_mapping_node(self, anchor: Any) -> Any:
+        node = super().compose_mapping_node(anchor)
+        check_once([key.value for key, _ in node.value if isinstance(key, yaml.ScalarNode)])
+        return node
+
+
+class Words(Values):
+    """For names and sentinels, among which "off" and "null" are words like any other."""
+
+
+_TAG = "tag:yaml.org,2002:"
+Values.add_implicit_resolver(f"{_TAG}null", re.compile("None$"), "N")
+Values.add_implicit_resolver(
+    f"{_TAG}float", re.compile(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf|nan)$", re.I), None
+)
+for _kind in ("bool", "null", "timestamp"):
+    Words.add_constructor(_TAG + _kind, Words.construct_yaml_str)
+
+
+def from_text(given: Any, loader: type[Values] = Values) -> Any:
+    """A list or a dict that make or papermill has left as text: "0,100", "[M, -99]", "{a: 9}"."""
+    if not isinstance(given, str):
+        return given
+    if given[:1] + given[-1:] not in ("[]", "()", "{}"):
+        return [_entry(text.strip(), loader) for text in given.split(",")]
     try:
-        return float(value) if isinstance(value, str) else value
-    except ValueError:
-        return value
+        return yaml.load(given.translate(_BRACKETS) if given[0] == "(" else given, loader)
+    except yaml.YAMLError:
+        raise ValueError(f"cannot read {given!r}; put quotes around any odd name in it") from None
+
+
+def _entry(text: str, loader: type[Values]) -> Any:
+    """A number, or another plain value. Text stays text, whatever signs it has."""
+    return yaml.load(text, loader) if _PLAIN.fullmatch(text) else text.strip("'\"")
 
 
 def as_list(given: Any) -> list[Any]:
-    """One value, several, or text such as "2,4", "2 4" or "[2, 4]".
-
-    Commas or blanks part the values, but a file's name may have blanks.
-    """
+    """One value, several, or text such as "2,4", "2 4" or "[2, 4]". A file may have blanks."""
     if isinstance(given, np.ndarray | np.generic):
         return np.ravel(given).tolist()
     if not isinstance(given, str):
         return list(given) if isinstance(given, list | tuple | range) else [given]
-    if given[:1] + given[-1:] in ("[]", "()"):
-        given = given[1:-1]
-    parts = [part.strip() for part in given.split(",")]
-    words = [[part] if os.path.isfile(split(part)[0]) else part.split() for part in parts]
-    return [as_number(yaml.safe_load(word)) for some in words for word in some]
+    if "," not in given and not _FILE.fullmatch(given):
+        given = ",".join(given.split())
+    return list(from_text(given)) if given else []
+
+
+def as_dict(name: str, given: Any, loader: type[Values] = Words) -> dict[Any, Any]:
+    """A dict, or one as text. None is an empty one."""
+    found = {} if given is None else from_text(given, loader)
+    if not isinstance(found, dict):
+        raise ValueError(f"{name} must be a dict such as {{name: value}}, not {given!r}")
+    return found
 
 
 def as_text(value: Any) -> str:
@@ -71,34 +124,3 @@ def in_words(settings: Mapping[str, Any]) -> str:
         if texts:
             words.append(f"{symbol(name)} = {', '.join(texts)}{_UNITS.get(name, '')}")
     return "; ".join(words)
-
-
-def from_text(value: Any, loader: Any = yaml.BaseLoader) -> Any:
-    """A list or a dict that papermill's -p has left as text: "0,100", "[M, -99]" or "{a: 9}"."""
-    if not isinstance(value, str):
-        return value
-    try:
-        return ast.literal_eval(value)
-    except (ValueError, SyntaxError):
-        pass
-    if not value.startswith("{"):
-        return [_entry(entry) for entry in value.strip("()[]").split(",")]
-    try:
-        return yaml.load(value, loader)
-    except yaml.YAMLError:
-        raise ValueError(f"{value!r} is not a dict such as {{rain: 99.9}}") from None
-
-
-def as_dict(name: str, given: Any, loader: Any = yaml.BaseLoader) -> dict[str, Any]:
-    """A dict, or one as text. None is an empty one."""
-    found = {} if given is None else from_text(given, loader)
-    if not isinstance(found, dict):
-        raise ValueError(f"{name} must be a dict such as {{name: value}}, not {given!r}")
-    return found
-
-
-def _entry(text: str) -> float | str | None:
-    try:
-        return float(text)
-    except ValueError:
-        return None if text.strip() in ("", "None") else text.strip(" '\"")

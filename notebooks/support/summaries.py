@@ -1,6 +1,6 @@
 """What a job on a user's data gave, in words."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -13,15 +13,6 @@ from .trials.sensing import ser_db
 
 _LEAST_DB = 10  # an estimated SER below this gets a warning
 _MOST_LISTED = 5
-
-
-def of_settings(used: Mapping[str, object], in_vain: Sequence[str]) -> list[str]:
-    lines = []
-    if used:
-        lines.append("Settings: " + ", ".join(f"{name} = {used[name]}" for name in used))
-    if in_vain:
-        lines.append(f"Unused in this job: {', '.join(in_vain)}")
-    return lines
 
 
 def of_recovery(

@@ -19,7 +19,7 @@ from sparsestream.data.files.signals import FORMATS
 
 from .plots.comparisons import survey_overview
 from .plots.style import use_style
-from .sweeps.executors import interrupts_held, open_executor
+from .sweeps import workers
 from .trials.rivals import wiener
 from .trials.sensing import MASKS, SENSING, Measurements, ser_db
 
@@ -75,9 +75,8 @@ def main(arguments: list[str] | None = None) -> None:
     if not (cells := list(product(options.sensing, found, COMPRESSION))):
         sys.exit(f"recordings: {options.folder} holds no recording that can be used")
     try:
-        with open_executor(options.workers, None) as executor:
-            with interrupts_held():
-                jobs = [executor.submit(compare, x, R, kind) for kind, (*_, x), R in cells]
+        with workers.local(options.workers) as submit:
+            jobs = [submit(compare, x, R, kind) for kind, (*_, x), R in cells]
             table = pd.DataFrame(
                 {"file": name, "role": role, "sensing": kind, "R": R, **job.result()}
                 for (kind, (name, role, _), R), job in zip(cells, tqdm(jobs), strict=True)
@@ -91,6 +90,4 @@ def main(arguments: list[str] | None = None) -> None:
 
 
 if __name__ == "__main__":
-    from .survey import main as importable_main  # workers find compare by its module's name
-
-    importable_main()
+    main()

@@ -4,8 +4,8 @@ import argparse
 import os
 import sys
 import uuid
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
-from functools import cache
+from collections.abc import Iterator
+from concurrent.futures import as_completed
 from pathlib import Path
 
 import pandas as pd
@@ -13,78 +13,76 @@ import yaml
 from tqdm import tqdm
 
 from sparsestream._checks import counted
+from sparsestream._workers import Submit
 
-from .notebook import read_sweep
-from .parameters import SYMBOLS, as_list
+from .parameters import as_list, check_once
 from .plots.charts import overviews
 from .plots.style import use_style
-from .sweeps.bundles import Bundle
-from .sweeps.executors import interrupts_held, open_executor
-from .sweeps.grids import Parameters, expand
-from .sweeps.results import settings_first
-from .sweeps.runs import (
-    Finished,
-    code_of,
-    fingerprint,
-    inputs_of,
-    is_current,
-    run_job,
-    store,
-    table_name,
-)
+from .sweeps import runs, workers
+from .sweeps.grids import Parameters, expand, read_grids
+from .sweeps.results import read_sweep, settings_first
+from .sweeps.runs import Finished, Task
 from .trials.outcome import RESULTS
-from .trials.tracking import Stamps, stamp
+from .trials.own_parts import code_among
+from .trials.user_code import code_folder
 
-_MOST_LISTED = 20  # files
+_OUTPUTS = ("table.csv", "overview.*", "overview_success.*")
+_UNFINISHED = ".unfinished"  # marks a run, until its whole sweep is done
 
 
 def run_sweep(
-    jobs: list[Parameters], notebook: Path, folder: Path, executor: Executor
+    jobs: list[Parameters],
+    notebook: Path,
+    folder: Path,
+    submit: Submit,
+    resume: bool = False,
+    name: str = "",
 ) -> pd.DataFrame:
-    """Run the jobs that have no current result, and join all results into ``folder/table.csv``."""
-    text = notebook.read_text("utf-8")
-    code, runs = fingerprint(text), folder / "runs"
-    runs.mkdir(parents=True, exist_ok=True)
-    for stale in (
-        folder / "table.csv",
-        *folder.glob("overview.*"),
-        *folder.glob("overview_success.*"),
-    ):
-        stale.unlink(missing_ok=True)
-    packed = cache(Bundle.of)  # each file is read once, so that what runs is what was digested
-    bundles = [packed(tuple(job["files"].values())) for job in jobs]
-    paths = [runs / table_name(job, code, own) for job, own in zip(jobs, bundles, strict=True)]
-    this_sweep = uuid.uuid4().hex
-    pending: dict[Future[Finished], int] = {}
+    """Run the jobs whose results cannot be reused, and join all results into ``folder/table.csv``.
 
-    def submit(number: int) -> None:
-        with interrupts_held():
-            future = executor.submit(run_job, text, jobs[number], code, bundles[number], this_sweep)
-            pending[future] = number
-
-    for number, path in enumerate(paths):
-        if not is_current(path):
-            submit(number)
+    A user's code may depend on anything. So its runs are reused only to finish a sweep, or if the
+    user says to `resume`.
+    """
+    text, kept, name = notebook.read_text("utf-8"), folder / "runs", name or uuid.uuid4().hex
+    kept.mkdir(parents=True, exist_ok=True)
+    for stale in [path for pattern in _OUTPUTS for path in folder.glob(pattern)]:
+        stale.unlink()
+    code, here = runs.fingerprint(text), os.getcwd()
+    tasks = [Task(text, job, code, runs.digests_of(job["files"]), here, name) for job in jobs]
+    tables, pending = [kept / f"{task.name}.csv" for task in tasks], {}
+    for task, table in zip(tasks, tables, strict=True):
+        is_trusted = resume or not code_among(task.parameters["files"])
+        if not (table.exists() and (is_trusted or table.with_suffix(_UNFINISHED).exists())):
+            table.unlink(missing_ok=True)
+            pending[submit(runs.run, task)] = table
     failures = []
     with tqdm(None, "Sweep", len(jobs), initial=len(jobs) - len(pending), unit="run") as bar:
-        while pending:
-            future = wait(pending, return_when=FIRST_COMPLETED).done.pop()
-            number, run = pending.pop(future), future.result()
-            lacking = [path for path in run.sought_in_copy if run.read[path] != stamp(path)]
-            if (fuller := bundles[number].adding(lacking)) != bundles[number]:
-                bundles[number] = fuller
-                submit(number)
-                continue
-            log = store(run, paths[number])
+        for future in as_completed(pending):
+            place = _store(run := future.result(), pending[future])
             if run.table is None:
-                failures.append(f"{log}: {run.error}")
+                failures.append(f"{place}: {run.error}")
             bar.update()
     if failures:
         runs_in_all = counted(len(jobs), "run")
         raise RuntimeError("\n".join([f"{len(failures)} of {runs_in_all} failed:", *failures]))
-    if any(map(code_of, jobs)):
-        print(_what_was_tracked([*(one.stamps for one in bundles), *map(inputs_of, paths)], runs))
-    return _joined([read_sweep(path.absolute()) for path in paths], folder / "table.csv")
+    for mark in kept.glob(f"*{_UNFINISHED}"):
+        mark.unlink()
+    return _joined([read_sweep(path.absolute()) for path in tables], folder / "table.csv")
+
+
+def _store(run: Finished, table: Path) -> str:
+    """Keep a run's files, of which the table appears whole or not at all. Gives where to look."""
+    failed = table.with_suffix(".failed.ipynb")
+    notebook = failed if run.table is None else table.with_suffix(".ipynb")
+    for earlier in (failed, table.with_suffix(".ipynb")):
+        earlier.unlink(missing_ok=True)
+    if run.executed:
+        notebook.write_text(run.executed, "utf-8")
+    if run.table is not None:
+        table.with_suffix(_UNFINISHED).touch()
+        table.with_suffix(".part").write_text(run.table, "utf-8")
+        table.with_suffix(".part").replace(table)
+    return str(notebook) if run.executed else table.stem
 
 
 def _joined(tables: list[pd.DataFrame], path: Path) -> pd.DataFrame:
@@ -97,24 +95,11 @@ def _joined(tables: list[pd.DataFrame], path: Path) -> pd.DataFrame:
     return joined
 
 
-def _what_was_tracked(stamps: list[Stamps], runs: Path) -> str:
-    files = sorted({path for some in stamps for path, found in some.items() if found})
-    names = [path.removeprefix(os.getcwd() + os.sep) for path in files[:_MOST_LISTED]]
-    if len(files) > _MOST_LISTED:
-        names.append(f"and more, which {runs / '*.read.json'} list")
-    return (
-        f"A run is redone if one of these files that it uses changes: {', '.join(names)}.\n"
-        "What a C library such as HDF5, or another process, opens by a built path is not tracked. "
-        f"To force a rerun, delete {runs}."
-    )
-
-
-def _read_grids(path: Path) -> list[Parameters]:
-    content = yaml.safe_load(path.read_bytes()) or {}
-    grids = content if isinstance(content, list) else [content]
-    if not all(isinstance(grid, dict) for grid in grids):
-        raise ValueError(f"{path} must hold lines such as 'R: [2, 4]'")
-    return grids
+def _for_a_cluster(jobs: list[Parameters], results: Path) -> Iterator[Path]:
+    files = {path: path for job in jobs for path in job["files"].values()}
+    yield from map(Path, files)
+    for folder in set(map(code_folder, code_among(files))):
+        yield from workers.contents(folder, results)
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -125,31 +110,32 @@ def main(arguments: list[str] | None = None) -> None:
     parser.add_argument("overrides", nargs="*", metavar="NAME=VALUE,VALUE")
     parser.add_argument("--workers", type=int)
     parser.add_argument("--dask")
+    parser.add_argument("--resume", default="0", choices=["0", "no", "false", "1", "yes", "true"])
     options = parser.parse_args(arguments)
+    resume, archive = options.resume in ("1", "yes", "true"), f"{uuid.uuid4().hex}.zip"
     try:
         pairs = [item.partition("=") for item in options.overrides]
-        meant = [SYMBOLS.get(name, name) for name, _, _ in pairs]
-        if twice := [name for name in meant if meant.count(name) > 1]:
-            raise ValueError(f"{twice[0]} is given twice")
+        check_once([name for name, _, _ in pairs])
         if options.dask and options.workers:
             raise ValueError("WORKERS is for local processes, and a cluster has its own")
         overrides = {name: as_list(text) for name, _, text in pairs}
-        jobs = expand(_read_grids(options.grid), overrides, [options.grid.parent, Path()])
-        with open_executor(options.workers, options.dask) as executor:
-            table = run_sweep(jobs, options.notebook, options.folder, executor)
+        jobs = expand(read_grids(options.grid), overrides, [options.grid.parent, Path()])
+        if options.dask:
+            place = workers.on_cluster(options.dask, _for_a_cluster(jobs, options.folder), archive)
+        else:
+            place = workers.local(options.workers)
+        with place as submit:
+            table = run_sweep(jobs, options.notebook, options.folder, submit, resume, archive)
         print(f"Wrote {options.folder / 'table.csv'}")
         use_style()
-        plates = overviews(table)
+        for name, plate in overviews(table).items():
+            plate.save(options.folder.absolute(), name)
+            print(f"Wrote {options.folder / name}.png. {plate.caption}")
     except (ValueError, RuntimeError, OSError, yaml.YAMLError) as error:
         sys.exit(f"sweep: {error}")
     except KeyboardInterrupt:
         sys.exit("\nsweep: stopped. Finished runs are kept: run the same command again to resume.")
-    for name, plate in plates.items():
-        plate.save(options.folder.absolute(), name)
-        print(f"Wrote {options.folder / name}.png. {plate.caption}")
 
 
 if __name__ == "__main__":
-    from .sweep import main as importable_main  # workers find run_job by its module's name
-
-    importable_main()
+    main()

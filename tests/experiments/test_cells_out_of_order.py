@@ -3,18 +3,13 @@
 from pathlib import Path
 
 import matplotlib.pyplot as plt
-import nbformat
 import numpy as np
 import pytest
 import tqdm
 from sparsestream.experiments import places
-from sparsestream.experiments.explorer import explorer
 
 import sparsestream as ss
-
-NOTEBOOK = Path(__file__).parents[2] / "notebooks" / "09_own_signal.ipynb"
-CELLS = [cell.source for cell in nbformat.read(NOTEBOOK, 4).cells if cell.cell_type == "code"]
-PARAMETERS, IMPORTS, READ, RECOVER, WRITE, *LATER = CELLS
+from own_signal import IMPORTS, LATER, PARAMETERS, READ, RECOVER, WRITE, after
 
 
 @pytest.fixture(params=[None, "lot"])
@@ -64,7 +59,7 @@ def test_one_recording_is_never_written_as_another(run, mishap, monkeypatch):
 
 
 def test_a_new_compression_holds_without_the_imports(run, capsys):
-    run(READ, RECOVER, WRITE, "assert plan.measurements.count == 8", R=8)
+    run(READ, RECOVER, WRITE, "assert sensor.R == 8", R=8)
     assert "R = 8," in capsys.readouterr().out
 
 
@@ -76,7 +71,9 @@ def test_another_output_needs_no_new_recovery_and_is_never_the_input(run):
 
 
 def test_the_explorer_opens_on_the_users_signal_and_gives_the_whole_warning():
-    controls, caption, _ = explorer(np.random.default_rng(0).standard_normal(1024)).children
+    controls, caption, _ = (
+        after([]).explorer(np.random.default_rng(0).standard_normal(1024)).children
+    )
     signal, basis, R, *_ = controls.children
     assert signal.value == "your signal" and "1,024 samples" in caption.value
     R.value, basis.value = 16, "none (adaptive)"
@@ -85,7 +82,7 @@ def test_the_explorer_opens_on_the_users_signal_and_gives_the_whole_warning():
 
 @pytest.mark.parametrize("own", [np.zeros(300), np.ones(3), np.exp(0.3j * np.arange(700))])
 def test_the_explorer_opens_on_any_signal(own):
-    assert f"Recovered {len(own)} samples" in explorer(own).children[1].value
+    assert f"Recovered {len(own)} samples" in after([]).explorer(own).children[1].value
 
 
 def test_paths_from_the_notebooks_folder(tmp_path, monkeypatch):

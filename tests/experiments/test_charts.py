@@ -46,7 +46,7 @@ def titles(plate):
 @pytest.mark.parametrize(
     "draw",
     [
-        comparisons.sweep_overview,
+        Chart().draw,
         lambda table: comparisons.solver_comparison(table, "heavisine"),
         lambda table: comparisons.ser_comparison(table, ["HeaviSine"], ["homotopy"]),
         lambda table: comparisons.ser_comparison(table, ["HeaviSine"], ["homotopy"], "R"),
@@ -72,7 +72,7 @@ def test_a_column_that_a_user_adds_is_a_setting_only_if_it_tells_rows_apart():
 
 def test_a_variant_is_in_every_panel_to_which_it_applies():
     table = made_up(["homotopy", "kalman"], R=[2, 4, 8], basis=["wavelet", "dct"])
-    plate = comparisons.sweep_overview(table)
+    plate = Chart().draw(table)
     assert titles(plate) == ["HeaviSine, basis = wavelet", "HeaviSine, basis = dct"]
     assert [curves(ax)["LS-Kalman"] for ax in plate.figure.axes] == [[1.5] * 3] * 2
     assert set(plate.numbers["count"]) == {4}
@@ -80,7 +80,7 @@ def test_a_variant_is_in_every_panel_to_which_it_applies():
 
 def test_a_variant_is_in_no_panel_at_whose_settings_it_did_not_run():
     table = pd.concat([made_up(["auto"], R=[2, 4], snr_db=[15]), made_up(R=[2, 4], snr_db=[35])])
-    assert [len(curves(ax)) for ax in comparisons.sweep_overview(table).figure.axes] == [1, 1]
+    assert [len(curves(ax)) for ax in Chart().draw(table).figure.axes] == [1, 1]
 
 
 @pytest.mark.parametrize(

@@ -1,14 +1,16 @@
 """How make runs whole notebooks: over IPC, a line for each, and one at a time if told so."""
 
 import json
+import sys
+import tempfile
+from contextlib import closing
 from pathlib import Path
 
 import nbformat
 import pytest
 from nbformat.v4 import new_code_cell, new_notebook
 from sparsestream.experiments import execute
-from sparsestream.experiments.sweeps import warm_kernel
-from sparsestream.experiments.sweeps.transport import kernel_config
+from sparsestream.experiments.sweeps import kernels
 
 NOTE_THE_RUN = """
 import json, pathlib, time
@@ -43,14 +45,28 @@ def test_one_worker_runs_one_notebook_after_another_over_ipc(capfd):
     assert len(printed.out.splitlines()) == 2 and printed.err == ""
 
 
-def test_a_sweeps_kernel_is_on_ipc_too(tmp_path):
-    warm_kernel.execute(write("04_a", NOTE_THE_RUN.format("a")), Path("out.ipynb"), {}, tmp_path)
-    assert json.loads(Path("a.json").read_text())["transport"] == "ipc"
+@pytest.mark.parametrize("depth, transport", [(1, "ipc"), (30, "tcp")])
+def test_a_kernel_is_on_ipc_unless_its_folder_is_too_deep(monkeypatch, depth, transport):
+    with tempfile.TemporaryDirectory("long" * depth) as folder:
+        monkeypatch.setattr(tempfile, "tempdir", folder)
+        with closing(kernels.Kernel()) as kernel:
+            source = write("04_a", NOTE_THE_RUN.format("a"))
+            kernels.execute(source, Path("out.ipynb"), {}, Path(), kernel)
+    assert json.loads(Path("a.json").read_text())["transport"] == transport
 
 
-def test_a_folder_too_deep_for_a_socket_falls_back_on_tcp(tmp_path):
-    (deep := tmp_path / ("long" * 30)).mkdir()
-    assert kernel_config(deep) == {}
+@pytest.mark.parametrize("options", [[], ["--figure-dir", "."]])
+def test_a_users_own_python3_kernel_is_not_used(tmp_path, monkeypatch, options):
+    (own := tmp_path / "jupyter/kernels/python3").mkdir(parents=True)
+    spec = {"argv": ["false", "{connection_file}"], "display_name": "Other", "language": "python"}
+    (own / "kernel.json").write_text(json.dumps(spec))
+    monkeypatch.setenv("JUPYTER_PATH", str(tmp_path / "jupyter"))
+    write(
+        "01_a",
+        f"import sys; print(sys.prefix, file=open({str(tmp_path / 'seen')!r}, 'w'), flush=True)",
+    )
+    execute.main([*options, "--workers", "1"])
+    assert Path("seen").read_text().strip() == sys.prefix
 
 
 def test_a_renewed_notebook_has_its_outputs_and_a_failed_one_is_left():

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import papermill
 import pytest
-from sparsestream.experiments.sweeps import warm_kernel
+from sparsestream.experiments.sweeps import kernels
 from sparsestream.experiments.trials.experiment import Experiment
 
 ROOT = Path(__file__).parents[2]
@@ -32,7 +32,8 @@ def run(tmp_path):
 
     def run(number, **parameters):
         executed = tmp_path / "executed.ipynb"
-        warm_kernel.execute(NOTEBOOKS[number], executed, parameters, tmp_path / "notebooks")
+        with kernels.warm() as kernel:
+            kernels.execute(NOTEBOOKS[number], executed, parameters, tmp_path / "notebooks", kernel)
         cells = json.loads(executed.read_text("utf-8"))["cells"]
         outputs = [output for cell in cells for output in cell.get("outputs", [])]
         text = "".join("".join(output.get("text", "")) for output in outputs)

@@ -1,16 +1,16 @@
 """A researcher's own signal, basis, wide matrix and keywords, and the kernel that runs share."""
 
-import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import nbformat
 import numpy as np
 import pandas as pd
 import papermill
 import pytest
 from sparsestream.experiments import sweep
-from sparsestream.experiments.notebook import read_sweep
 from sparsestream.experiments.sweeps import results
+from sparsestream.experiments.sweeps.results import read_sweep
 from sparsestream.experiments.trials.experiment import Experiment
 from sparsestream.experiments.trials.variants import VARIANTS, ignored_by
 
@@ -41,6 +41,7 @@ def ragged(rng, M, N): return np.ones((M, N * rng.integers(1, 3)))
 def scaled(*problem, gain=1.0, mode=None): return gain * ss.recover(*problem)
 def weighed(*problem, weight=1.0): return weight * ss.recover(*problem)
 def clashing(*problem, trial=0): return ss.recover(*problem)
+def exiting(*_): raise SystemExit
 fixed = partial(scaled, gain=0.5)
 library = partial(ss.recover, recipe="paper")
 
@@ -67,7 +68,7 @@ def table_of(grid):
 
 def swept(grid):
     with ThreadPoolExecutor(1) as executor:
-        sweep.run_sweep(sweep.expand([SMALL | grid], {}), NOTEBOOK, Path("out"), executor)
+        sweep.run_sweep(sweep.expand([SMALL | grid], {}), NOTEBOOK, Path("out"), executor.submit)
     return read_sweep("out/table.csv")
 
 
@@ -108,7 +109,7 @@ def test_a_matrix_may_span_blocks(sensing, N):
 def test_a_keyword_goes_to_each_function_that_has_it_and_gets_a_column():
     variants = ["mine.py:scaled", "mine.py:fixed", "mine.py:library"]
     grid = {"signal": "mine.py:sparse", "basis": "mine.py:spikes", "variants": variants}
-    table = swept(grid | {"nonzeros": [1, 2], "gain": [1, 0.9], "mode": None, "SNR": "inf"})
+    table = swept(grid | {"nonzeros": [1, 2], "gain": [1, 0.9], "mode": None, "SNR": np.inf})
     assert results.settings_first(table)[-4:] == ["nonzeros", "size", "gain", "mode"]
     assert set(table["mode"]) == {"None"} and set(table.snr_db) == {np.inf}
     ser = results.means(table).droplevel(["signal", "R"]).sort_index()
@@ -185,31 +186,24 @@ def test_runs_share_a_kernel_but_not_their_modules():
     assert len(set(processes)) == 1 and counts.tolist() == [1, 2] * 3
 
 
-def test_a_kernel_that_dies_fails_its_own_run_alone():
-    with pytest.raises(RuntimeError, match="1 of 2 runs failed"):
+def test_a_kernel_that_dies_fails_its_own_run_alone_and_leaves_its_own_notebook():
+    with pytest.raises(RuntimeError, match="(?s)1 of 2 runs failed.*kernel died.*mine.py:counting"):
         swept({"variants": ["mine.py:counting"], "kill": [True, False]})
     assert len(list(Path("out/runs").glob("*.csv"))) == 1
+    (left,) = [nbformat.read(path, 4) for path in Path("out/runs").glob("*.failed.ipynb")]
+    assert left.metadata.papermill.parameters["keywords"] == {"kill": True}
+    assert not any(cell.get("outputs") for cell in left.cells[4:])
 
 
-def test_a_package_that_stays_imported_is_tracked_for_every_run(tmp_path, monkeypatch):
-    """It lies elsewhere on the path, as an editable install does."""
-    package = tmp_path / "elsewhere" / "my_editable.py"
-    package.parent.mkdir()
-    monkeypatch.setenv("PYTHONPATH", str(package.parent))
-    Path("late.py").write_text(
-        "import sparsestream as ss\n"
-        "def f(*problem):\n    import my_editable\n    return my_editable.G * ss.recover(*problem)"
-    )
-    grid = {"signal": "mine.py:tone", "variants": ["late.py:f"], "seed": [0, 1]}
-    package.write_text("G = 1")
-    assert swept(grid).ser_db.min() > 25 and "my_editable" not in sys.modules
-    package.write_text("G = 0.5")
-    assert swept(grid).ser_db.max() < 7
+@pytest.mark.parametrize("part", ["variants", "signal", "basis", "sensing"])
+def test_a_function_that_exits_is_named(part):
+    with pytest.raises(ValueError, match="exiting'? raised SystemExit"):
+        table_of({part: "mine.py:exiting"})
 
 
 def test_the_example_finds_donoho_and_tanners_transition():
     """At M / N = 1/2, l1 recovers up to 0.385 M nonzeros, which here is 11.6."""
-    grids = sweep._read_grids(ROOT / "sweeps" / "phase_transition.yaml")
+    grids = sweep.read_grids(ROOT / "sweeps" / "phase_transition.yaml")
     assert len(grids[0]["R"]) == len(grids[0]["nonzeros"]) == 10
     given = {"R": [2], "nonzeros": [6, 12, 18], "trials": [30]}
     jobs = sweep.expand(grids, given, [ROOT / "sweeps"])

@@ -11,17 +11,14 @@ import pytest
 import scipy.io
 import scipy.linalg
 from sparsestream.experiments import survey
-from sparsestream.experiments.explorer import explorer
-from sparsestream.experiments.plots import recordings as show
-from sparsestream.experiments.recordings import Job
+from sparsestream.experiments.own_data import Method, Simulation, simulate
 from sparsestream.experiments.trials.faults import Faults
 from sparsestream.experiments.trials.rivals import wiener
 from sparsestream.experiments.trials.sensing import SENSING, Measurements
 
 import sparsestream as ss
 from helpers import N, frames, measure, ser, synthesis_matrix, tones
-
-NOTEBOOK = Path(__file__).parents[2] / "notebooks" / "09_own_signal.ipynb"
+from own_signal import NOTEBOOK, READ, RECOVER, after, done
 
 
 def run_notebook(parameters):
@@ -39,6 +36,7 @@ def in_scratch(tmp_path, monkeypatch):
 
 
 def drawn(recovery):
+    show = after([])
     show.waveforms(recovery).canvas.draw()
     show.pictures(recovery).canvas.draw()
     return recovery
@@ -48,7 +46,7 @@ def drawn(recovery):
 def test_the_result_has_the_inputs_length_rate_and_scale(tmp_path, suffix):
     x, path = tones(9)[:-13] / 2, tmp_path / f"take{suffix}"
     ss.save_signal(path, x, 8000)
-    Job(str(path), block_length=N).run()
+    done(str(path), block_length=N)
     result = ss.load_signal(f"results/take_recovered{suffix}")
     assert ser(x, result.samples) > 20 and result.rate == (None if suffix == ".npy" else 8000)
 
@@ -76,14 +74,14 @@ def test_the_input_is_never_overwritten(tmp_path):
     (tmp_path / "link.npy").symlink_to("take.npy")
     for output in ("take.npy", "link.npy", str(tmp_path / "take.npy")):
         with pytest.raises(ValueError, match="never overwritten"):
-            Job("take.npy", output_path=output)
+            after([READ], signal_path="take.npy", output_path=output)
 
 
 def test_frames_gain_from_a_dynamic_model():
     x = frames(1)[0] * np.linspace(1, 1.2, 30)[:, None]
     np.save("frames.npy", x)
     alone, modelled = (
-        drawn(Job("frames.npy", frames=True, R=6, basis="wavelet", dynamic=dynamic).run()).estimate
+        drawn(done("frames.npy", frames=True, R=6, basis="wavelet", dynamic=dynamic)).estimate
         for dynamic in (False, True)
     )
     assert np.load("results/frames_recovered.npy").shape == x.shape
@@ -95,7 +93,7 @@ def test_gaps_are_filled_and_counted_and_the_rest_is_kept(basis):
     x = tones(10)[:-5] + 3
     lost = np.r_[0, 100:108, 300:600:10]
     np.savetxt("gaps.txt", np.where(np.isin(np.arange(len(x)), lost), np.nan, x))
-    recovery = drawn(Job("gaps.txt", basis=basis, block_length=N).run())
+    recovery = drawn(done("gaps.txt", basis=basis, block_length=N))
     assert "Filled 39 of 635 samples; the longest gap has 8" in recovery.summary
     np.testing.assert_array_equal(np.delete(recovery.estimate, lost), np.delete(x, lost))
     assert ser(x[lost] - 3, recovery.estimate[lost] - 3) > 25
@@ -117,7 +115,7 @@ def test_real_measurements_in_each_layout(layout):
     }.get(layout, ("m.mat", cells))
     named = {"phi": variables[0], "y": variables[1]}
     scipy.io.savemat(name, named) if name == "m.mat" else np.savez(name, **named)
-    recovery = drawn(Job(name, block_length=N if layout == "overlap" else None).run())
+    recovery = drawn(done(name, block_length=N if layout == "overlap" else None))
     assert ser(x, recovery.estimate) > 25
     assert "residual" in recovery.summary and "Estimated SER" in recovery.summary
 
@@ -125,14 +123,14 @@ def test_real_measurements_in_each_layout(layout):
 def test_measurements_that_do_not_fit_or_are_ambiguous():
     np.savez("m.npz", phi=np.ones((4, 16)), y=np.ones((3, 5)))
     with pytest.raises(ValueError, match="does not fit"):
-        Job("m.npz").run()
+        done("m.npz")
     scipy.io.savemat("m.mat", {"phi": np.ones((4, 16)), "y": np.ones((4, 4))})
     with pytest.raises(ValueError, match="first axis or the last"):
-        Job("m.mat").run()
+        done("m.mat")
 
 
 def test_the_explorer_answers_its_controls():
-    controls, caption, picture = explorer(tones(40)).children
+    controls, caption, picture = after([]).explorer(tones(40)).children
     controls.children[0].value = "MishMash"
     assert float(re.search(r"SER (\S+) dB", caption.value)[1]) > 28  # as on the paper's signal
     for control, value in zip(controls.children, ["your signal", "dct", 2, 20, 3], strict=True):
@@ -144,52 +142,54 @@ def test_the_explorer_answers_its_controls():
 def test_stereo_goes_in_and_comes_out():
     x = np.column_stack([tones(9), 0.3 * tones(10)[N:]]) / 2
     ss.save_signal("take.wav", x, 8000)
-    recovery = drawn(Job("take.wav", block_length=N).run())
-    show.play(recovery)
+    recovery = drawn(done("take.wav", block_length=N))
+    after([]).play(recovery)
     result = ss.load_signal("results/take_recovered.wav", "all").samples
     assert result.shape == x.shape and ser(x, result) > 25 and "2 channels" in recovery.summary
-    assert Job("take.wav", channel=1, block_length=N).run().estimate.shape == (len(x),)
+    assert done("take.wav", channel=1, block_length=N).estimate.shape == (len(x),)
 
 
 def test_complex_samples_and_pictures():
     z = np.exp(0.4j * np.arange(9 * N))
     np.save("z.npy", z)
-    assert np.abs(drawn(Job("z.npy", block_length=N).run()).estimate - z).mean() < 0.05
+    assert np.abs(drawn(done("z.npy", block_length=N)).estimate - z).mean() < 0.05
     with pytest.raises(ValueError, match="cannot hold complex"):
-        Job("z.npy", output_path="z.csv").run()
+        done("z.npy", output_path="z.csv")
     video = np.cos(np.pi * (np.arange(8) + 0.5) / 8)[:, None] * np.ones((5, 8, 6))
     np.save("video.npy", video)
-    assert ser(video, drawn(Job("video.npy").run()).estimate) > 25
+    assert ser(video, drawn(done("video.npy")).estimate) > 25
     phi = np.random.default_rng(0).standard_normal((20, 48))
     np.savez("tiles.npz", phi=phi, y=video.reshape(5, -1) @ phi.T)
-    assert ser(video, drawn(Job("tiles.npz", block_length="8x6").run()).estimate) > 25
+    assert ser(video, drawn(done("tiles.npz", block_length="8x6")).estimate) > 25
 
 
 @pytest.mark.parametrize("basis", [None, "lot"])
 def test_an_offset_is_not_counted_as_signal(basis):
-    jobs, figures = [Job(basis=basis, block_length=N, seed=seed) for seed in range(10)], []
+    method, figures = Method(basis=basis, block_length=N), []
     for offset in (0, 1000):
-        done = [job.simulate(ss.Signal(tones(12) + offset, None), quiet=True) for job in jobs]
-        figures.append(np.mean([float(re.search(r"SER (\S+) dB", one.summary)[1]) for one in done]))
+        signal = ss.Signal(tones(12) + offset, None)
+        runs = [simulate(signal, Simulation(seed=seed), method) for seed in range(10)]
+        figures.append(np.mean([float(re.search(r"SER (\S+) dB", one.summary)[1]) for one in runs]))
     assert figures[1] == pytest.approx(figures[0], abs=1) and figures[0] < 45
 
 
 def test_a_poor_recovery_says_so():
-    noise, job = np.random.default_rng(0).standard_normal(9 * N), Job(R=4, block_length=N)
-    assert "Do not trust" in job.simulate(ss.Signal(noise, None), quiet=True).summary
-    assert "Do not trust" not in job.simulate(ss.Signal(tones(9), None), quiet=True).summary
+    noise = np.random.default_rng(0).standard_normal(9 * N)
+    settings = Simulation(R=4), Method(block_length=N)
+    assert "Do not trust" in simulate(ss.Signal(noise, None), *settings).summary
+    assert "Do not trust" not in simulate(ss.Signal(tones(9), None), *settings).summary
 
 
 def test_results_go_to_one_place_from_either_folder(tmp_path, monkeypatch):
     np.save("take.npy", tones(4))
-    from_project = Job("take.npy").destination.resolve()
     (tmp_path / "notebooks").mkdir()
     monkeypatch.chdir("notebooks")
-    assert Job("take.npy").destination.resolve() == from_project and Job("take.npy").source.exists()
+    done("take.npy", block_length=N)
+    assert (tmp_path / "results/take_recovered.npy").exists() and not list(Path().iterdir())
 
 
 @pytest.mark.parametrize("job", ["simulate", "measurements", "fill"])
-def test_the_notebook_does_what_the_job_does(job):
+def test_the_notebook_does_what_its_text_says_a_program_would(job):
     x = np.column_stack([tones(7), tones(8)[N:]])
     phi = measure(tones(1))[0][0]
     x[100:110, 0] = np.nan if job == "fill" else x[100:110, 0]
@@ -201,7 +201,12 @@ def test_the_notebook_does_what_the_job_does(job):
     given = {"signal_path": "take.npz", "block_length": N}
     printed = run_notebook(given)
     written = ss.load_signal("results/take_recovered.npz", "all")
-    np.testing.assert_allclose(written.samples, Job(**given).run().estimate)
+    if job == "simulate":
+        pairs = Measurements(x.reshape(7, N, 2), 2, 35, (0,), about_mean=True)
+    elif job == "measurements":
+        pairs = ss.load_measurements("take.npz")
+    expected = ss.fill_gaps(x) if job == "fill" else ss.recover(pairs)
+    np.testing.assert_allclose(written.samples, expected)
     assert f"Job: {job}" in printed and "Sample rate: 50 Hz, from" in printed
 
 
@@ -235,8 +240,8 @@ def test_a_job_tells_of_outliers_rails_and_an_unmeasured_level(basis):
     y[6, np.abs(y[6]).argmin()] = 1.9
     np.savez("m.npz", phi=phi, y=y + 0.01 * np.cos(np.arange(32)) * (np.abs(y) < 1.9))
     with warnings.catch_warnings(action="ignore"):
-        untold, told = (Job("m.npz", basis=basis, saturation=s).run() for s in (None, "-2,2"))
-        as_it_came = Job("m.npz", basis=basis, robust=False).run()
+        untold, told = (done("m.npz", basis=basis, saturation=s) for s in (None, "-2,2"))
+        as_it_came = done("m.npz", basis=basis, robust=False)
     assert f"corrupt: {told.outliers}" in told.summary and told.outliers >= 1
     assert "Do not trust the level" in told.summary
     assert ser(x, untold.estimate) > ser(x, told.estimate) - 1 > ser(x, as_it_came.estimate) + 4
@@ -289,27 +294,62 @@ def buoy():
 
 @pytest.mark.parametrize(
     "missing",
-    ["99,M,9999", "[99, 'M', 9999]", "{temp: 99, hPa: [M, 9999]}", "{1: 99, 'hPa': ['M', 9999]}"],
+    [
+        "99,M,9999",
+        "[99, 'M', 9999]",
+        "{temp: 99, hPa: [M, 9999]}",
+        "{1: 99, 'hPa': ['M', 9999]}",
+        "(99, M, 9999)",
+    ],
 )
 def test_sentinels_as_papermill_leaves_them(missing):
     buoy()
-    assert "Filled 6 of 120" in Job("log.csv", missing=missing).run().summary
+    assert "Filled 6 of 120" in done("log.csv", missing=missing).summary
 
 
 @pytest.mark.parametrize("given", [{"missing": 77}, {"restore_rows": True}, {"longest": 0}])
 @pytest.mark.filterwarnings("ignore:.*matches nothing")
 def test_a_table_with_no_gaps_is_left_alone_if_a_fill_was_asked_for(given):
     buoy()[:20].to_csv("log.csv", index=False)
-    assert Job("log.csv", **given).run().filled
+    assert done("log.csv", **given).is_fill
     assert Path("results/log_recovered.csv").read_bytes() == Path("log.csv").read_bytes()
     with pytest.raises(ValueError, match="is for filling gaps"):
-        Job("log.csv", "simulate", **given)
+        done("log.csv", job="simulate", **given)
 
 
-def test_a_long_recording_gets_all_cores_unless_told_otherwise():
+def test_a_long_recording_gets_all_cores_unless_told_otherwise(monkeypatch):
     def cores(blocks, **settings):
-        return Job(block_length=N, **settings).plan(ss.Signal(tones(blocks), None)).cores
+        with pytest.raises(StopIteration) as told:
+            simulate(
+                ss.Signal(tones(blocks), None), Simulation(), Method(block_length=N, **settings)
+            )
+        return told.value.value
 
-    assert (cores(511), cores(512), cores(512, workers=1), cores(8, workers=3)) == (1, -1, 1, 3)
+    def stop(*_, workers, **__):
+        raise StopIteration(workers)
+
     with pytest.raises(ValueError, match="workers"):
-        Job(workers=0)
+        after([READ, RECOVER], workers=0)
+    monkeypatch.setattr(ss, "recover", stop)
+    assert (cores(511), cores(512), cores(512, workers=1), cores(8, workers=3)) == (1, -1, 1, 3)
+
+
+@pytest.mark.filterwarnings("ignore:.*are uneven")
+def test_a_blank_line_and_lost_rows_are_filled_with_no_setting():
+    cells = [f"{value:.3f}" for value in tones(3)]
+    texts = {
+        "blank": "\n".join(["level", *cells[:50], "", *cells[51:], ""]),
+        "lost": "t,level\n" + "".join(f"{i},{c}\n" for i, c in enumerate(cells) if i != 50),
+    }
+    for name, text in texts.items():
+        Path(f"{name}.csv").write_text(text)
+        assert "Filled 1 of 192" in done(f"{name}.csv").summary
+        level = pd.read_csv(f"results/{name}_recovered.csv").level
+        assert level.drop(50).tolist() == [*map(float, cells[:50] + cells[51:])]
+        assert level[50] == pytest.approx(float(cells[50]), abs=0.02)
+    assert not done("lost.csv", restore_rows=False, block_length=16).is_fill
+
+
+def test_the_time_axis_can_be_named():
+    np.save("F.npy", np.tile(tones(1), (90, 1)))
+    assert done("F.npy", time_axis=1, channel=3, block_length=16).estimate.shape == (N,)

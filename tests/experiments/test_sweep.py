@@ -13,6 +13,7 @@ import papermill
 import psutil
 import pytest
 from sparsestream.experiments import sweep
+from sparsestream.experiments.sweeps import runs, workers
 from sparsestream.experiments.trials.experiment import Experiment
 
 import sparsestream as ss
@@ -22,7 +23,7 @@ SMALL = {"N": 64, "length": 1024, "trials": 1, "variants": ["homotopy"]}
 
 
 def test_grids_expand_with_symbols_and_overrides():
-    jobs = sweep.expand([{**SMALL, "R": [2, 4], "P": 3}], {"window": [4, 5], "lambda": ["1e-1"]})
+    jobs = sweep.expand([{**SMALL, "R": [2, 4], "P": 3}], {"window": [4, 5], "lambda": [0.1]})
     assert [(job["R"], job["window"]) for job in jobs] == [(2, 4), (2, 5), (4, 4), (4, 5)]
     assert {(job["block_length"], job["weight"]) for job in jobs} == {(64, 0.1)}
 
@@ -48,6 +49,38 @@ def test_a_bad_parameter_fails_before_any_run(tmp_path, override, cause):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.parametrize(
+    "text, overrides, name",
+    [
+        ("R: [2, 4]\nR: 8", [], "R"),
+        ("SNR: [10, 20]\nsnr_db: 35", [], "snr_db"),
+        ("- R: 2\n- {N: 64, 'block_length': 32}", [], "block_length"),
+        ("R: 2", ["P=3", "window=4"], "window"),
+    ],
+)
+def test_a_key_that_is_given_twice_is_refused(tmp_path, text, overrides, name):
+    (tmp_path / "grid.yaml").write_text(text)
+    with pytest.raises(SystemExit, match=f"{name} is given twice"):
+        sweep.main([str(NOTEBOOK), str(tmp_path / "grid.yaml"), str(tmp_path), *overrides])
+
+
+@pytest.mark.parametrize(
+    "text, values",
+    [
+        ("2,4", [2, 4]),
+        ("2 4", [2, 4]),
+        ("(2, 1e-3)", [2, 0.001]),
+        ("[inf, .inf, None]", [float("inf"), float("inf"), None]),
+        ("0.5 .inf", [0.5, float("inf")]),
+        ("auto, my files/mine.py:omp", ["auto", "my files/mine.py:omp"]),
+        ("take #2 (a$b).wav:1", ["take #2 (a$b).wav:1"]),
+        ("['a, b.wav', mine.py:f]", ["a, b.wav", "mine.py:f"]),
+    ],
+)
+def test_values_as_people_type_them(text, values):
+    assert sweep.as_list(text) == values
+
+
 def test_papermill_refuses_a_misspelt_parameter(tmp_path):
     with pytest.raises(papermill.PapermillExecutionError, match="Did you mean 'snr_db'"):
         papermill.execute_notebook(NOTEBOOK, tmp_path / "out.ipynb", {"snr_bd": 20})
@@ -68,7 +101,9 @@ def test_resuming_failing_and_redoing(tmp_path):
         nbformat.write(notebook, path)
         log.write_text("")
         with ThreadPoolExecutor(1) as executor:
-            table = sweep.run_sweep(sweep.expand([SMALL], {"R": values}), path, tmp_path, executor)
+            table = sweep.run_sweep(
+                sweep.expand([SMALL], {"R": values}), path, tmp_path, executor.submit
+            )
         return table.R.tolist(), log.read_text().split()
 
     marker.touch()
@@ -87,32 +122,36 @@ def test_an_edit_to_the_solver_or_the_trials_renews_the_results(tmp_path):
     package, skip = tmp_path / "sparsestream", lambda *_: ["__pycache__", "experiments"]
     shutil.copytree(Path(ss.__file__).parent, package, ignore=skip)
     shutil.copytree(Path(sweep.__file__).parent, package / "experiments", ignore=skip)
-    program = "from sparsestream.experiments.sweep import *; print(fingerprint('{\"cells\": []}'))"
+    program = (
+        "from sparsestream.experiments.sweeps.runs import *; print(fingerprint('{\"cells\": []}'))"
+    )
     digests = []
-    for name in ("py.typed", "solvers/homotopy.py", "experiments/trials.py"):
+    for name in ("py.typed", "solvers/homotopy.py", "experiments/trials/sensing.py"):
         with open(package / name, "a") as file:
             file.write("# an edit\n")
         digests.append(subprocess.check_output([sys.executable, "-c", program], cwd=tmp_path))
-    assert digests[0].decode().strip() == sweep.fingerprint('{"cells": []}')
+    assert digests[0].decode().strip() == runs.fingerprint('{"cells": []}')
     assert len(set(digests)) == 3
 
 
 def test_a_worker_with_other_code_is_refused():
-    table, _, error, *_ = sweep.run_job(NOTEBOOK.read_text("utf-8"), {}, "another digest", None)
-    assert table is None and "differ" in error
+    table, notebook, error = runs.run(
+        runs.Task(NOTEBOOK.read_text("utf-8"), {}, "other", {}, "", "")
+    )
+    assert table is notebook is None and "differ" in error
 
 
 def test_processes_dask_and_a_direct_call_agree(tmp_path):
     distributed = pytest.importorskip("distributed")
     jobs = sweep.expand([SMALL], {"R": [2, 4]})
-    with sweep.open_executor(2, None) as executor:
-        local = sweep.run_sweep(jobs, NOTEBOOK, tmp_path / "local", executor)
+    with workers.local(2) as submit:
+        local = sweep.run_sweep(jobs, NOTEBOOK, tmp_path / "local", submit)
     options = dict(n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
     with (
         distributed.LocalCluster(**options) as cluster,
-        sweep.open_executor(None, cluster.scheduler_address) as executor,
+        workers.on_cluster(cluster.scheduler_address, [], "none.zip") as submit,
     ):
-        remote = sweep.run_sweep(jobs[::-1], NOTEBOOK, tmp_path / "dask", executor)
+        remote = sweep.run_sweep(jobs[::-1], NOTEBOOK, tmp_path / "dask", submit)
     remote = remote[::-1].reset_index(drop=True)
     pd.testing.assert_frame_equal(local.drop(columns="seconds"), remote.drop(columns="seconds"))
     assert local.ser_db[1] == pytest.approx(Experiment(**jobs[1]).run().ser_db)
@@ -121,7 +160,7 @@ def test_processes_dask_and_a_direct_call_agree(tmp_path):
 def test_a_sweep_can_turn_faults_on(tmp_path):
     grid = {**SMALL, "length": 4096, "R": 2, "corrupt": 0.02, "variants": ["auto", "fragile"]}
     with ThreadPoolExecutor(1) as executor:
-        table = sweep.run_sweep(sweep.expand([grid], {}), NOTEBOOK, tmp_path, executor)
+        table = sweep.run_sweep(sweep.expand([grid], {}), NOTEBOOK, tmp_path, executor.submit)
     assert table.corrupt.tolist() == [0.02] * 2 and table.ser_db[0] > table.ser_db[1] + 10
 
 
@@ -132,7 +171,8 @@ def test_each_row_names_the_settings_that_ran():
     assert table.basis[2] == "dct" and table.weight.tolist() == [0.5, 0.5, 0.5, 0, 0.5]
 
 
-def test_ctrl_c_stops_a_sweep_and_its_workers_with_advice(tmp_path):
+@pytest.mark.parametrize("stop", ["SIGINT", "SIGTERM", "SIGKILL"])
+def test_workers_and_their_kernels_end_with_the_sweep(tmp_path, stop):
     """The runs would never end, so the sweep ends only if it stops them."""
     started, notebook = tmp_path / "started", nbformat.read(NOTEBOOK, 4)
     code = f"import time; open({str(started)!r}, 'w'); time.sleep(9999)"
@@ -155,8 +195,9 @@ def test_ctrl_c_stops_a_sweep_and_its_workers_with_advice(tmp_path):
     while not started.exists() and process.poll() is None:
         time.sleep(0.1)
     family = psutil.Process(process.pid).children(recursive=True)
-    os.killpg(process.pid, signal.SIGINT)
+    (os.killpg if stop == "SIGINT" else os.kill)(process.pid, getattr(signal, stop))
     said = process.communicate(timeout=120)[1]
-    assert "same command again" in said and "Traceback" not in said and process.returncode == 1
+    if stop == "SIGINT":
+        assert "same command again" in said and "Traceback" not in said and process.returncode == 1
     alive = psutil.wait_procs(family, timeout=5)[1]
     assert all(one.status() == psutil.STATUS_ZOMBIE for one in alive)

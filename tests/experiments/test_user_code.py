@@ -1,15 +1,19 @@
-"""A user's Python files: how they are imported, and which of their data a sweep tracks."""
+"""A user's Python files: how they are imported, when their runs are reused, and how they travel."""
 
+import shutil
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
+import yaml
 from sparsestream.experiments import sweep
+from sparsestream.experiments.sweeps import runs, workers
 from sparsestream.experiments.trials import user_code
-from sparsestream.experiments.trials.tracking import Inputs
 
 NOTEBOOK = Path(__file__).parents[2] / "notebooks" / "04_experiment.ipynb"
 
@@ -23,11 +27,16 @@ def write(tmp_path, monkeypatch):
             (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
             (tmp_path / name).write_text(text)
 
-    return write
+    yield write
+    user_code.start_afresh()
+
+
+def functions(*files):
+    return list(user_code.functions({file: (Path(file).resolve(), "f") for file in files}).values())
 
 
 def function(file):
-    return user_code.function(Path(file), "f")
+    return functions(file)[0]
 
 
 PARALLEL = """
@@ -54,17 +63,35 @@ def f():
         ("helper.py", PARALLEL),
     ],
 )
-def test_each_folder_has_its_own_helper(write, tmp_path, monkeypatch, helper, code):
+def test_a_folder_has_its_own_helper_and_two_of_a_name_are_refused(
+    write, monkeypatch, helper, code
+):
     write({"helper.py": "GAIN = 0"})
-    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.syspath_prepend(Path.cwd())
     for gain in (1, 2):
         write({f"v{gain}/mine.py": code, f"v{gain}/{helper}": f"GAIN = {gain}"})
     path = list(sys.path)
-    one, two = function("v1/mine.py"), function("v2/mine.py")
-    assert [one(), two(), one()] == [1, 2, 1]
-    assert sys.path == path and not {"mine", "helper", "utils"} & sys.modules.keys()
+    assert [function(f"v{gain}/mine.py")() for gain in (1, 2, 1)] == [1, 2, 1]
     write({f"v1/{helper}": "GAIN = 3"})
+    user_code.start_afresh()
+    assert sys.path == path and not {"mine", "helper", "utils"} & sys.modules.keys()
     assert function("v1/mine.py")() == 3
+    refusal = pytest.raises(ValueError, match="two helpers are named '(helper|utils.gain)'")
+    with refusal, user_code.unambiguous():
+        functions("v1/mine.py", "v2/mine.py")[1]()
+
+
+def test_two_named_files_may_have_one_name(write):
+    write({f"v{i}/mine.py": f"import own{i}\ndef f(): return {i}" for i in range(3)})
+    write({f"v{i}/{name}.py": "" for i in range(3) for name in (f"own{i}", "unused")})
+    assert [f() for f in functions(*(f"v{i}/mine.py" for i in range(3)))] == [0, 1, 2]
+
+
+def test_two_helpers_in_different_runs_are_refused_before_any(write):
+    for name in ("one", "two"):
+        write({f"{name}/{name}.py": "import helper" + METHOD.format(1), f"{name}/helper.py": ""})
+    with pytest.raises(ValueError, match="two helpers are named 'helper'"):
+        sweep.expand([GRID | {"variants": [f"{name}/{name}.py:f"]} for name in ("one", "two")], {})
 
 
 @pytest.mark.parametrize("marked", [[], ["lab/__init__.py", "lab/methods/__init__.py"]])
@@ -92,18 +119,6 @@ def test_numbas_cache_serves_the_users_own_import_too(write):
     subprocess.run([sys.executable, "-c", code], check=True)
 
 
-def test_inputs_are_tracked_and_outputs_are_not(write, tmp_path):
-    write({"data/a.txt": "1"})
-    with (inputs := Inputs()).listening():
-        Path("log.txt").write_text("started")
-        texts = [path.read_text() for path in (Path("log.txt"), *Path("data").iterdir())]
-        with pytest.raises(FileNotFoundError):
-            Path("optional.txt").read_text()
-        Path(np.__file__).read_text()
-    assert texts == ["started", "1"]
-    assert set(inputs.stamps) == {str(tmp_path / n) for n in ("data", "data/a.txt", "optional.txt")}
-
-
 METHOD = """
 from pathlib import Path
 import numpy as np
@@ -111,55 +126,85 @@ def f(pairs, *_):
     gain = {}
     return gain * np.concatenate([np.linalg.lstsq(phi, y)[0] for phi, y in pairs])
 """
-IN_A_FOLDER = "sum(float(p.read_text()) for p in (Path(__file__).parents[1] / 'gains').glob('*'))"
 GRID = {"R": 2, "N": 64, "length": 1024, "trials": 1, "variants": ["v1/mine.py:f"]}
 
 
-class Counting(ThreadPoolExecutor):
-    runs = 0
+def test_what_is_reused(write, monkeypatch):
+    """Seed 0 has no file of a user's, seed 1 has a recording, and seeds 2 and 3 have code."""
+    write({"v1/mine.py": METHOD.format(1), "v1/helper.py": "", "v1/utils/more.py": ""})
+    np.save("take.npy", np.cos(np.arange(1024)))
+    ours = GRID | {"variants": ["homotopy"]}
+    grids = [ours | {"seed": 0}, ours | {"seed": 1, "signal": "take.npy"}, GRID | {"seed": [2, 3]}]
 
-    def submit(self, *call):
-        self.runs += 1
-        return super().submit(*call)
+    def made(failing=None, resume=False):
+        def run(task):
+            seeds.append(seed := task.parameters["seed"])
+            return runs.Finished(None if seed == failing else "R\n2", "")
+
+        seeds = []
+        monkeypatch.setattr(runs, "run", run)
+        ends = nullcontext() if failing is None else pytest.raises(RuntimeError, match="1 of 4")
+        with ThreadPoolExecutor(1) as pool, ends:
+            sweep.run_sweep(sweep.expand(grids, {}), NOTEBOOK, Path("out"), pool.submit, resume)
+        return seeds
+
+    assert [made(), made(), made(resume=True)] == [[0, 1, 2, 3], [2, 3], []]
+    assert [made(failing=3), made(failing=3), made(), made()] == [[2, 3], [3], [3], [2, 3]]
+    for name in ("v1/mine.py", "v1/helper.py", "v1/utils/more.py"):
+        made(failing=3)
+        write({name: Path(name).read_text() + "\n# an edit"})
+        assert made(resume=True) == [2, 3]
+    np.save("take.npy", np.sin(np.arange(1024)))
+    assert made(resume=True) == [1]
 
 
-def swept(executor):
+def swept(*options):
     """The SER, where a gain of 1 keeps half of the signal's energy."""
-    with executor:
-        table = sweep.run_sweep(sweep.expand([GRID], {}), NOTEBOOK, Path("out"), executor)
-    return round(table.ser_db.item()), executor.runs
+    Path("grid.yaml").write_text(yaml.safe_dump(GRID))
+    sweep.main([str(NOTEBOOK), "grid.yaml", "out", *options])
+    return round(pd.read_csv("out/table.csv").ser_db.item())
 
 
-def test_a_change_to_data_that_is_read_by_a_built_path_redoes_the_run(write, capsys):
-    write({"v1/mine.py": METHOD.format(IN_A_FOLDER), "gains/a": "1"})
-    assert [swept(Counting(1)) for _ in "ab"] == [(3, 1), (3, 0)]
-    write({"gains/a": "0"})
-    assert swept(Counting(1)) == (0, 1)
-    write({"gains/b": "1"})
-    assert swept(Counting(1)) == (3, 1)
-    said = capsys.readouterr().out
-    assert "gains/a, gains/b, v1/mine.py" in said and "To force a rerun, delete out/runs" in said
+def test_a_changed_environment_variable_gives_a_new_result_unless_told_to_resume(
+    write, monkeypatch
+):
+    write({"v1/mine.py": "import os" + METHOD.format("float(os.environ['GAIN'])")})
+    for gain, options, ser in [("1", [], 3), ("0", ["--resume=1"], 3), ("0", [], 0)]:
+        monkeypatch.setenv("GAIN", gain)
+        assert swept("--workers=1", *options) == ser
 
 
-def test_a_file_that_a_c_library_opens_is_tracked_if_its_path_is_spelt_out(write, tmp_path):
-    h5py, stored = pytest.importorskip("h5py"), str(tmp_path / "gain.h5")
-    write({"v1/mine.py": "import h5py" + METHOD.format(f"h5py.File({stored!r})['gain'][()]")})
-    for gain in (1, 0):
-        with h5py.File(stored, "w") as file:
-            file["gain"] = gain
-        assert swept(Counting(1)) == (3 * gain, 1)
+def test_a_cluster_gets_the_folder_of_the_code_and_is_told_what_else_it_needs(write, monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    real, limit = sweep.run_sweep, workers.LARGEST_UPLOAD
+    np.save("take.npy", np.cos(np.arange(1024.0) ** 2))
 
+    def elsewhere(jobs, notebook, folder, submit, *rest):
+        """The user's code and recording are gone while a run lasts."""
 
-def test_a_worker_elsewhere_is_sent_what_its_run_sought(write):
-    write({"v1/mine.py": METHOD.format(IN_A_FOLDER), "gains/a": "1"})
-
-    class Elsewhere(Counting):
-        """The user's code is not there while a run lasts."""
-
-        def submit(self, *call):
-            Path("v1").rename("away")
-            (future := super().submit(*call)).result()
-            Path("away").rename("v1")
+        def without_them(*call):
+            shutil.rmtree("v1")
+            Path("take.npy").rename("away.npy")
+            (future := submit(*call)).result()
+            Path("away.npy").rename("take.npy")
             return future
 
-    assert swept(Elsewhere(1)) == (3, 2) and swept(Elsewhere(1)) == (3, 0)
+        return real(jobs, notebook, folder, without_them, *rest)
+
+    def remote(data):
+        gain = f"float((Path(__file__).parent / {data!r}).read_text()) * helper.GAIN"
+        write({"v1/mine.py": "import helper" + METHOD.format(gain), f"v1/{data}": "0.5"})
+        write({"v1/helper.py": "GAIN = 2"})
+        return swept("signal=take.npy", f"--dask={cluster.scheduler_address}")
+
+    options = dict(n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
+    with distributed.LocalCluster(**options) as cluster:
+        monkeypatch.setattr(workers, "LARGEST_UPLOAD", 100)
+        assert remote("../beside.txt") == 3  # as the folder is shared
+        monkeypatch.setattr(sweep, "run_sweep", elsewhere)
+        with pytest.raises(SystemExit, match="lacks it.*100 MB.*needs a shared folder"):
+            remote("data/gain.txt")
+        monkeypatch.setattr(workers, "LARGEST_UPLOAD", limit)
+        assert remote("data/gain.txt") == 3
+        with pytest.raises(SystemExit, match="(?s)beside.txt.*needs a shared folder"):
+            remote("../beside.txt")

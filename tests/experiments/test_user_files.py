@@ -1,7 +1,6 @@
 """Sweeps on a user's recording, matrix and methods."""
 
 import ast
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -11,8 +10,9 @@ import papermill
 import pytest
 import scipy.io
 from sparsestream.experiments import sweep
-from sparsestream.experiments.plots.comparisons import solver_comparison, sweep_overview
-from sparsestream.experiments.sweeps import runs
+from sparsestream.experiments.plots import gallery
+from sparsestream.experiments.plots.charts import Chart
+from sparsestream.experiments.plots.comparisons import solver_comparison, survey_overview
 from sparsestream.experiments.trials import user_files
 from sparsestream.experiments.trials.experiment import Experiment
 
@@ -127,59 +127,38 @@ def test_y_tells_along_which_axis_the_blocks_run(tmp_path, suffix, phi_shape, y_
         np.testing.assert_array_equal(user_files.matrices(path, None)[1], second)
 
 
-def test_an_edit_redoes_the_runs_that_use_the_file_and_no_others(folder, monkeypatch):
-    grids = [
-        SMALL | {"seed": 0, "variants": ["homotopy"]},
-        SMALL | {"seed": 1, "variants": ["mine.py:least_norm"]},
-        SMALL | {"seed": 2, "variants": ["homotopy"], "signal": "take.wav"},
-    ]
-
-    def redone():
-        ran, finished = [], runs.Finished("R\n4", "", "", {}, ())
-        monkeypatch.setattr(sweep, "run_job", lambda _, job, *rest: ran.append(job) or finished)
-        with ThreadPoolExecutor(1) as executor:
-            sweep.run_sweep(sweep.expand(grids, {}), NOTEBOOK, folder / "out", executor)
-        return [job["seed"] for job in ran]
-
-    assert redone() == [0, 1, 2] and redone() == []
-    for name in ("mine.py", "my_helper.py"):
-        (folder / name).write_text((folder / name).read_text() + "\n# an edit")
-        assert redone() == [1]
-    ss.save_signal("take.wav", 0.5 * np.cos(np.arange(900.0)), 8000)
-    assert redone() == [2]
-
-
 def test_the_fingerprint_has_all_that_a_run_imports_and_no_plots():
-    support, names = Path(sweep.__file__).parent, ["notebook", "trials"]
-    for name in names:
-        for node in ast.walk(ast.parse((support / f"{name}.py").read_text())):
-            if isinstance(node, ast.ImportFrom) and node.level:
-                found = [node.module] if node.module else [alias.name for alias in node.names]
-                names += [one for one in found if one not in names and "plots" not in one]
-    assert sorted(names) == sorted(runs._RUN_BY_TRIALS)
+    """It has trials/, and three modules beside that."""
+    support = Path(sweep.__file__).parent
+    beside = [support / f"{name}.py" for name in ("notebook", "parameters", "places")]
+    imported = {
+        (path.parents[node.level - 1] / (node.module or "x")).relative_to(support).parts[0]
+        for path in [*beside, *support.glob("trials/*.py")]
+        for node in ast.walk(ast.parse(path.read_text()))
+        if isinstance(node, ast.ImportFrom) and node.level
+    }
+    assert {name.partition(".")[0] for name in imported} == {
+        "trials",
+        "parameters",
+        "places",
+        "plots",
+    }
 
 
-def test_a_worker_needs_none_of_the_callers_files(folder, tmp_path, monkeypatch):
-    distributed = pytest.importorskip("distributed")
-    grid = {"signal": "take.wav:0", "sensing": "phi.npy", "variants": ["mine.py:least_norm"]}
-    (job,) = sweep.expand([grid | {"trials": 1}], {})
-    direct = Experiment(**job).table()
-    monkeypatch.chdir(tmp_path)
-
-    class Forgetful:
-        """The files are gone before the worker gets the job."""
-
-        def submit(self, *call):
-            folder.rename(tmp_path / "moved")
-            return executor.submit(*call)
-
-    options = dict(n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
-    with (
-        distributed.LocalCluster(**options) as cluster,
-        sweep.open_executor(None, cluster.scheduler_address) as executor,
-    ):
-        remote = sweep.run_sweep([job], NOTEBOOK, tmp_path / "out", Forgetful())
-    pd.testing.assert_frame_equal(remote.drop(columns="seconds"), direct.drop(columns="seconds"))
+def test_a_users_names_stay_text_in_figures_and_on_their_page(tmp_path):
+    odd = "a$_$b <i>*.npy"
+    table = with_own_variants().query("signal == 'LinChirp' and variant in ('dct', 'mine.py:v0')")
+    table = table.assign(signal=odd, variant=table.variant.replace("mine.py:v0", "x$^$.py:f"))
+    table.insert(1, "mode", "$_$")
+    table = pd.concat([table, table.assign(mode="$^$")])
+    for chart in (Chart(), Chart(x="variant", curves="mode"), Chart(x="mode", y="signal")):
+        chart.draw(table).save(tmp_path, "quality")
+    assert r"a\$\_\$b \<i\>\*.npy" in gallery.page(tmp_path)
+    solver_comparison(table, "$_$").save(tmp_path, "none")
+    survey = pd.read_csv(ROOT / "figures/recordings.csv").assign(file="$_$.wav")
+    survey_overview(survey).save(tmp_path, "recordings")
+    assert set(pd.read_csv(tmp_path / "recordings.csv").file) == {"$_$.wav"}
+    plt.close("all")
 
 
 def with_own_variants():
@@ -188,9 +167,7 @@ def with_own_variants():
     return pd.concat([table, *[own.assign(variant=f"mine.py:v{i}") for i in range(10)]])
 
 
-@pytest.mark.parametrize(
-    "draw", [sweep_overview, lambda table: solver_comparison(table, "LinChirp")]
-)
+@pytest.mark.parametrize("draw", [Chart().draw, lambda table: solver_comparison(table, "LinChirp")])
 def test_each_variant_has_a_look_of_its_own_or_is_named(draw):
     table = with_own_variants().query("signal == 'LinChirp'")
     plate = draw(table)
@@ -220,7 +197,7 @@ def test_the_papers_notebooks_draw_a_table_with_only_a_users_variant(
 
 
 def test_the_later_methods_follow_drifting_frames():
-    grids = sweep._read_grids(ROOT / "sweeps" / "later_methods.yaml")
+    grids = sweep.read_grids(ROOT / "sweeps" / "later_methods.yaml")
     small = {"R": [2], "signal": ["HeaviSine"], "length": [2048], "trials": [1]}
     (job,) = sweep.expand(grids, small, [ROOT / "sweeps"])
     table = Experiment(**job).table()

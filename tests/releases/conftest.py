@@ -7,6 +7,9 @@ import tarfile
 import pytest
 from history import RELEASES, git
 
+# 0.4 imports this as a package of its own.
+LOKY = "import sys, joblib.externals.loky; sys.modules['loky'] = joblib.externals.loky"
+
 
 @pytest.fixture
 def project(release, tmp_path, monkeypatch):
@@ -27,7 +30,7 @@ def python():
         if project:
             environment["PYTHONPATH"] = str(project / "lib")
             check = f"assert sparsestream.__file__.startswith({str(project)!r})"
-            program = f"import sparsestream\n{check}\n{program}"
+            program = f"{LOKY}\nimport sparsestream\n{check}\n{program}"
         return subprocess.check_output([sys.executable, "-c", program], env=environment, text=True)
 
     return run

@@ -1,6 +1,5 @@
 """The released versions, as git's history has them."""
 
-import json
 import re
 import subprocess
 from pathlib import Path
@@ -8,7 +7,13 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[2]
-RELEASES = {"0.1": "2e308f0", "0.2": "66dbb07", "0.3": "1036fb4", "0.4": "f6bf22c"}
+RELEASES = {
+    "0.1": "2e308f0",
+    "0.2": "66dbb07",
+    "0.3": "1036fb4",
+    "0.4": "f6bf22c",
+    "0.5": "0893394",
+}
 
 
 def git(*arguments, folder=ROOT):
@@ -39,17 +44,15 @@ def listed(release, *folders):
     return names.decode().splitlines()
 
 
-def readme_blocks(release, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", read(release, "README.md"), re.S | re.M)
+def python_blocks(release, page):
+    return re.findall(r"^```python\n(.*?)^```", read(release, page), re.S | re.M)
 
 
-def distinct_notebooks():
-    """The release and the path of each notebook whose code no earlier release has."""
+def distinct_examples():
+    """The release and the page of each run of Python examples that no earlier release has."""
     found = {}
     for release in RELEASES:
-        for path in listed(release, "notebooks"):
-            if path.endswith(".ipynb"):
-                cells = json.loads(read(release, path))["cells"]
-                code = tuple("".join(c["source"]) for c in cells if c["cell_type"] == "code")
-                found.setdefault(code, (release, path))
+        for page in listed(release, "README.md", "docs"):
+            if page.endswith(".md") and (blocks := python_blocks(release, page)):
+                found.setdefault(tuple(blocks), (release, page))
     return list(found.values())

@@ -1,4 +1,4 @@
-"""What was written against a release keeps working: examples, names, arguments and targets."""
+"""What was written against a release keeps working: examples, arguments, parameters, targets."""
 
 import json
 import re
@@ -7,15 +7,23 @@ import subprocess
 import sys
 from pathlib import Path
 
-from history import RELEASES, ROOT, every_release, git, listed, needs_history, read, readme_blocks
+import pytest
+from history import (
+    HAS_HISTORY,
+    ROOT,
+    distinct_examples,
+    every_release,
+    listed,
+    needs_history,
+    python_blocks,
+    read,
+)
 
 import sparsestream as ss
-from helpers import copy_sources, ser, tones
-from test_structure import lint_imports
+from helpers import ser, tones
 
 pytestmark = needs_history
 
-STAND_IN = "lib/sparsestream/experiments.py"  # which a wheel's package is meant to hide
 SIGNATURES = Path(__file__).with_name("signatures.py").read_text()
 
 
@@ -25,12 +33,26 @@ def ser_in(printed):
 
 @every_release
 def test_the_readmes_example_runs(release, python):
-    example = readme_blocks(release, "python")[0]
+    example = python_blocks(release, "README.md")[0]
     assert ser_in(python(example)) > 30
 
 
+@pytest.mark.parametrize(
+    "release, page", distinct_examples() if HAS_HISTORY else [(None, None)], ids=str
+)
+def test_a_released_manuals_examples_run(release, page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    namespace = {}
+    for block in python_blocks(release, page):
+        exec(block, namespace)
+    assert "ss" in namespace
+
+
 @every_release
-def test_the_readmes_command_recovers_a_recording(release, project):
+def test_the_readmes_command_recovers_a_recording(release, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("notebooks").symlink_to(ROOT / "notebooks")
+    Path("results").mkdir()
     (line,) = re.findall(r"^\.venv/bin/(papermill .*)", read(release, "README.md"), re.M)
     x = tones(64) / 2
     ss.save_signal("take.wav", x, 8000)
@@ -60,27 +82,15 @@ def test_every_make_target_is_still_there(release):
     assert "figures" in old and old <= new
 
 
-def test_a_clone_in_which_every_release_has_run_works_after_a_pull(tmp_path, python):
-    """Git leaves behind each folder that holds Python's and Numba's caches."""
-    git("clone", "--quiet", ROOT, clone := tmp_path / "clone")
-    for release, commit in RELEASES.items():
-        git("checkout", "--quiet", commit, folder=clone)
-        subprocess.run([sys.executable, "-m", "compileall", "-q", clone], check=True)
-        python(readme_blocks(release, "python")[0], clone)
-    git("rm", "--quiet", "-r", ".", folder=clone)
-    assert list(clone.glob("lib/sparsestream/auto/__pycache__/*"))
-    copy_sources(clone)
-    example = "import sparsestream.experiments.sweep\n" + readme_blocks("0.4", "python")[0]
-    assert python(example, clone) == python(example)
-    holds, report = lint_imports(clone)
-    assert holds, report
-
-
 @every_release
-def test_no_package_of_a_release_would_hide_a_module_of_today(release):
-    """pip leaves a copy of each in build/, and puts those into the next wheel."""
-    packages = [path for path in listed(release, "lib", "notebooks") if "__init__" in path]
-    modules = [path.replace("/__init__", "") for path in packages]
-    modules += [re.sub("lib/.*/experiments/", "notebooks/support/", path) for path in modules]
-    assert packages
-    assert {path for path in modules if (ROOT / path).exists()} <= {STAND_IN}
+def test_every_notebook_still_has_its_parameters(release):
+    def parameters(text):
+        (cell,) = [
+            c for c in json.loads(text)["cells"] if "parameters" in c["metadata"].get("tags", [])
+        ]
+        return set(re.findall(r"^(\w+) =", "".join(cell["source"]), re.M))
+
+    paths = [path for path in listed(release, "notebooks") if path.endswith(".ipynb")]
+    assert paths
+    for path in paths:
+        assert parameters(read(release, path)) <= parameters((ROOT / path).read_text("utf-8")), path

@@ -6,12 +6,12 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
-from history import RELEASES, every_release, needs_history
+from history import RELEASES, ROOT, every_release, needs_history
 from sparsestream.experiments import sweep
-from sparsestream.experiments.notebook import read_sweep
 from sparsestream.experiments.plots import comparisons
 from sparsestream.experiments.plots.charts import Chart
 from sparsestream.experiments.sweeps import claims
+from sparsestream.experiments.sweeps.results import read_sweep
 
 import sparsestream as ss
 
@@ -31,7 +31,7 @@ def test_a_sweeps_table_opens_whole_and_is_drawn(release, project, name):
     path = Path(f"figures/{name}.csv")
     table, (header, *rows) = read_sweep(str(path)), path.read_text().splitlines()
     assert len(table) == len(rows) and set(header.split(",")) <= set(table)
-    comparisons.sweep_overview(table).save("out", "overview")
+    Chart().draw(table).save("out", "overview")
     assert set(pd.read_csv("out/overview.csv").variant) == set(table.variant)
     numbers = comparisons.solver_comparison(table, "HeaviSine").numbers
     assert set(numbers["count"]) == {5}  # the trials of one setting
@@ -54,7 +54,7 @@ def test_a_table_of_recordings_is_drawn_whole(release, project):
 
 @every_release
 def test_every_grid_gives_its_runs(release, project):
-    grids = {path.stem: sweep._read_grids(path) for path in Path("sweeps").glob("*.yaml")}
+    grids = {path.stem: sweep.read_grids(path) for path in Path("sweeps").glob("*.yaml")}
     runs = {name: sweep.expand(grid, {}, [Path("sweeps")]) for name, grid in grids.items()}
     stored = read_sweep("figures/sweep.csv")
     assert all(runs.values())
@@ -64,9 +64,9 @@ def test_every_grid_gives_its_runs(release, project):
 
 
 @every_release
-def test_a_releases_grid_and_notebook_still_give_its_stored_result(release, project):
+def test_a_releases_grid_still_give_its_stored_result(release, project):
     one_run = ["signal=LinChirp", "R=4", "trials=1", "variants=homotopy", "--workers", "1"]
-    sweep.main(["notebooks/04_experiment.ipynb", "sweeps/paper.yaml", "out", *one_run])
+    sweep.main([str(ROOT / "notebooks/04_experiment.ipynb"), "sweeps/paper.yaml", "out", *one_run])
     stored = read_sweep("figures/sweep.csv")
     stored = stored.query("signal == 'LinChirp' & R == 4 & variant == 'homotopy' & trial == 0")
     assert pd.read_csv("out/table.csv").ser_db[0] == pytest.approx(stored.ser_db.item(), abs=0.05)

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, NullLocator
 
-from .style import BLUE, COLOURS, GREEN, ORANGE, PINK, RED, SKY
+from .style import BLUE, COLOURS, GREEN, ORANGE, PINK, RED, SKY, literal
 
 Look = tuple[str, str, str]
 
@@ -75,7 +75,7 @@ _DODGE = 0.5  # the share of a category's width over which its markers are sprea
 
 def looks_of_variants(variants: Iterable[str]) -> list[Look]:
     spare = zip(cycle(_SPARE_COLOURS), cycle(_SPARE_LINES))
-    return [LOOKS.get(name) or (name, *next(spare)) for name in variants]
+    return [LOOKS.get(name) or (literal(name), *next(spare)) for name in variants]
 
 
 def looks_in_turn(labels: Iterable[str]) -> list[Look]:
@@ -99,7 +99,7 @@ def tick_label(value: Any) -> str:
         return str(int(value))
     if isinstance(value, float):
         return "default" if np.isnan(value) else f"{value:.4g}".replace("inf", "∞")
-    return str(value)
+    return literal(str(value))
 
 
 def chosen_scale(values: Sequence[Any]) -> str:

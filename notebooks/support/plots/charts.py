@@ -14,12 +14,11 @@ from matplotlib.figure import Figure
 
 from sparsestream._checks import Indices, choice, counted, real_number
 
-from ..parameters import SYMBOLS, as_dict, as_list, as_text, check_names, in_words
+from ..parameters import SYMBOLS, as_dict, as_list, as_text, check_names, in_words, names_file
 from ..sweeps import results
-from ..trials.user_files import names_file
 from ..trials.variants import ignored_by
 from . import axes
-from .style import WIDTH, Plate
+from .style import WIDTH, Plate, literal
 
 Panels = list[tuple[str, pd.DataFrame]]  # each one's title and rows
 
@@ -204,15 +203,16 @@ class Chart:
         return [(self.labels.get(one, label), colour, line) for one, (label, colour, line) in looks]
 
     def _label(self, name: str) -> str:
-        return self.labels.get(name, axes.AXES.get(name, name))
+        return self.labels.get(name, axes.AXES.get(name, literal(name)))
 
     def _named(self, name: str, value: Any) -> str:
         """One setting, for a title or a legend."""
         if (text := as_text(value)) in self.labels:
             return self.labels[text]
         if name in ("signal", "variant"):
-            return axes.LOOKS[text][0] if name == "variant" and text in axes.LOOKS else text
-        return in_words({self.labels.get(name, name): value})
+            return axes.looks_of_variants([text])[0][0] if name == "variant" else literal(text)
+        shown = literal(value) if isinstance(value, str) else value
+        return in_words({self.labels.get(name, literal(name)): shown})
 
     def _title(self, settings: dict[str, Any]) -> str:
         return ", ".join(filter(None, (self._named(*item) for item in settings.items())))

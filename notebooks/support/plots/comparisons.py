@@ -2,14 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import product
 
 import pandas as pd
 
 from ..sweeps import results
-from .axes import LOOKS, legend_on_top
+from .axes import legend_on_top
 from .charts import Chart
-from .style import BLUE, PINK, RED, Plate, nothing_to_draw, panels
+from .style import BLUE, PINK, RED, Plate, literal, nothing_to_draw, panels
 
 _RIVALS = {
     "lot": (r"$\ell_1$, LOT", BLUE, "s"),
@@ -59,36 +58,10 @@ def _paper_axis(table: pd.DataFrame) -> str | None:
     return "R" if "R" in results.varied(results.aligned(table)) else None
 
 
-def sweep_overview(table: pd.DataFrame) -> Plate:
-    """Any sweep: the SER along its longest axis, with a panel for each value of the others."""
-    return Chart().draw(table)
-
-
-def fault_overview(table: pd.DataFrame, caption: str = "") -> Plate:
-    """SER against the share of bad measurements, with a panel for each signal and kind of fault."""
-    signals, faults = table.signal.unique(), table.fault.unique()
-    figure, axes = panels(len(signals), len(faults), 0.6 + 2.1 * len(signals), squeeze=False)
-    for ax, (signal, fault) in zip(axes.flat, product(signals, faults), strict=True):
-        own = table[(table.signal == signal) & (table.fault == fault)]
-        for variant in ("paper", "auto", "adaptive"):
-            rows, (label, colour, line) = (
-                own[own.variant == variant].sort_values("share"),
-                LOOKS[variant],
-            )
-            ax.plot(100 * rows.share, rows.ser_db, line, color=colour, label=label, mfc="none")
-            if variant != "paper":
-                label = f"{label}, bad ones left out"
-                ax.plot(100 * rows.share, rows.left_out_db, ":", color=colour, label=label)
-        ax.set(title=signal, xlabel=f"{fault} measurements (%)", ylabel="SER (dB)")
-        ax.grid(alpha=0.25, lw=0.5)
-    legend_on_top(figure)
-    return Plate(figure, table, caption)
-
-
 def survey_overview(table: pd.DataFrame) -> Plate:
     """Each estimator's SER on each recording, under the table's first kind of sensing."""
     shown = table[table.sensing == table.sensing.iloc[0]].sort_values("role", kind="stable")
-    labels = shown.file.str.rsplit(".", n=1).str[0] + (" (" + shown.role + ")").where(
+    labels = shown.file.map(literal).str.rsplit(".", n=1).str[0] + (" (" + shown.role + ")").where(
         shown.role != "other", ""
     )
     factors, height = shown.R.unique(), 1.2 + 0.2 * shown.file.nunique()

@@ -1,5 +1,6 @@
 """The page that shows a folder's figures, each with its number in the paper and its caption."""
 
+import re
 import sys
 from pathlib import Path
 
@@ -30,6 +31,7 @@ _OTHERS = {
     "recordings": ("Real recordings", "Each estimator's SER, from `make recordings`", None),
     "speed": ("Speed", "A push beside other solvers, from `make bench`", None),
 }
+_MARKUP = re.compile(r"[\\`*\[\]<>$&~|]|\b_|_\b")  # which a user's names in a caption may have
 _INTRODUCTION = """# Figures
 
 The figures are numbered as in Asif and Romberg's paper. Each plot is in this folder as PNG and PDF,
@@ -52,7 +54,7 @@ _PEAK = (
 
 def _section(folder: Path, name: str, heading: str, shows: str, notebook: int | None) -> str:
     with Image.open(folder / f"{name}.png") as picture:
-        caption = picture.info.get("Description", "")
+        caption = _MARKUP.sub(r"\\\g<0>", picture.info.get("Description", ""))
     source = f"Notebook {notebook} draws it." if notebook else ""
     text = " ".join(filter(None, [f"{shows}.", caption, source]))
     return f"### {heading}\n\n![{shows}]({name}.png)\n\n{text}"

@@ -76,10 +76,15 @@ def panels(rows: int, columns: int, height: float, **options: Any) -> tuple[Figu
     return plt.subplots(rows, columns, figsize=(WIDTH, height), **options)
 
 
+def literal(text: str) -> str:
+    """A user's text for a figure. Matplotlib takes what stands between dollars for a formula."""
+    return text.replace("$", r"\$")
+
+
 def nothing_to_draw(reason: str) -> Plate:
     """It takes a figure's place, so that no older file stays under that name."""
     figure, ax = panels(1, 1, 0.8)
-    ax.text(0, 0.5, textwrap.fill(reason, _LINE), va="center")
+    ax.text(0, 0.5, literal(textwrap.fill(reason, _LINE)), va="center")
     ax.set_axis_off()
     return Plate(figure, pd.DataFrame(columns=["signal", "variant"]), reason)
 
@@ -110,3 +115,10 @@ def long_form(**arrays: Array) -> pd.DataFrame:
             )
         )
     return pd.concat(tables)
+
+
+def by_block(**arrays: Array) -> pd.DataFrame:
+    """Named arrays of one shape, with a row for each block, as one table."""
+    block, index = np.indices(next(iter(arrays.values())).shape)
+    rounded = {name: np.ravel(values.round(5) + 0.0) for name, values in arrays.items()}
+    return pd.DataFrame({"block": block.ravel(), "index": index.ravel(), **rounded})

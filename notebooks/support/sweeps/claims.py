@@ -17,9 +17,7 @@ from ..trials.experiment import Experiment
 from ..trials.signals import CHIRPS, FRAMES
 from ..trials.variants import VARIANTS
 from . import results
-from .results import SUCCESS_DB, means
-
-__all__ = ["against_reference", "claims", "left_unjudged", "means", "reference"]
+from .results import SUCCESS_DB
 
 AGREEMENT_DB = 0.3
 _RESULTS = ("ser_db", "steps_per_window", "products")

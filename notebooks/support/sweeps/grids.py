@@ -6,11 +6,22 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from ..parameters import SYMBOLS, as_number, check_names, symbol
+import yaml
+
+from ..parameters import SYMBOLS, Values, check_names, symbol
+from ..trials import user_code
 from ..trials.experiment import SETTINGS, Experiment
-from ..trials.own_parts import keywords_of
+from ..trials.own_parts import code_among, files_of, keywords_of
 
 Parameters = dict[str, Any]
+
+
+def read_grids(path: Path) -> list[Parameters]:
+    content = yaml.load(path.read_bytes(), Values) or {}
+    grids = content if isinstance(content, list) else [content]
+    if not all(isinstance(grid, dict) for grid in grids):
+        raise ValueError(f"{path} must hold lines such as 'R: [2, 4]'")
+    return grids
 
 
 def expand(
@@ -22,6 +33,8 @@ def expand(
     setting that is given, but is then replaced or has no effect.
     """
     combinations = [_combinations([*grid.items(), *overrides.items()]) for grid in grids]
+    files = [files_of(given, folders) for some in combinations for given in some]
+    user_code.start_afresh(path for named in files for path in code_among(named))
     taken = [
         [name for given in some for name in keywords_of(given, folders)] for some in combinations
     ]
@@ -49,7 +62,7 @@ def _combinations(items: list[tuple[str, Any]]) -> list[Parameters]:
         value if isinstance(value, list) and name != "variants" else [value]
         for name, value in merged.items()
     ]
-    return [dict(zip(merged, map(as_number, values), strict=True)) for values in product(*axes)]
+    return [dict(zip(merged, values, strict=True)) for values in product(*axes)]
 
 
 def _experiment(given: Parameters, folders: Sequence[Path]) -> Experiment:

@@ -4,13 +4,17 @@ Rows are only ever averaged over their trials. Each other setting keeps them apa
 """
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from itertools import takewhile
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..parameters import SYMBOLS, as_list, as_number, as_text, check_names, in_words
+from ..parameters import SYMBOLS, as_list, as_text, check_names, in_words
+from ..places import to_read
+from ..trials import user_code
 from ..trials.experiment import SETTINGS, Experiment
 from ..trials.faults import Faults
 from ..trials.outcome import RESULTS
@@ -20,6 +24,11 @@ from ..trials.variants import ignored_by
 
 SUCCESS_DB = 20  # recovery has succeeded above this SER
 _LATER = ["sensing", *Faults.__dataclass_fields__]  # an older table ran with their defaults
+
+
+def read_sweep(path: str | Path) -> pd.DataFrame:
+    """A sweep's table. Only an empty cell is missing, as a keyword's value may be "None"."""
+    return pd.read_csv(to_read(path), keep_default_na=False, na_values=[""])
 
 
 def settings_first(table: pd.DataFrame) -> list[str]:
@@ -115,7 +124,9 @@ def where(table: pd.DataFrame, wanted: Mapping[str, Any]) -> pd.DataFrame:
 
 
 def _comparable(value: Any) -> str:
-    return as_text(as_number(value))
+    with suppress(ValueError):  # a column with any text has its numbers as text too
+        value = float(value) if isinstance(value, str) else value
+    return as_text(value)
 
 
 def missing(table: pd.DataFrame, signals: Iterable[str], variants: Sequence[str]) -> str:
@@ -163,6 +174,7 @@ def experiment_of(row: pd.Series, **changes: Any) -> Experiment:
     """The experiment of an aligned table's row, for the paper's method, with any changes."""
     given = {name: _whole(row[name]) for name in settings_first(row.to_frame().T)}
     given = {name: value for name, value in given.items() if pd.notna(value)} | changes
+    user_code.start_afresh()
     return Experiment.from_grid(given | {"variants": "homotopy"})
 
 

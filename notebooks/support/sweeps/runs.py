@@ -2,123 +2,136 @@
 
 import hashlib
 import json
+import os
 import tempfile
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import lru_cache
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import sparsestream
 
-from ..trials.experiment import Experiment
-from ..trials.faults import Faults
-from ..trials.tracking import Stamps, logged, unchanged
-from ..trials.user_files import split
-from .bundles import Bundle, under
+from ..parameters import as_list, split
+from ..trials.own_parts import code_among, names_function
+from ..trials.user_code import code_folder
+from . import workers
 from .grids import Parameters
 
-_RUN_BY_TRIALS = ["faults", "notebook", "sensing", "signals", "trials", "variants"]
-_RUN_BY_TRIALS += ["tracking", "user_code", "user_files"]
-_RUN_BY_TRIALS += ["keywords", "outcome", "own_parts", "parameters", "places", "steps"]
+_LARGE = 2**28  # bytes; a digest of more takes over a second
+
+
+class Task(NamedTuple):
+    """All that a worker needs of a run, by value."""
+
+    notebook: str
+    parameters: Parameters
+    code: str  # the `fingerprint`
+    digests: dict[str, str | None]  # of the user's files, by their paths
+    folder: str  # the current one
+    sweep: str  # a name for this sweep alone, and for the archive that a cluster is sent
+
+    @property
+    def name(self) -> str:
+        """It changes with all that the run is known to depend on. Code may use relative paths."""
+        job, has_code = self.parameters, code_among(self.parameters["files"])
+        places = [self.folder, *self.digests] if has_code else []
+        parts = [job | {"files": None}, self.code, places, list(self.digests.values())]
+        digest = hashlib.sha256(json.dumps(parts, default=str).encode()).hexdigest()
+        return f"{Path(split(job['signal'])[0]).stem}-R{job['R']:g}-{digest[:16]}"
 
 
 class Finished(NamedTuple):
-    """What a worker sends back. Paths are the caller's."""
-
     table: str | None  # None if the run failed
-    executed: str  # the notebook
-    error: str
-    read: Stamps  # by the user's code
-    sought_in_copy: tuple[str, ...]  # those of them that it had only if they travelled
+    executed: str | None  # the notebook; None if it did not start
+    error: str = ""
 
 
 def fingerprint(notebook: str) -> str:
     """A digest of all that a result depends on besides its parameters and the user's files."""
-    library, support = Path(sparsestream.__file__).parent, Path(__file__).parent
+    library, support = Path(sparsestream.__file__).parent, Path(__file__).parents[1]
     # A wheel has one of these folders inside the other, and a clone does not. Both must agree.
     sources = [path for path in sorted(library.rglob("*.py")) if support not in path.parents]
-    sources += [support / f"{name}.py" for name in _RUN_BY_TRIALS]
+    sources += [support / f"{name}.py" for name in ("notebook", "parameters", "places")]
+    sources += sorted(support.glob("trials/*.py"))
     parts = [path.read_text("utf-8") for path in sources]
-    parts += [
-        "".join(c["source"]) for c in json.loads(notebook)["cells"] if c["cell_type"] == "code"
-    ]
+    cells = json.loads(notebook)["cells"]
+    parts += ["".join(cell["source"]) for cell in cells if cell["cell_type"] == "code"]
     parts += [version(name) for name in ("numpy", "scipy", "numba", "PyWavelets")]
     return hashlib.sha256("\0".join(parts).encode()).hexdigest()
 
 
-def _is_idle(name: str, value: Any, notebook: str) -> bool:
-    """Whether a later parameter is unused. An older copy of the notebook does not have it."""
-    if name == "keywords":  # empty ones tell a notebook that the grid has named none
-        return not value and "experiment_from" not in notebook
-    if name == "files":
-        return not value
-    return name in ("sensing", *Faults.__dataclass_fields__) and value == getattr(Experiment, name)
+def digests_of(files: dict[str, str]) -> dict[str, str | None]:
+    """Of the files that a run names, and of the Python files beside its code."""
+    beside = [one for path in code_among(files) for one in _python_files(code_folder(path))]
+    return {path: _digest(path) for path in [*files.values(), *map(str, sorted(beside))]}
 
 
-def code_of(job: Parameters) -> list[str]:
-    """The user's Python files."""
-    return sorted(path for file, path in (job.get("files") or {}).items() if file.endswith(".py"))
+def _python_files(folder: Path) -> Iterator[Path]:
+    """Also those of each folder within that has some, as it can be imported."""
+    if files := list(folder.glob("*.py")):
+        yield from files
+        for inner in folder.glob("*/"):
+            if inner.name.isidentifier() and not inner.is_symlink():
+                yield from _python_files(inner)
 
 
-def table_name(job: Parameters, code: str, bundle: Bundle) -> str:
-    """It changes with all that a run is known to depend on. Code may read by relative paths."""
-    places = [bundle.current_folder, *bundle.stamps] if code_of(job) else []
-    parts = [job | {"files": None}, code, places, list(bundle.stamps.values())]
-    digest = hashlib.sha256(json.dumps(parts, default=str).encode()).hexdigest()
-    return f"{Path(split(job['signal'])[0]).stem}-R{job['R']:g}-{digest[:16]}.csv"
+def _digest(path: str) -> str | None:
+    with suppress(OSError):
+        status = os.stat(path)
+        return _digest_at(path, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+    return None
 
 
-def inputs_of(table: Path) -> Stamps:
-    """The files that a user's code read in the run that gave a table."""
-    return logged(table.with_suffix(".read.json"))
+@lru_cache(4096)
+def _digest_at(path: str, size: int, modified: int, changed: int) -> str:
+    if size > _LARGE:
+        return f"{size} bytes at {modified}"
+    return hashlib.sha256(Path(path).read_bytes()).hexdigest()
 
 
-def is_current(table: Path) -> bool:
-    return table.exists() and unchanged(inputs_of(table))
+def run(task: Task) -> Finished:
+    """On the user's own files if they are here as they were, and else on the copy that was sent."""
+    if fingerprint(task.notebook) != task.code:
+        return Finished(None, None, "this worker's code or packages differ from those of the sweep")
+    differing = [path for path, digest in task.digests.items() if _digest(path) != digest]
+    with tempfile.TemporaryDirectory() as name:
+        scratch = Path(name).resolve()
+        if not differing and os.path.isdir(task.folder):
+            return _executed(task, scratch, Path(Path(task.folder).anchor))
+        if not workers.unpack(task.sweep, copy := scratch / "files") and task.digests:
+            lacking = differing[0] if differing else task.folder
+            error = f"{lacking} has changed since the sweep began, or this worker lacks it"
+            return Finished(None, None, f"{error}. {workers.UPLOAD}")
+        finished = _executed(task, scratch, copy)
+        hint = f"\n  This worker has only a copy of some of your files. {workers.UPLOAD}"
+        return finished._replace(error=finished.error + hint * bool(task.digests))
 
 
-def store(run: Finished, table: Path) -> Path:
-    """Keep a run's files, of which the table appears whole or not at all. Gives its notebook."""
-    table.unlink(missing_ok=True)
-    log = table.with_suffix(".failed.ipynb" if run.table is None else ".ipynb")
-    log.write_text(run.executed, "utf-8")
-    if run.table is not None:
-        if run.read:
-            table.with_suffix(".read.json").write_text(json.dumps(run.read))
-        table.with_suffix(".part").write_text(run.table, "utf-8")
-        table.with_suffix(".part").replace(table)
-    return log
+def _executed(task: Task, scratch: Path, root: Path) -> Finished:
+    """With the user's paths under `root`. Runs share a kernel if they name the same code."""
+    from nbclient.exceptions import DeadKernelError  # slow, and only workers need these
 
+    from . import kernels
 
-def run_job(
-    notebook: str, parameters: Parameters, code: str, bundle: Bundle, sweep: str = ""
-) -> Finished:
-    """Run one job. All comes and goes by value, so a worker needs no folder in common with us.
+    def under(path: str) -> Path:
+        return root.joinpath(*Path(path).parts[1:])
 
-    Runs share a kernel only within one `sweep`, and only if they name the same Python files.
-    """
-    from . import warm_kernel  # papermill takes seconds, and only workers need it
-
-    if fingerprint(notebook) != code:
-        error = "this worker's code or packages differ from those of the sweep"
-        return Finished(None, notebook, error, {}, ())
-    with tempfile.TemporaryDirectory() as folder:
-        names = "in.ipynb", "out.ipynb", "result.csv", "read.json", "files"
-        source, executed, result, log, copy = (Path(folder).resolve() / name for name in names)
-        for path in (source, executed):
-            path.write_text(notebook, "utf-8")
-        table, error = None, ""
-        try:
-            root = bundle.unpack(copy)
-            files = {name: str(under(root, path)) for name, path in parameters["files"].items()}
-            given = parameters | {"files": files, "result_path": str(result)}
-            given = {name: one for name, one in given.items() if not _is_idle(name, one, notebook)}
-            here = under(root, bundle.current_folder)
-            purpose = sweep, *code_of(parameters)
-            warm_kernel.execute(source, executed, given, here, purpose, log)
-            table = result.read_text("utf-8")
-        except Exception as failure:  # reported with the job's parameters, once the others are done
-            error = f"{getattr(failure, 'evalue', failure)}"
-        read = logged(log)
-        copied = {path: path.removeprefix(str(copy)) for path in read if path.startswith(str(copy))}
-        read = {copied.get(path, path): found for path, found in read.items()}
-        return Finished(table, executed.read_text("utf-8"), error, read, (*copied.values(),))
+    source, executed, result = (scratch / name for name in ("in.ipynb", "out.ipynb", "result.csv"))
+    source.write_text(task.notebook, "utf-8")
+    files = {name: str(under(path)) for name, path in task.parameters["files"].items()}
+    given: Parameters = task.parameters | {"files": files, "result_path": str(result)}
+    under(task.folder).mkdir(parents=True, exist_ok=True)
+    table, error = None, ""
+    try:
+        with kernels.warm((task.sweep, *code_among(task.parameters["files"]))) as kernel:
+            kernels.execute(source, executed, given, under(task.folder), kernel)
+        table = result.read_text("utf-8")
+    except DeadKernelError:
+        named = [given["signal"], given["sensing"], given["basis"], *as_list(given["variants"])]
+        own = ", ".join(name for name in named if names_function(name)) or "no code of yours"
+        error = f"the kernel died, by an exit, a crash or a lack of memory. The run had {own}"
+    except Exception as failure:  # reported once the other runs are done
+        error = f"{getattr(failure, 'evalue', failure)}"
+    return Finished(table, executed.read_text("utf-8") if executed.exists() else None, error)

@@ -16,23 +16,23 @@ from sparsestream.bases.basis import Basis
 from sparsestream.bases.wavelet import factors_of_two
 from sparsestream.stream import RECIPES
 
-from ..parameters import SYMBOLS, check_names, in_words, symbol
+from ..parameters import SYMBOLS, as_list, check_names, in_words, names_file, symbol
 from .faults import Faults
-from .keywords import REQUIRED, as_cell, is_plain
 from .outcome import EDGE, RESULTS, Outcome, timed
 from .own_parts import (
+    REQUIRED,
     OwnParts,
     as_basis,
     drawn,
     files_of,
     keywords_of,
     names_function,
-    variant_list,
+    taken_by,
 )
 from .sensing import Measurements
 from .signals import FRAMES, demo_signal, drifting_frames, shift_matrix
-from .user_files import names_file
-from .variants import VARIANTS, NeedsFramesError, Pairs, Run, ignored_by
+from .user_code import blamed, unambiguous
+from .variants import VARIANTS, Pairs, Run, ignored_by, needs_frames
 
 BASES = {"lot": LOT, "dct": BlockDCT, "wavelet": BlockWavelet, "lapped-wavelet": LappedWavelet}
 
@@ -167,7 +167,7 @@ class Experiment:
     def _arguments(self, function: str) -> dict[str, Any]:
         """A keyword with a setting's name gets that setting, if it is named or has no default."""
         arguments, given = {}, self.keywords or {}
-        for name, default in self._own.taken_by(function).items():
+        for name, default in taken_by(self._own.functions[function]).items():
             setting = SYMBOLS.get(name, name)
             if setting in self.settings:
                 if default is REQUIRED or self._is_named(setting):
@@ -179,7 +179,7 @@ class Experiment:
         return arguments
 
     def _function(self, name: str) -> Callable[..., Any]:
-        function = self._own.function(name)
+        function = self._own.functions[name]
         return update_wrapper(partial(function, **self._arguments(name)), function)
 
     @property
@@ -191,11 +191,12 @@ class Experiment:
     def _keyword_columns(self) -> dict[str, Any]:
         """Those given; and the defaults of a signal, a basis or a matrix, which shape every row."""
         shared = self._own.functions.keys() - self.variant_names
-        defaults = [item for name in sorted(shared) for item in self._own.taken_by(name).items()]
-        columns = {name: value if is_plain(value) else "default" for name, value in defaults}
+        functions = [self._own.functions[name] for name in sorted(shared)]
+        defaults = [item for function in functions for item in taken_by(function).items()]
+        columns = {name: value if _is_plain(value) else "default" for name, value in defaults}
         columns |= self.keywords or {}
         reserved = {*SETTINGS, *SYMBOLS, "variant", "trial", *RESULTS}
-        return {name: as_cell(value) for name, value in columns.items() if name not in reserved}
+        return {name: _as_cell(value) for name, value in columns.items() if name not in reserved}
 
     def unused(self) -> dict[str, str]:
         """The settings that no result depends on, each with the reason."""
@@ -237,7 +238,7 @@ class Experiment:
         """Those asked for, or else those that the paper compares on this signal."""
         if self.variants is None:
             return list(_FRAME_VARIANTS if self.dynamic else _CHIRP_VARIANTS)
-        if not (names := variant_list(self.variants)):
+        if not (names := as_list(self.variants)):
             raise ValueError("variants has no values")
         return [name if names_file(name) else choice("variants", name, VARIANTS) for name in names]
 
@@ -320,13 +321,19 @@ class Experiment:
             run.changed = {"recipe": recipe, "unconverged": np.nan}
         else:
             function, extra = VARIANTS[choice("variant", variant, VARIANTS)], {"run": run}
-        try:
+        if needs_frames(variant) and not self.dynamic:
+            raise ValueError(f"variants: {variant!r} needs {' or '.join(FRAMES)} as the signal")
+        with unambiguous(), blamed(f"variant {variant!r}"):
             return *timed(function, *problem, **extra), run
-        except NeedsFramesError as error:
-            raise ValueError(f"variants: {variant!r} {error}") from None
-        except Exception as error:
-            kind = type(error).__name__
-            raise ValueError(f"variant {variant!r} raised {kind}: {error}") from error
+
+
+def _is_plain(value: Any) -> bool:
+    return value is None or isinstance(value, str | int | float)
+
+
+def _as_cell(value: Any) -> Any:
+    """A value for a table, in which an empty cell means that a keyword was not given."""
+    return value if _is_plain(value) and value not in (None, "") else repr(value)
 
 
 SETTINGS = [field.name for field in fields(Experiment) if field.name not in ("files", "keywords")]

@@ -1,7 +1,8 @@
 """The signal, sensing, basis and variants that an experiment takes from a user's files."""
 
+import inspect
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -11,19 +12,13 @@ from sparsestream import Dictionary
 from sparsestream._checks import Samples, finite, numeric_array
 from sparsestream.bases.basis import Basis
 
-from ..parameters import SYMBOLS
+from ..parameters import SYMBOLS, as_list, names_file, split
 from ..places import project_folder
-from . import keywords, user_code, user_files
-from .user_files import names_file, split
+from . import user_code, user_files
+from .user_code import blamed
 
 Named = Mapping[str, Any]  # an experiment's settings, or a notebook's variables
-
-
-def variant_list(variants: Any) -> list[Any]:
-    """papermill gives a list as one string."""
-    if isinstance(variants, str):
-        return [name.strip(" '\"") for name in variants.strip("[]").split(",")]
-    return list(variants) if isinstance(variants, list | tuple) else [variants]
+REQUIRED = inspect.Parameter.empty
 
 
 def names_function(value: Any) -> bool:
@@ -37,9 +32,14 @@ def _parts(settings: Named) -> list[Any]:
 def files_of(settings: Named, folders: Sequence[Path] | None = None) -> dict[str, str]:
     """Where each file lies that some settings name: by default, as for any path in a notebook."""
     folders = folders or [project_folder(), Path(), Path("..")]
-    names = [*_parts(settings), *variant_list(settings.get("variants"))]
+    names = [*_parts(settings), *as_list(settings.get("variants"))]
     files = [split(name)[0] for name in names if names_file(name)]
     return {file: str(user_files.locate(file, folders)) for file in files}
+
+
+def code_among(files: Mapping[str, str]) -> list[Path]:
+    """Where the Python files lie."""
+    return [Path(path) for file, path in files.items() if file.endswith(".py")]
 
 
 def keywords_of(settings: Named, folders: Sequence[Path] | None = None) -> list[str]:
@@ -52,7 +52,7 @@ class OwnParts:
 
     def __init__(self, settings: Named, files: Mapping[str, str]) -> None:
         self._signal, self._sensing, self._basis = _parts(settings)
-        self._variants, self._files = variant_list(settings.get("variants")), files
+        self._variants, self._files = as_list(settings.get("variants")), files
 
     def _place(self, name: str) -> tuple[Path, str | None]:
         file, part = split(name)
@@ -77,28 +77,38 @@ class OwnParts:
     def functions(self) -> dict[str, Callable[..., Any]]:
         names = [*filter(names_function, (self._signal, self._sensing, self._basis))]
         names += filter(names_file, self._variants)
-        return {name: user_code.function(*self._place(name)) for name in names}
-
-    def function(self, name: str) -> Callable[..., Any]:
-        """One of those, or any other."""
-        return self.functions.get(name) or user_code.function(*self._place(name))
-
-    def taken_by(self, name: str) -> dict[str, Any]:
-        """A function's keyword-only parameters, with their defaults."""
-        return keywords.taken_by(self.function(name))
+        return user_code.functions({name: self._place(name) for name in names})
 
     @cached_property
     def keywords(self) -> set[str]:
         """Those of all the functions. The paper's symbols stand for the settings' names."""
-        return {SYMBOLS.get(name, name) for one in self.functions for name in self.taken_by(one)}
+        return {
+            SYMBOLS.get(name, name) for one in self.functions.values() for name in taken_by(one)
+        }
+
+
+def taken_by(function: Callable[..., Any]) -> dict[str, Any]:
+    """The keyword-only parameters that a grid may set, each with its default or `REQUIRED`.
+
+    What a `partial` has fixed stays fixed. A function of this library counts as having none, as
+    `recover` has a `block_length` that is not the grid's.
+    """
+    inner = inspect.unwrap(function)
+    fixed, whole = (inner.keywords, inner.func) if isinstance(inner, partial) else ({}, inner)
+    if str(getattr(whole, "__module__", "")).partition(".")[0] == "sparsestream":
+        return {}
+    try:
+        parameters = inspect.signature(inner).parameters.values()
+    except ValueError:  # compiled code need not have a signature
+        return {}
+    free = [one for one in parameters if one.kind is one.KEYWORD_ONLY and one.name not in fixed]
+    return {one.name: one.default for one in free}
 
 
 def drawn(name: str, signal: Callable[..., Any], rng: np.random.Generator, length: int) -> Samples:
     """The samples of a user's function, which may be complex and have channels."""
-    try:
+    with blamed(f"signal {name!r}"):
         samples = signal(rng, length)
-    except Exception as error:
-        raise ValueError(f"signal {name!r} raised {type(error).__name__}: {error}") from error
     what = f"the result of signal {name!r}"
     x = finite(what, numeric_array(what, samples)).copy()
     if x.ndim not in (1, 2) or len(x) != length or not x.size:
@@ -108,11 +118,9 @@ def drawn(name: str, signal: Callable[..., Any], rng: np.random.Generator, lengt
 
 def as_basis(name: str, source: Samples | Callable[[int], Any], block_length: int) -> Basis:
     """From atoms; or from a user's function, which gives a basis or its atoms."""
-    try:
+    with blamed(f"basis {name!r}"):
         made = source(block_length) if callable(source) else source
         basis = made if isinstance(made, Basis) else Dictionary(made, block_length)
-    except Exception as error:
-        raise ValueError(f"basis {name!r} raised {type(error).__name__}: {error}") from error
     if basis.block_length != block_length:
         raise ValueError(f"basis {name!r} has blocks of {basis.block_length}, not {block_length}")
     return basis

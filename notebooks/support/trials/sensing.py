@@ -20,6 +20,7 @@ from sparsestream._checks import (
 )
 
 from .faults import Faults
+from .user_code import blamed
 
 Random = np.random.Generator
 _FAULTS_SEED, _MATRIX_SEED = 7, 8  # joined to the seed, for random numbers of their own
@@ -116,10 +117,8 @@ class Measurements:
             (self.count, self.blocks.shape[1]),
         )
         name = f"the sensing function {getattr(self.sensing, '__name__', self.sensing)}"
-        try:
+        with blamed(name):
             phis = [numeric_array("phi", self.sensing(rng, *shape)).copy() for _ in self.blocks]
-        except Exception as error:
-            raise ValueError(f"{name} failed with {type(error).__name__}: {error}") from error
         M, N = shape
         spanned = max(phis[0].size // (M * N), 1)
         if wrong := {phi.shape for phi in phis} - {(M, spanned * N)}:

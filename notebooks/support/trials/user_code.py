@@ -1,56 +1,70 @@
-"""A user's Python file, imported as Python would: under its own name, from its own folder.
-
-Two folders may each have a `helper`. So a folder's modules are in `sys.modules`, and it is on
-`sys.path`, only while its own code runs.
-"""
+"""A user's Python file, imported as Python would: under its own name, from its own folder."""
 
 import ast
-import importlib
 import importlib.util
-import pkgutil
+import os
+import site
 import sys
-from collections.abc import Callable, Iterator
+import sysconfig
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
-from functools import wraps
-from itertools import takewhile
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from .tracking import Inputs, is_installed, log_to, unchanged
+import sparsestream
 
-_FOLDERS: dict[tuple[Path, Path], "Folder"] = {}
+_INSTALLED = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()]
+_INSTALLED += [*sparsestream.__path__, str(Path(__file__).parents[1])]
+
+# Like `sys.modules`, these are one for the whole process.
+_files: dict[Path, ModuleType | None] = {}  # that are named; with a module once it is imported
+_folders: list[Path] = []  # theirs, which come first on the path
+_usual_path: list[str] = []  # without those
 
 
-def function(path: Path, part: str | None) -> Callable[..., Any]:
-    """A function of a file, which is imported anew if anything that it has read has changed."""
-    if path.suffix != ".py" or not part:
-        raise ValueError(f"name a function as file.py:function, not as {path.name!r}")
-    path = path.resolve()
-    key = import_root(path), path.parent
-    if key not in _FOLDERS or not unchanged(_FOLDERS[key].inputs.stamps):
-        _FOLDERS[key] = Folder(*key)
-    folder = _FOLDERS[key]
+@contextmanager
+def blamed(what: str) -> Iterator[None]:
+    """Name the part that fails, or that exits."""
     try:
-        found: Any = getattr(folder.module(path), part, None)
-    except Exception as error:
-        del _FOLDERS[key]
-        raise ValueError(f"{path.name} raised {type(error).__name__}: {error}") from error
-    if not callable(found):
-        raise ValueError(f"{path.name} has no function {part!r}")
-
-    @wraps(found)
-    def in_its_folder(*arguments: Any, **options: Any) -> Any:
-        with folder.in_use():
-            return found(*arguments, **options)
-
-    return in_its_folder
+        yield
+    except (Exception, SystemExit) as error:
+        raise ValueError(f"{what} raised {type(error).__name__}: {error}") from error
 
 
-def start_afresh(log: str | None) -> None:
-    """For a sweep's kernel, before each run: every file is imported anew, and so has no state."""
-    _FOLDERS.clear()
-    log_to(log)
+def functions(places: dict[str, tuple[Path, str | None]]) -> dict[str, Callable[..., Any]]:
+    """By their names in a grid, from the file and the function that each names."""
+    for path, part in places.values():
+        if path.suffix != ".py" or not part:
+            raise ValueError(f"name a function as file.py:function, not as {path.name!r}")
+    if any(path not in _files for path, _ in places.values()):
+        start_afresh(path for path, _ in places.values())
+    found: dict[str, Any] = {}
+    for name, (path, part) in places.items():
+        with unambiguous(), blamed(path.name):
+            _files[path] = _files[path] or _imported(path)
+        found[name] = getattr(_files[path], str(part), None)
+        if not callable(found[name]):
+            raise ValueError(f"{path.name} has no function {part!r}")
+    return found
+
+
+def start_afresh(files: Iterable[Path] = ()) -> None:
+    """Forget a user's modules, and put the folders of these files first on the path."""
+    if _files:
+        _forget()
+    _files.clear()
+    _files.update(dict.fromkeys(files))
+    _usual_path[:] = sys.path
+    sys.dont_write_bytecode |= bool(_files)  # which would hide a second edit within one second
+    importlib.invalidate_caches()
+    for path in _files:
+        top = _parts(path)[0]
+        spec = top.isidentifier() and importlib.util.find_spec(top)
+        if spec and spec.origin and (not spec.has_location or _is_installed(spec.origin)):
+            importlib.import_module(top)  # a library, which the file would else hide
+    _folders[:] = dict.fromkeys([*map(import_root, _files), *(path.parent for path in _files)])
+    sys.path[:0] = map(str, _folders)
 
 
 def import_root(path: Path) -> Path:
@@ -63,91 +77,68 @@ def import_root(path: Path) -> Path:
     return next((one for one in above if not (one / "__init__.py").exists()), above[-1])
 
 
-class Folder:
-    """The modules that the files of one folder have imported from the user's own code."""
-
-    _last: "Folder | None" = None
-
-    def __init__(self, root: Path, folder: Path) -> None:
-        importlib.invalidate_caches()
-        self.inputs, self._root = Inputs(), root
-        self._modules: dict[str, ModuleType] = {}
-        names = {module.name for module in pkgutil.iter_modules([str(root), str(folder)])}
-        names |= {*folder.relative_to(root).parts[:1]}
-        self._taken = {name for name in names if _is_library(name, folder)}
-        self._names = names - self._taken
-        self._first, self._later = [str(root)], [str(folder)]  # before and after the usual path
-
-    def module(self, path: Path) -> ModuleType:
-        """The file under its own name, unless a library has that name, or it has a dot."""
-        parts = path.relative_to(self._root).with_suffix("").parts
-        if parts[0] in self._taken - sys.stdlib_module_names:
-            importlib.import_module(parts[0])  # which the file may wrap, and would hide
-        with self.in_use():
-            if parts[0] not in self._taken and "." not in "".join(parts):
-                return importlib.import_module(".".join(parts))
-            if (alias := f"users_{path.stem.replace('.', '_')}") not in sys.modules:
-                spec: Any = importlib.util.spec_from_file_location(alias, path)
-                sys.modules[alias] = importlib.util.module_from_spec(spec)
-                spec.loader.exec_module(sys.modules[alias])
-            return sys.modules[alias]
-
-    @contextmanager
-    def in_use(self) -> Iterator[None]:
-        if Folder._last is not self:
-            _end_joblib_workers()
-        Folder._last = self
-        path, no_bytecode = list(sys.path), sys.dont_write_bytecode
-        hidden = {name: sys.modules.pop(name) for name in _loaded_under(self._names)}
-        others = set(sys.modules)
-        sys.modules.update(self._modules)
-        sys.path[:] = [*self._first, *path, *self._later]
-        sys.dont_write_bytecode = True  # which would hide a second edit within one second
-        try:
-            with self.inputs.listening():
-                yield
-        finally:
-            self._keep(sys.modules.keys() - others, path)
-            sys.modules.update(hidden)
-            sys.path[:], sys.dont_write_bytecode = path, no_bytecode
-
-    def _keep(self, new: set[str], path: list[str]) -> None:
-        """Take away the new modules that came from our folders, or from any that the code added."""
-        added = [entry for entry in sys.path if entry not in (*path, *self._first, *self._later)]
-        in_front = list(takewhile(added.__contains__, sys.path))
-        self._first[:0] = in_front
-        self._later += added[len(in_front) :]
-        homes = {Path(one).resolve() for one in (*self._first, *self._later)}
-        tops = {name for name in new if "." not in name and name not in self._modules}
-        self._names |= {name for name in tops if _home(sys.modules[name]) in homes}
-        self._modules = {name: sys.modules.pop(name) for name in _loaded_under(self._names)}
+def code_folder(path: Path) -> Path:
+    """A file's folder, or that of its whole package."""
+    return import_root(path).joinpath(*_parts(path)[:-1][:1])
 
 
-def _loaded_under(tops: set[str]) -> list[str]:
-    """The names of these modules and of their parts, as far as they are imported."""
-    loaded = tops & sys.modules.keys()
-    packages = tuple(f"{top}." for top in loaded if hasattr(sys.modules[top], "__path__"))
-    parts = [name for name in list(sys.modules) if name.startswith(packages)] if packages else []
-    return [*loaded, *parts]
+@contextmanager
+def unambiguous() -> Iterator[None]:
+    """Refuse a helper that two folders have. Python would give the first one to both."""
+    try:
+        yield
+    finally:
+        folders = _added_folders()
+        for name, file in _own_modules(folders).items() if len(folders) > 1 else ():
+            forms = [f"{name.replace('.', '/')}{end}" for end in (".py", "/__init__.py")]
+            twins = {one / form for one in folders for form in forms if (one / form).is_file()}
+            if len(twins) > 1 and file not in _files:
+                where = " and ".join(sorted(map(str, twins)))
+                raise ValueError(f"two helpers are named {name!r}: {where}. Rename one")
 
 
-def _home(module: ModuleType) -> Path | None:
-    """The folder in which an import found a module or a package."""
-    places = [*getattr(module, "__path__", []), getattr(module, "__file__", None)]
-    return Path(places[0]).resolve().parent if places[0] else None
+def _parts(path: Path) -> tuple[str, ...]:
+    return path.relative_to(import_root(path)).with_suffix("").parts
 
 
-def _is_library(name: str, folder: Path) -> bool:
-    """Whether Python or an installed package has a name that a user's `folder` has too."""
-    if name in sys.stdlib_module_names or name in ("__main__", "sparsestream"):
-        return True
-    with suppress(ImportError, ValueError):
-        origin = getattr(importlib.util.find_spec(name), "origin", None)
-        return bool(origin) and is_installed(str(origin)) and not is_installed(folder)
-    return False
+def _imported(path: Path) -> ModuleType:
+    """Under its own name, unless another module has that, or it has a dot."""
+    name = ".".join(parts := _parts(path))
+    spec: Any = "." not in "".join(parts) and importlib.util.find_spec(name)
+    if spec and spec.origin == str(path):
+        return importlib.import_module(name)
+    name = f"users_{path.stem.replace('.', '_')}_{list(_files).index(path)}"
+    spec = importlib.util.spec_from_file_location(name, path)
+    sys.modules[name] = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(sys.modules[name])
+    return sys.modules[name]
 
 
-def _end_joblib_workers() -> None:
-    """joblib keeps its workers, and they would keep the last folder's modules."""
-    if loky := sys.modules.get("joblib.externals.loky"):
+def _forget() -> None:
+    for name in _own_modules(_added_folders()):
+        del sys.modules[name]
+    sys.path[:] = _usual_path
+    if loky := sys.modules.get("joblib.externals.loky"):  # its workers keep what they import
         loky.get_reusable_executor(reuse=True).shutdown()
+
+
+def _added_folders() -> set[Path]:
+    """Those of the named files, and any that their code has put on the path."""
+    added = {Path(entry).resolve() for entry in sys.path if entry not in _usual_path}
+    return added | set(_folders) if _files else set()
+
+
+def _own_modules(folders: set[Path]) -> dict[str, Path]:
+    """Where each imported module or package lies, if it is from one of these folders."""
+    found, prefixes = {}, tuple(os.path.join(folder, "") for folder in folders)
+    for name, module in list(sys.modules.items()):
+        spec = getattr(module, "__dict__", {}).get("__spec__")
+        place = spec and (spec.origin or next(iter(spec.submodule_search_locations or []), None))
+        if place and place.startswith(prefixes) and not _is_installed(place):
+            found[name] = Path(place)
+    return found
+
+
+def _is_installed(path: str) -> bool:
+    """Whether a file belongs to Python, to an installed package or to this project."""
+    return path.startswith(tuple(os.path.join(folder, "") for folder in _INSTALLED))

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any, TypeGuard
 
 import numpy as np
 
@@ -11,17 +10,6 @@ from sparsestream._checks import Samples, finite
 from sparsestream.data.files.measurements import layouts
 from sparsestream.data.files.reading import FilePath, reading
 from sparsestream.data.files.variables import list_variables
-
-
-def names_file(value: Any) -> TypeGuard[str]:
-    """No name of ours has a dot."""
-    return isinstance(value, str) and "." in value
-
-
-def split(name: str) -> tuple[str, str | None]:
-    """The file, and the function, variable or channel that follows its colon."""
-    file, _, part = name.rpartition(":")
-    return (file, part) if Path(file).suffix and "/" not in part else (name, None)
 
 
 def locate(file: str, folders: Iterable[Path]) -> Path:

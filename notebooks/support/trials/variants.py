@@ -15,7 +15,7 @@ from sparsestream._checks import Samples
 from sparsestream.bases.basis import Basis
 from sparsestream.streams.estimator import push_all
 
-from .signals import FRAMES, jitter_covariance
+from .signals import jitter_covariance
 
 Pairs = list[tuple[Any, Samples]]
 Variant = Callable[..., Samples]
@@ -30,11 +30,6 @@ class Run:
     saturation: tuple[float, float] | None
     changed: dict[str, Any] = field(default_factory=dict)
     reports: list[WindowReport] = field(default_factory=list)
-
-
-class NeedsFramesError(ValueError):
-    def __str__(self) -> str:
-        return f"needs {' or '.join(FRAMES)} as the signal"
 
 
 def l1(*problem: Any, run: Run, recipe: str | None = None, **options: Any) -> Samples:
@@ -52,7 +47,7 @@ def dct(measurements: Pairs, basis: Basis, *rest: Any, run: Run, **options: Any)
 
 def dwt(*problem: Any, run: Run, recipe: str | None = None) -> Samples:
     """With lambda = 0. As in the paper, there are then no weights on Piece-Regular."""
-    model, run.changed["weight"] = _model(problem), 0.0
+    model, run.changed["weight"] = problem[4], 0.0
     recipe = "unweighted" if run.signal.lower() == "piece-regular" else recipe
     return l1(*problem[:4], Dynamics(model.F, 0.0, model.initial), run=run, recipe=recipe)
 
@@ -64,9 +59,9 @@ def blind(
 
 
 def kalman(*problem: Any, run: Run) -> Samples:
-    measurements, _, window, noise_std, _ = problem
+    measurements, _, window, noise_std, model = problem
     run.changed |= {"basis": "none", "recipe": "none"}
-    return push_all(KalmanSmoother(_model(problem), window, noise_std), measurements)
+    return push_all(KalmanSmoother(model, window, noise_std), measurements)
 
 
 def adaptive(measurements: Pairs, basis: Basis, window: int, *_: Any, run: Run) -> Samples:
@@ -77,15 +72,9 @@ def adaptive(measurements: Pairs, basis: Basis, window: int, *_: Any, run: Run) 
 
 def with_covariance(variant: Variant, *problem: Any, run: Run) -> Samples:
     """Told the true covariance of the prediction error."""
-    model = _model(problem)
+    model = problem[4]
     informed = Dynamics(model.F, model.weight, model.initial, jitter_covariance)
     return variant(*problem[:4], informed, run=run)
-
-
-def _model(problem: tuple[Any, ...]) -> Dynamics:
-    if problem[4] is None:
-        raise NeedsFramesError
-    return problem[4]
 
 
 refine = partial(l1, recipe="auto", refine=True)
@@ -122,3 +111,8 @@ def ignored_by(variant: str, signal: str) -> set[str]:
         "weight": method in ("dwt", "adaptive") or addition == "covariance",
     }
     return {name for name in ignores if ignores[name] and variant in VARIANTS}
+
+
+def needs_frames(variant: str) -> bool:
+    """Whether one of ours needs the dynamic model."""
+    return variant in VARIANTS and bool({"dwt", "kalman", "covariance"} & {*variant.split("+")})

@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 
 import pandas as pd
-from sparsestream.experiments.sweeps.executors import interrupts_held, open_executor
+from sparsestream.experiments.sweeps import workers
 from tqdm import tqdm
 
 from sparsestream import load_signal
@@ -34,10 +34,9 @@ def main(arguments: list[str] | None = None) -> None:
     try:
         cells = {name: TABLES[name].cells(partial(read, options.folder)) for name in options.only}
         options.out.mkdir(parents=True, exist_ok=True)
-        with open_executor(options.workers, None) as executor:
+        with workers.local(options.workers) as submit:
             for name, calls in cells.items():
-                with interrupts_held():
-                    jobs = [executor.submit(on_one_thread, call) for call in calls]
+                jobs = [submit(on_one_thread, call) for call in calls]
                 rows = pd.DataFrame(row for job in tqdm(jobs, name) for row in job.result())
                 rows.to_csv(options.out / f"{name}.csv", index=False, float_format="%.4g")
                 print(TABLES[name].summary(rows).round(1).to_string(), flush=True)
