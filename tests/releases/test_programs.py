@@ -6,8 +6,12 @@ import shlex
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
+import numpy as np
+import pandas as pd
 import pytest
+import scipy.io
 from history import (
     HAS_HISTORY,
     ROOT,
@@ -18,9 +22,10 @@ from history import (
     python_blocks,
     read,
 )
+from tqdm import tqdm
 
 import sparsestream as ss
-from helpers import ser, tones
+from helpers import measure, ser, tones
 
 pytestmark = needs_history
 
@@ -37,15 +42,27 @@ def test_the_readmes_example_runs(release, python):
     assert ser_in(python(example)) > 30
 
 
+def taken_for_granted():
+    """The files and the names that the fragments in a manual before 0.5 leave to their reader."""
+    pairs = measure(tones(8, 256), n=256)
+    (phi, y), (phis, ys) = pairs[0], zip(*pairs, strict=True)
+    scipy.io.savemat("sensor.mat", {"phi": np.array(phis), "y": np.array(ys), "fs": 50})
+    times = pd.date_range("2024-01-01", periods=40, freq="h", name="time").delete(9)
+    pd.Series(np.arange(39.0), times, name="rain").to_csv("logger.csv")
+    pd.Series(np.arange(39.0), times, name="rain").to_csv("odd.csv", date_format="%c")
+    modules = {"ss": ss, "np": np, "pd": pd, "tqdm": tqdm}
+    client = SimpleNamespace(get_executor=lambda: SimpleNamespace(map=map))
+    problem = {"A": phi, "phi": phi, "y": y, "weights": 0.1, "basis": ss.LOT(256)}
+    return modules | problem | {"pairs": pairs, "phis": phis, "ys": ys, "client": client}
+
+
 @pytest.mark.parametrize(
     "release, page", distinct_examples() if HAS_HISTORY else [(None, None)], ids=str
 )
 def test_a_released_manuals_examples_run(release, page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    namespace = {}
-    for block in python_blocks(release, page):
-        exec(block, namespace)
-    assert "ss" in namespace
+    namespace = taken_for_granted()
+    exec("\n".join(python_blocks(release, page)), namespace)  # the check is that nothing raises
 
 
 @every_release

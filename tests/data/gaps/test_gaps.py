@@ -217,7 +217,7 @@ def test_progress_counts_each_missing_sample_once():
 
 
 @pytest.mark.parametrize(
-    "first, size, least_db", [(15_000, 8193, 30), (9000, 20_000, 15), (0, 9000, 5)]
+    "first, size, least_db", [(15_000, 8193, 30), (9000, 20_000, 30), (0, 9000, 5)]
 )
 def test_a_long_gap_in_tones_is_restored(first, size, least_db):
     n = np.arange(40_000)
@@ -226,6 +226,12 @@ def test_a_long_gap_in_tones_is_restored(first, size, least_db):
     lost = (first <= n) & (n < first + size) | (n == 35_000)
     error = ss.fill_gaps(np.where(lost, np.nan, x)) - x
     assert not error[~lost].any() and 20 * np.log10(x.std() / error[lost].std()) > least_db
+
+
+def test_a_long_gap_in_tones_with_no_noise_is_solved_to_the_end():
+    n = np.arange(40_000)
+    x = np.sin(0.12989837 * n) + 0.5 * np.sin(0.08222889 * n)
+    np.testing.assert_allclose(ss.fill_gaps(np.where(n // 12_000 == 1, np.nan, x)), x, atol=0.01)
 
 
 def test_a_long_gap_in_a_ramp_or_between_few_samples_gets_a_line():

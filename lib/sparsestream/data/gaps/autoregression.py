@@ -17,7 +17,7 @@ from ..._kernels.prediction import burg, fill_band, precision_times
 LONG_GAP = 8192  # samples; beyond it, a time that grows with their square is too long
 KNOWN_PER_ORDER = 3  # samples, as Janssen advises
 _NOT_SUBNORMAL = 1e-100  # as good as zero, but a prediction that fades to zero is slow
-_ITERATIONS = 100  # of conjugate gradients; the fills are then as good as exact ones
+_ITERATIONS, _TOLERANCE = 500, 1e-13  # of conjugate gradients; tones with no noise need that much
 _UNSEEN = 0.1  # of the innovations' variance, under full caution; more blurs clean signals
 _RIDGE = 1e-14  # of the diagonal: rounding error
 _LONG = 600  # samples; from here on Levinson's recursion beats a Cholesky factor
@@ -80,7 +80,8 @@ def _solve_toeplitz(column: Array, right: Array) -> Array:
     def corner(h: Array) -> LinearOperator:
         return LinearOperator((n, n), lambda x: irfft(rfft(x, size) * h, size)[:n], dtype=float)
 
-    return cg(corner(spectrum), right, M=corner(1 / spectrum), rtol=_RIDGE, maxiter=_ITERATIONS)[0]
+    matrix, preconditioner = corner(spectrum), corner(1 / spectrum)
+    return cg(matrix, right, M=preconditioner, rtol=_TOLERANCE, maxiter=_ITERATIONS)[0]
 
 
 def _solve(a: Array, missing: Indices, length: int, right: Array, mu: float) -> Array:

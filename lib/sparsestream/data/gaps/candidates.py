@@ -84,9 +84,9 @@ def _one_by_one(
         low, first, stop, high = edges[2 * gap : 2 * gap + 4]
         before, after = lines[low:first][-reach:], lines[stop:high][:reach]
         row[first:stop] = extrapolated(before, after, stop - first, order)
-        if min(len(before), len(after)) >= order and stop - first <= _BRIDGED * reach:
+        if (usable := min(order, len(before), len(after))) and stop - first <= _BRIDGED * reach:
             part, unknown = np.r_[before, row[first:stop], after], np.arange(stop - first)
-            row[first:stop] = janssen(part, len(before) + unknown, order, rounds)
+            row[first:stop] = janssen(part, len(before) + unknown, usable, rounds)
     return row
 
 
