@@ -212,6 +212,11 @@ def test_a_matlab_object_does_not_hide_the_arrays_beside_it(tmp_path):
     assert signal.samples.tolist() == V and signal.rate == 50
 
 
+def test_a_structs_fields_are_numbered_in_the_files_order(tmp_path):
+    scipy.io.savemat(tmp_path / "a.mat", {"take": {"z": V, "a": V[::-1]}})
+    assert ss.load_signal(tmp_path / "a.mat", variable=0).samples.tolist() == V
+
+
 @pytest.mark.parametrize("channels", [(), (2,)])
 def test_one_measurement_a_block_keeps_its_axis_in_a_matlab_file(tmp_path, channels):
     rng = np.random.default_rng(0)

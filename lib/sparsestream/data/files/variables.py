@@ -99,27 +99,28 @@ def _matlab(path: Path, struct: str | None) -> Iterator[tuple[str, Variable]]:
             return _cells(value)
         return value if kind == "sparse" else np.reshape(value, shape)  # it comes squeezed
 
+    order = sorted if head_of(path, 10) == b"MATLAB 7.3" else list  # whose fields come shuffled
     try:
         listed = whosmat(path)
     except TypeError:  # SciPy cannot list a file that holds an object, such as a datetime
         for name, value in read_mat(path).items():
-            yield from _fields(name, value)
+            yield from _fields(name, value, order)
         return
     for name, shape, kind in listed:
         if kind == "struct" and struct in (None, name):
-            yield from _fields(name, read_mat(path, [name])[name])
+            yield from _fields(name, read_mat(path, [name])[name], order)
         elif (kind == "cell" or _NUMERIC.fullmatch(kind)) and not name.startswith("__"):
             form = "cells" if kind == "cell" else "numbers"
             yield name, Variable(shape, form, partial(load, name, shape, kind))
 
 
-def _fields(name: str, value: Any) -> Iterator[tuple[str, Variable]]:
+def _fields(name: str, value: Any, order: Callable[..., Any]) -> Iterator[tuple[str, Variable]]:
     """The arrays in a value that is loaded already."""
     if name.startswith("__"):
         return
     if isinstance(value, dict):
-        for key in sorted(value):
-            yield from _fields(f"{name}.{key}", value[key])
+        for key in order(value):
+            yield from _fields(f"{name}.{key}", value[key], order)
     elif isinstance(value, list):
         yield name, Variable((len(value),), "cells", partial(_cells, value))
     elif scipy.sparse.issparse(value):
