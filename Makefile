@@ -35,8 +35,9 @@ $(error $(GIVEN): only `make sweep` takes parameters; the settings here are $(US
 endif
 
 # $(call quote,text) is one word for the shell. $(call path,setting) is that, with ~ expanded.
+# A dollar sign in a user's path or parameter is text, and so those are read by $(value).
 quote = '$(subst ','\'',$1)'
-path = $(if $(filter ~/%,$(firstword $($1))),"$$HOME"$(call quote,$(subst @~,,@$($1))),$(call quote,$($1)))
+path = $(if $(filter ~/%,$(firstword $(value $1))),"$$HOME"$(call quote,$(subst @~,,@$(value $1))),$(call quote,$(value $1)))
 # $(call out,folder) is OUT, or else that folder.
 out = $(if $(OUT),$(call path,OUT),$1)
 # Programs run as modules, as a script's first line cannot hold every path.
@@ -49,8 +50,8 @@ TESTS = --dist loadscope --nbval --nbval-current-env --nbval-sanitize-with tests
 
 SWEEP_EXTRAS = notebooks $(if $(DASK),dask)
 SWEEP_OUT = $(call out,"results/$$(basename $(call path,SWEEP) | sed 's/\.[^.]*$$//')")
-SWEEP_PARAMETERS = $(foreach v,$(sort $(GIVEN)),$(call quote,$v=$($v))) \
-	$(if $(SENSING),$(call quote,sensing=$(SENSING)))
+SWEEP_PARAMETERS = $(foreach v,$(sort $(GIVEN)),$(call quote,$v=$(value $v))) \
+	$(if $(SENSING),$(call quote,sensing=$(value SENSING)))
 workers = $(if $(WORKERS),--workers $(WORKERS))
 sweep_to = $(RUN) sparsestream.experiments.sweep notebooks/04_experiment.ipynb $1 $2 $3 \
 	$(workers) $(if $(DASK),--dask $(call quote,$(DASK)))

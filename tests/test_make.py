@@ -39,6 +39,11 @@ def test_make_names_an_old_python_and_takes_odd_paths(tmp_path):
     assert f"{venv}/bin/python" in words and words.count(str(old)) == 2
 
 
+def test_a_dollar_sign_stays_in_a_path_and_in_a_parameter():
+    words = shlex.split(make("-n", "sweep", "OUT=my$out", "signal=a$_$b.npy").stdout)
+    assert {"my$out", "signal=a$_$b.npy"} <= set(words)
+
+
 @pytest.mark.parametrize("target", re.findall(r"^(\w+):.*##", MAKEFILE, re.MULTILINE))
 def test_a_setting_is_used_or_refused(target):
     for name in [

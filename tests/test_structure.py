@@ -101,7 +101,8 @@ def test_any_addition_to_the_paper_is_seen_to_go_beyond_it(options):
 
 def private_names_of_others(source):
     """The names with an underscore that a module imports or reads, and does not define itself."""
-    used, defined = set(), {"_replace", "_exit", "_getvalue"}  # NamedTuple's, os's and Numba's
+    # NamedTuple's, os's, Numba's and loky's.
+    used, defined = set(), {"_replace", "_exit", "_getvalue", "_work_ids"}
     for node in ast.walk(ast.parse(source)):
         match node:
             case ast.alias(name) | ast.Attribute(attr=name, ctx=ast.Load()):

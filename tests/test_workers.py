@@ -90,6 +90,18 @@ def test_a_good_call_is_silent(tmp_path, host):
     assert output_of(tmp_path, WORK + HOSTS[host]) == (0, "")
 
 
+def test_a_pool_that_is_stopped_with_tasks_waiting_is_silent(tmp_path):
+    code = """
+import contextlib, time
+from sparsestream._workers import pool
+for _ in range(5):
+    with contextlib.suppress(KeyError), pool(2) as submit:
+        [submit(time.sleep, 0.001) for _ in range(999)][9].result()
+        raise KeyError
+"""
+    assert output_of(tmp_path, code) == (0, "")
+
+
 def test_importing_us_changes_nothing_for_others(tmp_path):
     code = """
 import multiprocessing as mp, os, signal, sys, threading, warnings

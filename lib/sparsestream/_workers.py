@@ -41,14 +41,16 @@ def pool(count: int, environment: dict[str, str] | None = None) -> Iterator[Subm
     from joblib.externals import loky  # late, as that registers a way to start processes
 
     options = {"initializer": _serve, "initargs": (os.getpid(),), "env": environment}
-    executor, has_finished = loky.ProcessPoolExecutor(count, **options), False
+    executor = loky.ProcessPoolExecutor(count, **options)
     try:
         # Ctrl-C never reaches another thread, so it cannot leave a task half submitted.
         with ThreadPoolExecutor(1, initializer=_block_interrupts) as thread:
             yield lambda *call: thread.submit(executor.submit, *call).result()
-        has_finished = True
-    finally:
-        executor.shutdown(kill_workers=not has_finished)
+    except BaseException:
+        executor._work_ids.queue.clear()  # or loky prints a KeyError for a task that has to wait
+        executor.shutdown(kill_workers=True)
+        raise
+    executor.shutdown()
 
 
 def _block_interrupts() -> None:

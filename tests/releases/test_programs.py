@@ -59,10 +59,12 @@ def taken_for_granted():
 @pytest.mark.parametrize(
     "release, page", distinct_examples() if HAS_HISTORY else [(None, None)], ids=str
 )
-def test_a_released_manuals_examples_run(release, page, tmp_path, monkeypatch):
+def test_a_released_manuals_examples_run(release, page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    namespace = taken_for_granted()
-    exec("\n".join(python_blocks(release, page)), namespace)  # the check is that nothing raises
+    program = "\n".join(python_blocks(release, page))
+    exec(program, taken_for_granted())
+    printed = capsys.readouterr().out
+    assert len(printed.splitlines()) >= len(re.findall(r"^print\(", program, re.M))
 
 
 @every_release

@@ -119,6 +119,26 @@ def test_any_other_lost_rows_are_restored_with_none(load, content):
     assert len(load(content).samples) == 78
 
 
+@pytest.mark.parametrize("rate", [360, 600, 640, 700, 997])
+@pytest.mark.parametrize("start", [0, 0.3, 0.8])
+def test_times_that_are_rounded_to_milliseconds_lose_no_rows(load, rate, start):
+    times = np.round(start + np.arange(2000) * 1000 / rate).astype(int)
+    signal = load("time (ms),u\n" + rows("{v},7", times))
+    assert len(signal.samples) == 2000 and signal.rate == pytest.approx(rate, rel=1e-3)
+
+
+def test_a_periodic_loss_could_be_rounding_and_gets_a_word(load):
+    with pytest.warns(UserWarning, match="only rounded"):
+        signal = load("t,u\n" + rows("{v},7", [t for t in range(100) if t % 10 != 2]))
+    assert len(signal.samples) == 100
+
+
+def test_a_value_for_each_channel_is_no_clock(tmp_path):
+    x = np.random.default_rng(0).random((500, 4))
+    np.savez(tmp_path / "a.npz", x=x, decay_s=[0.1, 0.2, 0.3, 0.4])
+    assert ss.load_signal(tmp_path / "a.npz", "all", "x").samples.shape == (500, 4)
+
+
 @pytest.mark.parametrize(
     "above, line",
     [("1700000000.000000\n64.000000\n", 1), ("# wrist\n64\n1700000000\n", 3), ("60\n", 1)],

@@ -31,8 +31,6 @@ def _likeliest(table: Table) -> int:
     lengths = [len(times) for times in table.clocks.values()]
     if table.names is not None or rows in lengths or (source and rows >= width):
         return 0
-    if width in lengths:
-        return 1
     has_text_inside = source is not None and np.ptp(source.numbers) >= width
     counts_from_zero = rows > 2 and values[0, 0] == 0 and is_clock(values[:, 0], "", leftmost=True)
     if has_text_inside or counts_from_zero:
@@ -40,6 +38,8 @@ def _likeliest(table: Table) -> int:
     channels, samples = sorted(values.shape)
     is_close = channels > _FEW_CHANNELS and samples <= _CLEARLY_LONGER * channels
     axis = int(width > rows)
+    if width in lengths and (axis or is_close):  # and not a value for each of a few channels
+        return 1
     if is_close or (source and rows > 1 and width <= _WIDEST_TABLE):
         warn(
             f"its {channels} {('columns', 'rows')[axis]} were taken for channels of {samples} "

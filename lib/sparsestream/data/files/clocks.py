@@ -19,6 +19,9 @@ _SERIAL = (32_000, 60_000)  # days since 1900, from 1987 to 2064
 # The ends of HH.MM, HHMM, YYYYMMDD, YYYYDDD and the like: their base, and what they stay under.
 _DIGITS = [(1, 0.6), (100, 60), (1000, 367), (1e4, 6e3), (1e6, 6e5)]
 _FEWEST_ODD = 4  # as the minutes 60, 70, 80 and 90; fewer can be lost by chance
+_FEW_ROWS = 20
+_STRAY = (0.1, 0.3)  # of a step, around a grid with lost rows: for few rows, and for more
+_FEWEST_SKIPS = 4  # fewer can be evenly spread by chance
 _MANY_REPEATS = 0.25  # of the steps; half are zero if two stations take turns
 _HOUR, _JITTER = 3600, 30  # seconds; a logger's stamps stray by less than the latter
 _IF_UNEVEN = f"{TRY_PANDAS}, or take the rows as even with rate= and restore_rows=False"
@@ -74,6 +77,9 @@ def timing(table: Table, restore: bool) -> tuple[Rate | None, Indices | None]:
         warn(f"{where} are uneven{'' if stated else ', so there is no rate'}; {advice}")
         return stated, None
     places, per_unit = ticks if lost else None, _frequency(times, ticks, 1.0)
+    if lost and _may_be_rounded(ticks):
+        advice = "if the times are only rounded, pass rate= and restore_rows=False"
+        warn(f"{counted(lost, 'row')} were restored, at even intervals; {advice}")
     if lost and (start := table.origins.get(name)):
         _warn_of_daylight_saving(start, times, 1 / per_unit)
     counts = math.isclose(1 / per_unit, round(1 / per_unit)) or _COUNT.fullmatch(name)
@@ -162,15 +168,27 @@ def _ticks(times: Array) -> Indices | None:
     known, steps = times[rows], np.diff(times[rows]) / np.diff(rows)
     ticks = np.arange(len(times))
     # Rounded times have unequal steps too, but a few rows cannot show that they keep to a grid.
-    if keeps_to(times, ticks) and (len(rows) > 20 or steps.max() < 1.75 * steps.min()):
+    are_many = len(rows) > _FEW_ROWS
+    if keeps_to(times, ticks) and (are_many or steps.max() < 1.75 * steps.min()):
         return ticks
     usual = np.quantile(steps, 0.25, method="lower")
     if not usual > 0 or steps.mean() > _MOST_RESTORED * usual:
         return None
     lost = np.zeros(len(times), np.intp)
     lost[rows[1:]] = np.round(np.diff(known) / steps[steps < 1.6 * usual].mean()) - np.diff(rows)
-    ticks += lost.cumsum()
-    return ticks if lost.min() == 0 and _jitter(known, ticks[rows]) < 0.3 else None
+    places = ticks + lost.cumsum()
+    if lost.min() < 0 or _jitter(known, places[rows]) >= _STRAY[are_many]:
+        return None
+    is_periodic = len(set(np.diff(np.flatnonzero(lost)))) == 1  # as a loss could be too
+    return ticks if _may_be_rounded(places) and not is_periodic else places
+
+
+def _may_be_rounded(ticks: Indices) -> bool:
+    """Whether ticks are skipped as evenly as when times are rounded to nearly their own step."""
+    line = np.linspace(0, ticks[-1], len(ticks))
+    skips = np.flatnonzero(np.diff(ticks) > 1)
+    is_even = len(skips) >= _FEWEST_SKIPS and np.ptp(np.diff(skips)) <= 1
+    return bool(is_even and np.diff(ticks).max() == 2 and np.ptp(ticks - line) < 2)
 
 
 def keeps_to(times: Array, places: Indices) -> bool:
