@@ -32,9 +32,9 @@ def check_names(names: Iterable[str], known: Collection[str], what: str = "param
             raise ValueError(f"unknown {what} {name!r}. {hint}There are: {', '.join(known)}")
 
 
-def check_once(names: list[Any]) -> None:
+def check_once(names: Iterable[Any], symbols: Mapping[str, str] = SYMBOLS) -> None:
     """Refuse a name that is given twice, also under the paper's symbol."""
-    meant = [SYMBOLS.get(name, name) for name in names]
+    meant = [symbols.get(name, name) for name in names]
     if twice := [name for name in meant if meant.count(name) > 1]:
         raise ValueError(f"{twice[0]} is given twice")
 
@@ -51,11 +51,11 @@ def split(name: str) -> tuple[str, str | None]:
 
 
 class Values(yaml.SafeLoader):
-    """YAML, with Python's 1e-3, inf and None. It would keep the last of two equal keys."""
+    """YAML, with Python's 1e-3, inf and None. Two equal keys are refused."""
 
     def compose_mapping_node(self, anchor: Any) -> Any:
         node = super().compose_mapping_node(anchor)
-        check_once([key.value for key, _ in node.value if isinstance(key, yaml.ScalarNode)])
+        check_once([key.value for key, _ in node.value if isinstance(key, yaml.ScalarNode)], {})
         return node
 
 

@@ -174,6 +174,11 @@ def test_a_changed_environment_variable_gives_a_new_result_unless_told_to_resume
         assert swept("--workers=1", *options) == ser
 
 
+def test_a_file_with_a_librarys_name_does_not_hide_it_from_the_workers(write):
+    write({"v1/difflib.py": METHOD.format(1)})
+    assert swept("variants=v1/difflib.py:f", "--workers=1") == 3
+
+
 def test_a_cluster_gets_the_folder_of_the_code_and_is_told_what_else_it_needs(write, monkeypatch):
     distributed = pytest.importorskip("distributed")
     real, limit = sweep.run_sweep, workers.LARGEST_UPLOAD

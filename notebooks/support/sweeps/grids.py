@@ -8,7 +8,7 @@ from typing import Any
 
 import yaml
 
-from ..parameters import SYMBOLS, Values, check_names, symbol
+from ..parameters import SYMBOLS, Values, check_names, check_once, symbol
 from ..trials import user_code
 from ..trials.experiment import SETTINGS, Experiment
 from ..trials.own_parts import code_among, files_of, keywords_of
@@ -39,6 +39,7 @@ def expand(
         [name for given in some for name in keywords_of(given, folders)] for some in combinations
     ]
     for grid, names in zip(grids, taken, strict=True):
+        check_once(grid)
         check_names(grid, dict.fromkeys([*SETTINGS, *SYMBOLS, *names]))
     check_names(overrides, dict.fromkeys([*SETTINGS, *SYMBOLS, *sum(taken, [])]))
 
@@ -49,6 +50,7 @@ def expand(
         notes += _replaced(some, experiments) + _unused(some[0], experiments)
         for job in map(asdict, experiments):
             jobs += [job] * (job not in jobs)
+    user_code.start_afresh()  # or the workers would start with a user's folders on their path
     for note in dict.fromkeys(notes):
         print(note)
     return jobs

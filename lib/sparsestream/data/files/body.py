@@ -23,7 +23,7 @@ def rows_among(lines: list[str], layout: Layout, follow_a_blank: bool) -> Mask:
     """Which lines are rows. In one column a blank line is, unless all are spaced out like that."""
     is_row, width = np.ones(len(lines), bool), len(layout.kinds)
     is_blank = np.fromiter(map(str.isspace, lines), bool) | ~np.fromiter(map(bool, lines), bool)
-    if re.search(r"\n\s*?[#%/]", "\n".join(lines)):
+    if re.search(r"\n[^\S\n]*[#%/]", "\n".join(lines)):
         is_row = ~np.fromiter(map(COMMENT.match, lines), bool)
     if width == 1:
         spacing = np.gcd.reduce(np.flatnonzero(~is_blank)) or 1
