@@ -20,6 +20,7 @@ Submit = Callable[..., Future[Any]]  # as an executor's `submit`
 Function = Callable[[Any], Any]
 Workers = int | Callable[..., Any] | Executor  # as in SciPy: a number, -1 for all cores, or a map
 
+_FEEDER_SECONDS = 0.5  # it ends at once, unless it was sending a task to a worker that is killed
 _SATURATED = 1.5  # times the quickest batch's time; a batch that takes longer had to queue
 
 
@@ -41,7 +42,7 @@ def pool(count: int, environment: dict[str, str] | None = None) -> Iterator[Subm
     from joblib.externals import loky  # late, as that registers a way to start processes
 
     options = {"initializer": _serve, "initargs": (os.getpid(),), "env": environment}
-    executor = loky.ProcessPoolExecutor(count, **options)
+    executor, others = loky.ProcessPoolExecutor(count, **options), set(threading.enumerate())
     try:
         # Ctrl-C never reaches another thread, so it cannot leave a task half submitted.
         with ThreadPoolExecutor(1, initializer=_block_interrupts) as thread:
@@ -50,7 +51,12 @@ def pool(count: int, environment: dict[str, str] | None = None) -> Iterator[Subm
         executor._work_ids.queue.clear()  # or loky prints a KeyError for a task that has to wait
         executor.shutdown(kill_workers=True)
         raise
-    executor.shutdown()
+    finally:
+        executor.shutdown()
+        # This thread frees a semaphore as it ends. If Python exits meanwhile, loky warns of a leak.
+        for late in set(threading.enumerate()) - others:
+            if late.name == "QueueFeederThread":
+                late.join(_FEEDER_SECONDS)
 
 
 def _block_interrupts() -> None:
