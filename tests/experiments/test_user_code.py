@@ -1,5 +1,6 @@
 """A user's Python files: how they are imported, when their runs are reused, and how they travel."""
 
+import importlib
 import shutil
 import subprocess
 import sys
@@ -27,6 +28,7 @@ def write(tmp_path, monkeypatch):
             (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
             (tmp_path / name).write_text(text)
 
+    user_code.start_afresh()  # of any files that another test has named
     yield write
     user_code.start_afresh()
 
@@ -79,6 +81,16 @@ def test_a_folder_has_its_own_helper_and_two_of_a_name_are_refused(
     refusal = pytest.raises(ValueError, match="two helpers are named '(helper|utils.gain)'")
     with refusal, user_code.unambiguous():
         functions("v1/mine.py", "v2/mine.py")[1]()
+
+
+def test_a_folder_that_a_later_cell_puts_on_the_path_stays_there(write, monkeypatch):
+    write({"own/mine.py": "def f(): return 1", "tools/plotting_tools.py": ""})
+    function("own/mine.py")
+    monkeypatch.syspath_prepend(tools := Path("tools").resolve())
+    module = importlib.import_module("plotting_tools")
+    user_code.start_afresh()
+    assert sys.path[0] == str(tools) and str(Path("own").resolve()) not in sys.path
+    assert sys.modules.pop("plotting_tools") is module
 
 
 def test_two_named_files_may_have_one_name(write):

@@ -19,8 +19,7 @@ _INSTALLED += [*sparsestream.__path__, str(Path(__file__).parents[1])]
 
 # Like `sys.modules`, these are one for the whole process.
 _files: dict[Path, ModuleType | None] = {}  # that are named; with a module once it is imported
-_folders: list[Path] = []  # theirs, which come first on the path
-_usual_path: list[str] = []  # without those
+_added: list[str] = []  # to the path: their folders, and any that their code has put there
 
 
 @contextmanager
@@ -55,7 +54,6 @@ def start_afresh(files: Iterable[Path] = ()) -> None:
         _forget()
     _files.clear()
     _files.update(dict.fromkeys(files))
-    _usual_path[:] = sys.path
     sys.dont_write_bytecode |= bool(_files)  # which would hide a second edit within one second
     importlib.invalidate_caches()
     for path in _files:
@@ -63,8 +61,9 @@ def start_afresh(files: Iterable[Path] = ()) -> None:
         spec = top.isidentifier() and importlib.util.find_spec(top)
         if spec and spec.origin and (not spec.has_location or _is_installed(spec.origin)):
             importlib.import_module(top)  # a library, which the file would else hide
-    _folders[:] = dict.fromkeys([*map(import_root, _files), *(path.parent for path in _files)])
-    sys.path[:0] = map(str, _folders)
+    folders = dict.fromkeys([*map(import_root, _files), *(path.parent for path in _files)])
+    _added[:] = map(str, folders)
+    sys.path[:0] = _added
 
 
 def import_root(path: Path) -> Path:
@@ -85,9 +84,12 @@ def code_folder(path: Path) -> Path:
 @contextmanager
 def unambiguous() -> Iterator[None]:
     """Refuse a helper that two folders have. Python would give the first one to both."""
+    before = set(sys.path)
     try:
         yield
     finally:
+        if _files:
+            _added.extend(set(sys.path) - before - set(_added))
         folders = _added_folders()
         for name, file in _own_modules(folders).items() if len(folders) > 1 else ():
             forms = [f"{name.replace('.', '/')}{end}" for end in (".py", "/__init__.py")]
@@ -117,15 +119,14 @@ def _imported(path: Path) -> ModuleType:
 def _forget() -> None:
     for name in _own_modules(_added_folders()):
         del sys.modules[name]
-    sys.path[:] = _usual_path
+    for entry in set(_added) & set(sys.path):
+        sys.path.remove(entry)
     if loky := sys.modules.get("joblib.externals.loky"):  # its workers keep what they import
         loky.get_reusable_executor(reuse=True).shutdown()
 
 
 def _added_folders() -> set[Path]:
-    """Those of the named files, and any that their code has put on the path."""
-    added = {Path(entry).resolve() for entry in sys.path if entry not in _usual_path}
-    return added | set(_folders) if _files else set()
+    return {Path(entry).resolve() for entry in _added}
 
 
 def _own_modules(folders: set[Path]) -> dict[str, Path]:
