@@ -19,6 +19,7 @@ dependencies:
   - matplotlib>=3.9
   - pillow>=10
   - jupyterlab>=4.2
+  - jupyter_core>=5.7.1
   - ipywidgets>=8.1
   - papermill>=2.6
   - psutil>=5.9

@@ -164,6 +164,27 @@ def test_a_sweep_can_turn_faults_on(tmp_path):
     assert table.corrupt.tolist() == [0.02] * 2 and table.ser_db[0] > table.ser_db[1] + 10
 
 
+def test_an_idle_kernel_ends_and_its_threads_leave_no_event_loop_open(tmp_path):
+    script = f"""
+import gc, threading
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+import psutil
+from sparsestream.experiments import sweep
+from sparsestream.experiments.sweeps import kernels
+kernels._IDLE_SECONDS = 0.1
+with ThreadPoolExecutor(1) as executor:
+    sweep.run_sweep(sweep.expand([{SMALL}], {{}}), Path({str(NOTEBOOK)!r}), Path(), executor.submit)
+del executor
+[one.join() for one in threading.enumerate() if isinstance(one, threading.Timer)]
+gc.collect()
+assert not any("ipykernel" in str(child.cmdline()) for child in psutil.Process().children())
+"""
+    command = [sys.executable, "-W", "always::ResourceWarning", "-c", script]
+    result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert result.returncode == 0 and "unclosed event loop" not in result.stderr, result.stderr
+
+
 def test_each_row_names_the_settings_that_ran():
     names = ["homotopy", "auto", "dct+paper", "dwt", "kalman"]
     table = Experiment("HeaviSine", length=512, block_length=64, trials=1, variants=names).table()

@@ -4,6 +4,7 @@ import atexit
 import socket
 import tempfile
 import threading
+import weakref
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -14,7 +15,7 @@ import papermill
 import zmq
 from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
-from jupyter_core.utils import run_sync
+from jupyter_core.utils import ensure_event_loop, run_sync
 from papermill.clientwrap import PapermillNotebookClient
 from papermill.engines import Engine, papermill_engines
 
@@ -109,6 +110,7 @@ _idle: dict[Hashable, Kernel] = {}  # by thread and purpose
 @contextmanager
 def warm(purpose: Hashable = None) -> Iterator[Kernel]:
     """Any kernel that this thread has left from the same purpose; or else a new one."""
+    _close_loop_with_thread()
     key = threading.current_thread(), purpose
     kernel = _idle.pop(key, None) or Kernel()
     kernel.timer.cancel()
@@ -124,7 +126,13 @@ def warm(purpose: Hashable = None) -> Iterator[Kernel]:
         kernel.timer.start()
 
 
+def _close_loop_with_thread() -> None:
+    """Jupyter opens an event loop in each thread, and never closes it."""
+    weakref.finalize(threading.current_thread(), ensure_event_loop().close).atexit = False
+
+
 def _close_idle(key: Hashable) -> None:
+    _close_loop_with_thread()
     with suppress(KeyError):  # its thread has just taken it
         _idle.pop(key).close()
 
