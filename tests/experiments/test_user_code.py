@@ -74,6 +74,7 @@ def test_a_folder_has_its_own_helper_and_two_of_a_name_are_refused(
         write({f"v{gain}/mine.py": code, f"v{gain}/{helper}": f"GAIN = {gain}"})
     path = list(sys.path)
     assert [function(f"v{gain}/mine.py")() for gain in (1, 2, 1)] == [1, 2, 1]
+    assert not list(Path().rglob("*.pyc"))  # which the next edit could be too quick for
     write({f"v1/{helper}": "GAIN = 3"})
     user_code.start_afresh()
     assert sys.path == path and not {"mine", "helper", "utils"} & sys.modules.keys()

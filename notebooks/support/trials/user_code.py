@@ -54,7 +54,9 @@ def start_afresh(files: Iterable[Path] = ()) -> None:
         _forget()
     _files.clear()
     _files.update(dict.fromkeys(files))
-    sys.dont_write_bytecode |= bool(_files)  # which would hide a second edit within one second
+    if _files:  # bytecode would hide a second edit within one second, here or in joblib's workers
+        sys.dont_write_bytecode = True
+        os.environ["PYTHONDONTWRITEBYTECODE"] = "1"
     importlib.invalidate_caches()
     for path in _files:
         top = _parts(path)[0]
